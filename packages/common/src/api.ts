@@ -1,0 +1,154 @@
+import type { ElementType, Id, IdArray, IdType, Metric } from "./rows.ts";
+
+/** One vector, or several laid end to end. */
+export type Vectors = Float32Array | Float64Array | Uint8Array | Int8Array | readonly number[];
+
+/** A store's collections. */
+export interface Database {
+  createCollection(name: string, options: CreateOptions): Promise<Collection>;
+  collection(name: string): Promise<Collection>;
+  /** Creates the collection or appends to it, all or nothing. Resolves once the rows are searchable. */
+  import(name: string, files: string | readonly string[], options?: ImportOptions): Promise<ImportResult>;
+  /** Every collection, in order of name. */
+  list(): Promise<CollectionInfo[]>;
+  drop(name: string): Promise<void>;
+  /** Waits for the calls under way, then releases threads and mapped files. */
+  close(): Promise<void>;
+}
+
+export interface Collection {
+  readonly name: string;
+  /** The min(k, rows) nearest rows, ordered by (distance, id). */
+  search(vector: Vectors, options?: SearchOptions): Promise<Hit[]>;
+  searchBatch(queries: Vectors, options?: SearchOptions): Promise<BatchResult>;
+  /** The row of each id, or `undefined` where there is none. */
+  get(ids: readonly (Id | number)[]): Promise<(Row | undefined)[]>;
+  info(): Promise<CollectionInfo>;
+  /** Calibrates recall targets on these queries, in place of rows of the collection. */
+  tune(queries: Vectors, options?: TaskOptions): Promise<CollectionInfo>;
+  /** Reads every stored byte and compares it with its checksum. */
+  verify(options?: TaskOptions): Promise<VerifyReport>;
+}
+
+/** Settings that are fixed when a collection is created. */
+export interface CollectionSettings {
+  /** Default `l2`. */
+  metric?: Metric;
+  /** An index spec such as `IVF1024,PQ16`. Default `auto`. */
+  index?: string;
+  /** Default: that of the first input's ids, or `uint64`. */
+  idType?: IdType;
+  /** Default 1. */
+  shards?: number;
+  /** Copies of each shard that a cluster serves. Default 1. */
+  replicas?: number;
+  /** Keep no original vectors, for the smallest index. Rules out exact search, `RFlat` and `tune`. */
+  codesOnly?: boolean;
+}
+
+export interface CreateOptions extends CollectionSettings {
+  dimension: number;
+}
+
+export interface TaskOptions {
+  signal?: AbortSignal;
+  onProgress?: (progress: Progress) => void;
+}
+
+export interface Progress {
+  step: "read" | "sample" | "train" | "map" | "reduce" | "calibrate" | "commit" | "verify";
+  /** Work done in this step, in `unit`. */
+  done: number;
+  /** Absent while unknown. */
+  total?: number;
+  unit: "rows" | "bytes" | "steps";
+}
+
+export interface ImportOptions extends CollectionSettings, TaskOptions {
+  /** A file of vectors to train on, in place of a sample of the input. */
+  train?: string;
+  /** A column's name, or its position: from 0, or from −1 at the end. */
+  idColumn?: string;
+  vectorColumn?: string;
+  /** Seeds sampling and training. Default 0. */
+  seed?: number;
+}
+
+export interface ImportResult {
+  /** Rows read from the files. */
+  rows: number;
+  /** Rows that a later row with the same id replaced. */
+  replaced: number;
+  /** Things that the user should know, each one line. */
+  warnings: string[];
+  info: CollectionInfo;
+}
+
+/** Give at most one of `recall`, `exact` and `params`. */
+export interface SearchOptions {
+  /** Default 10. */
+  k?: number;
+  /** The k-recall@k to aim for, above 0 and at most 1. Default 0.95. */
+  recall?: number;
+  exact?: boolean;
+  /** The index's own parameters, such as `nprobe` and `k_factor`. */
+  params?: Readonly<Record<string, number>>;
+  signal?: AbortSignal;
+}
+
+export interface Hit {
+  id: Id;
+  distance: number;
+}
+
+/** The hits of query i are at `offsets[i]` up to `offsets[i + 1]`. */
+export interface BatchResult {
+  ids: IdArray;
+  distances: Float32Array;
+  offsets: Uint32Array;
+  /** What calibration expects. Below the target when the index cannot reach it; absent with `params`. */
+  expectedRecall?: number;
+}
+
+export interface Row {
+  id: Id;
+  /** The original vector. In a codes-only collection there is none. */
+  vector?: Float32Array;
+}
+
+export interface CollectionInfo {
+  name: string;
+  count: number;
+  dimension: number;
+  metric: Metric;
+  /** The spec in use. It is `Flat` while there are too few rows to train `requestedIndex`. */
+  index: string;
+  requestedIndex: string;
+  /** How the original vectors are stored. */
+  elementType: ElementType;
+  idType: IdType;
+  codesOnly: boolean;
+  shards: number;
+  replicas: number;
+  segments: number;
+  /** What a searcher keeps hot, the model included, divided by `count`. */
+  bytesPerVector: number;
+  storedBytes: number;
+  /** The names that `params` accepts. */
+  searchParams: string[];
+  /** Absent when every search is exact. */
+  calibration?: {
+    /** Whether it was measured with the collection's own rows as queries, or by `tune`. */
+    source: "rows" | "queries";
+    queries: number;
+    /** The highest 10-recall@10 that was measured. */
+    bestRecall: number;
+  };
+}
+
+export interface VerifyReport {
+  objects: number;
+  bytes: number;
+  /** One line for each damaged or missing object. Empty when all is well. */
+  problems: string[];
+}

@@ -1,0 +1,36 @@
+import type { ElementType, IdType, RowBatch } from "@nearfield/common";
+
+export interface ReadOptions {
+  /** A column's name, or its position: from 0, or from −1 at the end. */
+  idColumn?: string;
+  /** As `idColumn`. In HDF5, the name of a data set. */
+  vectorColumn?: string;
+  /** Default: `uint64` if the ids are unsigned integers in canonical form, else `string`. */
+  idType?: IdType;
+  /** Chooses between the `train` and `test` sets of an ann-benchmarks file. Default `base`. */
+  role?: "base" | "queries";
+}
+
+/** An open file of vectors. Every error names the file and the place in it. */
+export interface VectorFile {
+  readonly name: string;
+  /** 0 only when the file has no rows and does not state one. */
+  readonly dimension: number;
+  /** Wider number types are read as float32. */
+  readonly elementType: ElementType;
+  /** Absent when the file has no ids. */
+  readonly idType?: IdType;
+  /** Absent when only reading the whole file would tell. */
+  readonly rowCount?: number;
+  /** Columns that are neither the id nor the vector. */
+  readonly otherColumns: readonly string[];
+  /** The metric that the file says its vectors are meant for. */
+  readonly metric?: "l2" | "ip" | "cosine";
+  /** All rows in order, in batches of at most `maxRows` that the caller may keep. Call it once. */
+  batches(maxRows: number): AsyncIterable<RowBatch>;
+  /** Present, with `rowCount`, when any range of rows can be read cheaply. Such files have no ids. */
+  readonly readRows?: (start: number, count: number) => Promise<RowBatch>;
+  /** How far `batches` has come, from 0 to 1. */
+  fractionRead(): number;
+  close(): Promise<void>;
+}

@@ -1,0 +1,35 @@
+export interface ObjectEntry {
+  key: string;
+  sizeBytes: number;
+}
+
+export interface ByteRange {
+  offset: number;
+  length: number;
+}
+
+/**
+ * Immutable objects under `/`-separated keys. An object appears whole or not at all, and is
+ * durable once `create` has resolved. Reading a missing object throws `not_found`.
+ */
+export interface ObjectStore {
+  /** Where the store is, for messages. */
+  readonly location: string;
+  /**
+   * Stores the parts, end to end, unless the key exists. Of several racing callers exactly one
+   * gets `true`.
+   */
+  create(key: string, parts: Uint8Array | readonly Uint8Array[]): Promise<boolean>;
+  /** The bytes start at offset 0 of their own buffer. A range past the end throws `data_loss`. */
+  read(key: string, range?: ByteRange): Promise<Uint8Array>;
+  /** `undefined` when there is no such object. */
+  size(key: string): Promise<number | undefined>;
+  /** Every object below a prefix that ends in `/`, in order of key. */
+  list(prefix: string): Promise<ObjectEntry[]>;
+  /** The names of the folders directly below a prefix that ends in `/`, in order. */
+  listFolders(prefix: string): Promise<string[]>;
+  /** Missing keys are ignored. */
+  delete(keys: readonly string[]): Promise<void>;
+  /** The path of a local file with the object's bytes, to be mapped into memory. */
+  localPath(key: string): Promise<string>;
+}
