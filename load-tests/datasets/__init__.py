@@ -1,0 +1,1 @@
+"""Makes the benchmark data sets and their ground truth, with NumPy alone."""
