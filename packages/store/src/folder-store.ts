@@ -1,0 +1,187 @@
+// Safety rule: a key's name only ever points at bytes that are complete and synced. They are
+// written under a temporary name and then hard-linked, which fails if the key exists.
+
+import { link, mkdir, rm, stat, unlink } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
+import { NearfieldError } from "@nearfield/common";
+import { readAll, withFile, writeAll } from "./file-io.ts";
+import {
+  holdsAnObject,
+  makeDurableFolder,
+  pruneFoldersAbove,
+  readFolder,
+  syncFoldersAbove,
+} from "./folders.ts";
+import { hasErrno, toStoreError, unlessMissing } from "./io-error.ts";
+import { checkKey, checkPrefix } from "./keys.ts";
+import type { ByteRange, ObjectEntry, ObjectStore } from "./object-store.ts";
+import { STALE_AFTER_MS, sweepTemporaryFiles, temporaryPath } from "./temporary-files.ts";
+
+/** Each further attempt takes another `delete` that prunes the folder at just the wrong moment. */
+const MAX_LINK_ATTEMPTS = 100;
+
+/** One file for each object, below a folder that the first `create` makes. */
+export class FolderStore implements ObjectStore {
+  readonly location: string;
+  readonly #root: string;
+  #nextSweepMs = 0;
+
+  constructor(location: string) {
+    this.location = location;
+    this.#root = resolve(location);
+  }
+
+  create(key: string, parts: Uint8Array | readonly Uint8Array[]): Promise<boolean> {
+    return this.#withPath("write", key, async (path) => {
+      await makeDurableFolder(this.#root);
+      await this.#sweepIfDue();
+      const temporary = temporaryPath(this.#root);
+      try {
+        await withFile(temporary, "wx", async (file) => {
+          await writeAll(file, parts instanceof Uint8Array ? [parts] : parts);
+          await file.sync();
+        });
+        const created = await linkIfAbsent(temporary, path);
+        // Every folder, and for the loser too: a racing writer may have made a name that it has
+        // not yet synced.
+        await syncFoldersAbove(path, this.#root);
+        return created;
+      } catch (error) {
+        await pruneFoldersAbove(path, this.#root);
+        throw error;
+      } finally {
+        // Failing here would hide the outcome. A later sweep takes the file.
+        await rm(temporary, { force: true }).catch(() => {});
+      }
+    });
+  }
+
+  read(key: string, range?: ByteRange): Promise<Uint8Array> {
+    return this.#withPath("read", key, async (path) => {
+      const reading = withFile(path, "r", async (file) => {
+        const stats = await file.stat();
+        if (!stats.isFile()) return undefined;
+        const { offset, length } = range ?? { offset: 0, length: stats.size };
+        if (![offset, length].every((n) => Number.isInteger(n) && n >= 0)) {
+          const message = `cannot read ${length} bytes at offset ${offset} of ${key}`;
+          throw new NearfieldError("invalid_argument", message);
+        }
+        // Ranges come from stored bytes, so check before allocating.
+        const bytes = offset + length <= stats.size ? new Uint8Array(length) : undefined;
+        if (bytes && (await readAll(file, bytes, offset))) return bytes;
+        throw new NearfieldError(
+          "data_loss",
+          `${this.#describe(key)} is cut short: it has ${stats.size} bytes, but ` +
+            `${offset + length} are needed; restore it from a copy`,
+        );
+      });
+      return (await unlessMissing(reading)) ?? this.#throwNotFound(key);
+    });
+  }
+
+  size(key: string): Promise<number | undefined> {
+    return this.#withPath("read", key, fileSize);
+  }
+
+  async list(prefix: string): Promise<ObjectEntry[]> {
+    checkPrefix(prefix);
+    const entries = await this.#explained("list", prefix, () => this.#walk(prefix));
+    return entries.sort((a, b) => (a.key < b.key ? -1 : 1));
+  }
+
+  async listFolders(prefix: string): Promise<string[]> {
+    checkPrefix(prefix);
+    return this.#explained("list", prefix, async () => {
+      const parent = join(this.#root, prefix);
+      const { folders } = await readFolder(parent);
+      // A killed writer can leave an empty folder, which an object store would not have.
+      const inUse = await Promise.all(folders.map((name) => holdsAnObject(join(parent, name))));
+      return folders.filter((_, i) => inUse[i]).sort();
+    });
+  }
+
+  /** Deletes in the order given. */
+  async delete(keys: readonly string[]): Promise<void> {
+    keys.forEach(checkKey);
+    for (const key of keys) {
+      await this.#withPath("delete", key, async (path) => {
+        if ((await fileSize(path)) !== undefined) await unlessMissing(unlink(path));
+        await pruneFoldersAbove(path, this.#root);
+      });
+    }
+    const oneKeyPerFolder = new Map(keys.map((key) => [dirname(key), key]));
+    for (const key of oneKeyPerFolder.values()) {
+      await this.#withPath("delete", key, (path) => syncFoldersAbove(path, this.#root));
+    }
+  }
+
+  localPath(key: string): Promise<string> {
+    return this.#withPath("read", key, async (path) =>
+      (await fileSize(path)) === undefined ? this.#throwNotFound(key) : path,
+    );
+  }
+
+  async #walk(prefix: string): Promise<ObjectEntry[]> {
+    const { files, folders } = await readFolder(join(this.#root, prefix));
+    const below = await Promise.all(folders.map((name) => this.#walk(`${prefix}${name}/`)));
+    return [
+      files.map(({ name, sizeBytes }) => ({ key: prefix + name, sizeBytes })),
+      ...below,
+    ].flat();
+  }
+
+  async #sweepIfDue(): Promise<void> {
+    if (Date.now() < this.#nextSweepMs) return;
+    this.#nextSweepMs = Date.now() + STALE_AFTER_MS;
+    await sweepTemporaryFiles(this.#root);
+  }
+
+  async #withPath<T>(verb: string, key: string, use: (path: string) => Promise<T>): Promise<T> {
+    checkKey(key);
+    return this.#explained(verb, key, () => use(join(this.#root, key)));
+  }
+
+  async #explained<T>(verb: string, key: string, operation: () => Promise<T>): Promise<T> {
+    try {
+      return await operation();
+    } catch (error) {
+      throw toStoreError(error, `${verb} ${this.#describe(key)}`);
+    }
+  }
+
+  #describe(key: string): string {
+    return `${key} in the store ${this.location}`;
+  }
+
+  #throwNotFound(key: string): never {
+    throw new NearfieldError("not_found", `${this.#describe(key)} does not exist`);
+  }
+}
+
+async function fileSize(path: string): Promise<number | undefined> {
+  const stats = await unlessMissing(stat(path));
+  return stats?.isFile() ? stats.size : undefined;
+}
+
+async function linkIfAbsent(source: string, path: string): Promise<boolean> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      await mkdir(dirname(path), { recursive: true });
+      return await linkUnlessTaken(source, path);
+    } catch (error) {
+      if (!hasErrno(error, "ENOENT") || attempt === MAX_LINK_ATTEMPTS) throw error;
+    }
+  }
+}
+
+async function linkUnlessTaken(source: string, path: string): Promise<boolean> {
+  try {
+    await link(source, path);
+    return true;
+  } catch (error) {
+    if (!hasErrno(error, "EEXIST")) throw error;
+    if (!(await unlessMissing(stat(path)))?.isDirectory()) return false;
+    const message = `cannot write ${path}: a folder is in its place; move that folder away`;
+    throw new NearfieldError("failed_precondition", message, { cause: error });
+  }
+}
