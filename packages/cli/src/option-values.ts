@@ -1,0 +1,37 @@
+import { InvalidArgumentError } from "commander";
+
+const DECIMAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+
+/** Unlike `Number`, takes neither "" for 0 nor hexadecimal. NaN when the text is no number. */
+export function decimal(text: string): number {
+  return DECIMAL.test(text.trim()) ? Number(text) : Number.NaN;
+}
+
+/** A parser of option values for commander. */
+export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: string) => number {
+  const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+  return (text) => {
+    const value = decimal(text);
+    if (Number.isInteger(value) && value >= min && value <= max) return value;
+    throw new InvalidArgumentError(`Give a whole number ${range}.`);
+  };
+}
+
+export function parseRecall(text: string): number {
+  const value = decimal(text);
+  if (value > 0 && value <= 1) return value;
+  throw new InvalidArgumentError("Give a number above 0 and at most 1, such as 0.95.");
+}
+
+/** Adds one `name=number` to those of the earlier uses of the option. */
+export function collectParam(
+  text: string,
+  earlier: Record<string, number> = {},
+): Record<string, number> {
+  const [, name, valueText = ""] = /^(\w+)=(.*)$/.exec(text) ?? [];
+  const value = decimal(valueText);
+  if (name === undefined || !Number.isFinite(value)) {
+    throw new InvalidArgumentError("Give a name and a number, such as nprobe=32.");
+  }
+  return { ...earlier, [name]: value };
+}
