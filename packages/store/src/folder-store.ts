@@ -169,7 +169,8 @@ async function linkIfAbsent(source: string, path: string): Promise<boolean> {
       await mkdir(dirname(path), { recursive: true });
       return await linkUnlessTaken(source, path);
     } catch (error) {
-      if (!hasErrno(error, "ENOENT") || attempt === MAX_LINK_ATTEMPTS) throw error;
+      // Node's mkdir reports ENOTDIR when a folder that it has just seen is gone.
+      if (!hasErrno(error, "ENOENT", "ENOTDIR") || attempt === MAX_LINK_ATTEMPTS) throw error;
     }
   }
 }
