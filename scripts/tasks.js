@@ -1,0 +1,48 @@
+// What `npm start`, `npm test` and their like run. It works on a fresh clone, so neither it nor
+// anything that it imports may depend on a package.
+
+import { join } from "node:path";
+import { ensureNodeModules } from "./lib/node-modules.js";
+import { dispatch, ROOT, run } from "./lib/run.js";
+import { requireToolchain } from "./lib/toolchain.js";
+
+const BUILD = ["build", "bundle"];
+const LINT = ["lint:biome", "lint:types", "lint:python", "lint"];
+const TEST = ["test:vitest", "test", "test:sanitize"];
+
+/**
+ * Tasks run one at a time, because each keeps every core busy.
+ * @param {string[]} tasks
+ */
+function turbo(tasks) {
+  ensureNodeModules();
+  const args = ["run", ...tasks, "--continue=dependencies-successful", ...process.argv.slice(3)];
+  run(join(ROOT, "node_modules", ".bin", "turbo"), args, {
+    env: { TURBO_TELEMETRY_DISABLED: "1" },
+  });
+}
+
+/**
+ * A missing compiler is reported before the download of the packages, not after it.
+ * @param {string[]} tasks
+ */
+async function turboWithCompiler(tasks) {
+  await requireToolchain();
+  turbo(tasks);
+}
+
+await dispatch({
+  build: () => turboWithCompiler(BUILD),
+  lint: () => turboWithCompiler(LINT),
+  test: () => turboWithCompiler([...LINT, ...TEST]),
+  format: () => turbo(["format:biome", "format:python", "format"]),
+  async start() {
+    await turboWithCompiler(BUILD);
+    run(process.execPath, [join(ROOT, "scripts", "demo.js")]);
+  },
+  async "test-package"() {
+    await requireToolchain();
+    ensureNodeModules();
+    await (await import("./lib/package-test.js")).testPackage();
+  },
+});

@@ -1,0 +1,25 @@
+export type {
+  BatchResult,
+  Collection,
+  CollectionInfo,
+  CollectionSettings,
+  CreateOptions,
+  Database,
+  ElementType,
+  ErrorCode,
+  Hit,
+  Id,
+  IdArray,
+  IdType,
+  ImportOptions,
+  ImportResult,
+  Metric,
+  Progress,
+  Row,
+  SearchOptions,
+  TaskOptions,
+  Vectors,
+  VerifyReport,
+} from "@nearfield/common";
+export { NearfieldError } from "@nearfield/common";
+export { type OpenOptions, open } from "@nearfield/engine";
