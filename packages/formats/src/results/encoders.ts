@@ -1,0 +1,121 @@
+import { type BatchResult, bytesOf, type IdType } from "@nearfield/common";
+import { badFile, plural } from "../errors.ts";
+import { CSV_HEADER, formatCsvLines, formatJsonLine, queryCountOf } from "./hit-text.ts";
+
+export interface ResultOptions {
+  k: number;
+  idType: IdType;
+}
+
+export interface ResultEncoder {
+  /** The start of the file. It is written first and again at the end, so its length must not change. */
+  header(queryCount: number): Uint8Array;
+  /** `firstQuery` counts the queries of earlier batches. */
+  encode(result: BatchResult, firstQuery: number): Iterable<Uint8Array>;
+}
+
+type EncoderFactory = (path: string, options: ResultOptions) => ResultEncoder;
+
+const USE_TEXT = "write to .csv or .jsonl instead";
+const MAX_INT32 = 2n ** 31n - 1n;
+const NPY_HEADER_BYTES = 128;
+const TEXT_CHUNK_LENGTH = 1 << 20;
+
+function textEncoder(
+  header: string,
+  format: (result: BatchResult, index: number, query: number) => string,
+): ResultEncoder {
+  return {
+    header: () => Buffer.from(header),
+    *encode(result, firstQuery) {
+      let text = "";
+      for (let index = 0; index < queryCountOf(result); index++) {
+        text += format(result, index, firstQuery + index);
+        if (text.length < TEXT_CHUNK_LENGTH) continue;
+        yield Buffer.from(text);
+        text = "";
+      }
+      yield Buffer.from(text);
+    },
+  };
+}
+
+function noStringIds(path: string): Error {
+  return badFile(path, `this format cannot hold string ids; ${USE_TEXT}`);
+}
+
+/** The ids of each query in `result`. */
+function idRowsOf(path: string, result: BatchResult): BigUint64Array[] {
+  const { ids, offsets } = result;
+  if (Array.isArray(ids)) throw noStringIds(path);
+  return Array.from({ length: queryCountOf(result) }, (_, index) =>
+    ids.subarray(offsets[index], offsets[index + 1]),
+  );
+}
+
+/** Each row states its own length, so a query with fewer than k hits needs no filler. */
+function ivecsEncoder(path: string, { idType }: ResultOptions): ResultEncoder {
+  if (idType === "string") throw noStringIds(path);
+  return {
+    header: () => new Uint8Array(0),
+    *encode(result, firstQuery) {
+      const rows = idRowsOf(path, result);
+      const words = new Int32Array(rows.reduce((sum, row) => sum + 1 + row.length, 0));
+      let filled = 0;
+      for (const [index, row] of rows.entries()) {
+        words[filled++] = row.length;
+        for (const id of row) {
+          if (id > MAX_INT32) {
+            const problem = `id ${id} is above ${MAX_INT32}, the most that .ivecs holds`;
+            throw badFile(
+              path,
+              `${problem}; write to .npy, .csv or .jsonl instead`,
+              `query ${firstQuery + index}`,
+            );
+          }
+          words[filled++] = Number(id);
+        }
+      }
+      yield bytesOf(words);
+    },
+  };
+}
+
+/** A uint64 array of shape (queries, hits). It is narrower than k when the collection has fewer rows. */
+function npyEncoder(path: string, { k, idType }: ResultOptions): ResultEncoder {
+  if (idType === "string") throw noStringIds(path);
+  let width: number | undefined;
+  return {
+    header(queryCount) {
+      const header = Buffer.alloc(NPY_HEADER_BYTES, " ");
+      const lengthOffset = header.write("\x93NUMPY\x01\x00", "latin1");
+      const textOffset = header.writeUInt16LE(NPY_HEADER_BYTES - lengthOffset - 2, lengthOffset);
+      header.write(
+        `{'descr': '<u8', 'fortran_order': False, 'shape': (${queryCount}, ${width ?? k}), }`,
+        textOffset,
+      );
+      header.write("\n", NPY_HEADER_BYTES - 1);
+      return header;
+    },
+    *encode(result, firstQuery) {
+      const rows = idRowsOf(path, result);
+      for (const [index, row] of rows.entries()) {
+        width ??= row.length;
+        if (row.length === width) continue;
+        const problem = `it has ${plural(row.length, "hit")} and query 0 has ${width}, but .npy needs equal rows`;
+        throw badFile(path, `${problem}; ${USE_TEXT}`, `query ${firstQuery + index}`);
+      }
+      yield Buffer.concat(rows.map(bytesOf));
+    },
+  };
+}
+
+export const ENCODERS = new Map<string, EncoderFactory>([
+  [".ivecs", ivecsEncoder],
+  [".npy", npyEncoder],
+  [".csv", () => textEncoder(CSV_HEADER, formatCsvLines)],
+  [
+    ".jsonl",
+    () => textEncoder("", (result, index, query) => `${formatJsonLine(result, index, query)}\n`),
+  ],
+]);

@@ -1,0 +1,63 @@
+import type { BatchResult, Id } from "@nearfield/common";
+
+const SMALLEST_NORMAL_FLOAT32 = 2 ** -126;
+const MAX_FLOAT32_DIGITS = 9;
+
+/** The shortest decimal that reads back as the same float32: 0.1, not 0.10000000149011612. */
+export function formatDistance(distance: number): string {
+  const value = Math.fround(distance);
+  // Rounding a normal float32 to 6 digits finds any shorter form too, followed by zeros that Number drops.
+  const fewestDigits = Math.abs(value) < SMALLEST_NORMAL_FLOAT32 ? 1 : 6;
+  for (let digits = fewestDigits; digits < MAX_FLOAT32_DIGITS; digits++) {
+    const rounded = Number(value.toPrecision(digits));
+    if (Math.fround(rounded) === value) return String(rounded);
+  }
+  return String(Number(value.toPrecision(MAX_FLOAT32_DIGITS)));
+}
+
+export function queryCountOf(result: BatchResult): number {
+  return Math.max(0, result.offsets.length - 1);
+}
+
+/** Formats each hit of query `index` of `result`. */
+function mapHits(
+  result: BatchResult,
+  index: number,
+  format: (id: Id, distance: number, rank: number) => string,
+): string[] {
+  const start = result.offsets[index] ?? 0;
+  const distances = result.distances.subarray(start, result.offsets[index + 1] ?? start);
+  return Array.from(distances, (distance, i) =>
+    format(result.ids[start + i] as Id, distance, i + 1),
+  );
+}
+
+/**
+ * Query `index` of `result` as `{"query":0,"hits":[{"id":"17","distance":123.5}]}`, without a line break.
+ * `query` is the number to print, for a batch that is not the first.
+ */
+export function formatJsonLine(result: BatchResult, index: number, query = index): string {
+  const hits = mapHits(result, index, (id, distance) => {
+    // JSON has no infinity, which the distance between huge vectors can overflow to.
+    const number = Number.isFinite(distance) ? formatDistance(distance) : "null";
+    return `{"id":${JSON.stringify(String(id))},"distance":${number}}`;
+  });
+  return `{"query":${query},"hits":[${hits.join(",")}]}`;
+}
+
+export const CSV_HEADER = "query,rank,id,distance\n";
+
+/** As `formatJsonLine`, with a line for each hit. */
+export function formatCsvLines(result: BatchResult, index: number, query: number): string {
+  const line = (id: Id, distance: number, rank: number) =>
+    `${query},${rank},${csvId(id)},${formatDistance(distance)}\n`;
+  return mapHits(result, index, line).join("");
+}
+
+function csvId(id: Id): string {
+  if (typeof id === "bigint") return String(id);
+  // A spreadsheet would run such a cell as a formula, even in quotes. Ids that start with the guard get one too,
+  // so that dropping one leading apostrophe always gives the id back.
+  const guarded = /^(?:\s*[=+\-@]|['\t\r\n])/.test(id) ? `'${id}` : id;
+  return `"${guarded.replaceAll('"', '""')}"`;
+}
