@@ -1,0 +1,106 @@
+import { recallAxis, throughputAxis } from "./axes.ts";
+
+export interface Point {
+  recall: number;
+  queriesPerSecond: number;
+}
+
+export interface Plot {
+  title: string;
+  subtitle: string;
+  k: number;
+  /** At least one point in all. */
+  series: readonly { name: string; points: readonly Point[] }[];
+}
+
+const WIDTH = 760;
+const FRAME = { left: 84, right: 732, top: 72, bottom: 400 };
+const LEGEND = { top: FRAME.bottom + 68, rowHeight: 20 };
+/** Okabe and Ito's palette, which stays distinct with colour blindness. */
+const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
+
+type Attributes = Record<string, string | number>;
+
+function escapeXml(text: string): string {
+  return text
+    .replace(/\p{Cc}/gu, " ")
+    .replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+function element(name: string, attributes: Attributes, markup = ""): string {
+  const written = Object.entries(attributes).map(
+    ([key, value]) =>
+      `${key}="${typeof value === "number" ? Number(value.toFixed(1)) : escapeXml(value)}"`,
+  );
+  return `<${name} ${written.join(" ")}>${markup}</${name}>`;
+}
+
+function text(content: string, attributes: Attributes): string {
+  return element("text", attributes, escapeXml(content));
+}
+
+/** The points that no other beats in both recall and speed, in order of recall. */
+export function frontier<P extends Point>(points: readonly P[]): P[] {
+  const beats = (a: Point, b: Point) =>
+    a.recall >= b.recall && a.queriesPerSecond > b.queriesPerSecond;
+  return points
+    .filter((point) => !points.some((other) => beats(other, point)))
+    .sort((a, b) => a.recall - b.recall);
+}
+
+/** An SVG image of throughput against recall: a dot for each point, and a line along each frontier. */
+export function renderPlot({ title, subtitle, k, series }: Plot): string {
+  const { left, right, top, bottom } = FRAME;
+  const all = series.flatMap(({ points }) => points);
+  const recalls = recallAxis(all.map((point) => point.recall));
+  const rates = throughputAxis(all.map((point) => point.queriesPerSecond));
+  const x = (recall: number) => left + recalls.fraction(recall) * (right - left);
+  const y = (rate: number) => bottom - rates.fraction(rate) * (bottom - top);
+  const height = LEGEND.top + series.length * LEGEND.rowHeight;
+
+  const shapes = [
+    element("rect", { width: WIDTH, height, fill: "white" }),
+    text(title, { x: left, y: 30, "font-size": 17, "font-weight": "bold" }),
+    text(subtitle, { x: left, y: 52, fill: "#555" }),
+    text(`${k}-recall@${k}`, { x: (left + right) / 2, y: bottom + 42, "text-anchor": "middle" }),
+    text("queries per second", {
+      transform: `translate(20 ${(top + bottom) / 2}) rotate(-90)`,
+      "text-anchor": "middle",
+    }),
+    ...recalls.ticks.flatMap((tick) => [
+      element("line", { x1: x(tick), x2: x(tick), y1: top, y2: bottom, stroke: "#ddd" }),
+      text(String(tick), { x: x(tick), y: bottom + 20, "text-anchor": "middle" }),
+    ]),
+    ...rates.ticks.flatMap((tick) => [
+      element("line", { x1: left, x2: right, y1: y(tick), y2: y(tick), stroke: "#ddd" }),
+      text(tick.toLocaleString("en-US"), { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }),
+    ]),
+    ...series.flatMap(({ name, points }, position) => {
+      const fill = COLOURS[position % COLOURS.length] ?? "black";
+      const line = frontier(points).map(
+        (point) => `${x(point.recall).toFixed(1)},${y(point.queriesPerSecond).toFixed(1)}`,
+      );
+      const legendY = LEGEND.top + position * LEGEND.rowHeight;
+      return [
+        element("polyline", {
+          points: line.join(" "),
+          fill: "none",
+          stroke: fill,
+          "stroke-width": 2,
+        }),
+        ...points.map((point) =>
+          element("circle", { cx: x(point.recall), cy: y(point.queriesPerSecond), r: 4, fill }),
+        ),
+        element("rect", { x: left, y: legendY - 10, width: 12, height: 12, fill }),
+        text(name, { x: left + 20, y: legendY }),
+      ];
+    }),
+  ];
+  const canvas = {
+    xmlns: "http://www.w3.org/2000/svg",
+    width: WIDTH,
+    height,
+    viewBox: `0 0 ${WIDTH} ${height}`,
+  };
+  return `${element("svg", { ...canvas, "font-family": "sans-serif", "font-size": 13 }, `\n${shapes.join("\n")}\n`)}\n`;
+}
