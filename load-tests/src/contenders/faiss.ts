@@ -1,0 +1,103 @@
+import { readFile } from "node:fs/promises";
+import { z } from "zod";
+import type { Dataset } from "../datasets.ts";
+import { log } from "../toolkit.ts";
+import type { Contender, Index, SearchRequest } from "./contender.ts";
+import { GRIDS, INNER_PRODUCT, nprobeDials } from "./faiss-grid.ts";
+import { type PeerProcess, startPeerProcess } from "./peer-process.ts";
+
+const MODULE = "peers.faiss_peer";
+const Description = z.object({ version: z.string(), simd: z.string(), blasKernel: z.string() });
+const Clocked = z.object({ seconds: z.number() });
+const Batch = Clocked.extend({ ids: z.base64() });
+const Each = Clocked.extend({ each: z.array(z.number()) });
+
+/** The SSE kernels that OpenBLAS falls back to on a processor that is newer than itself. */
+const FALLBACK_KERNELS = ["Barcelona", "Prescott"];
+
+export interface FaissOptions {
+  /** Leave OpenBLAS on the kernel that it picks, even when that is a fallback. */
+  stockBlas?: boolean;
+}
+
+async function startOnBestBlas(
+  signal: AbortSignal,
+  { stockBlas }: FaissOptions,
+): Promise<PeerProcess> {
+  const peer = await startPeerProcess(MODULE, signal);
+  const { simd, blasKernel } = await peer.call("describe", {}, Description);
+  if (stockBlas || !FALLBACK_KERNELS.includes(blasKernel) || !simd.startsWith("AVX")) return peer;
+  await peer.close();
+  const kernel = simd.startsWith("AVX512") ? "SkylakeX" : "Haswell";
+  log(`Faiss's OpenBLAS fell back to its slow ${blasKernel} kernel, so it is given ${kernel}`);
+  return startPeerProcess(MODULE, signal, { OPENBLAS_CORETYPE: kernel });
+}
+
+/** A processor with AVX-512 must meet Faiss's AVX-512 code, unless the user chose another level. */
+async function isHeldBack(simd: string): Promise<boolean> {
+  if (simd.startsWith("AVX512") || process.env.FAISS_SIMD_LEVEL) return false;
+  return /\bavx512bw\b/.test(await readFile("/proc/cpuinfo", "utf8").catch(() => ""));
+}
+
+function remoteIndex(peer: PeerProcess, spec: string, label: string): Index {
+  const argumentsOf = ({ setting, ...request }: SearchRequest) => ({
+    name: spec,
+    params: setting.params,
+    ...request,
+  });
+  return {
+    spec,
+    label,
+    dials: () => nprobeDials(spec),
+    async searchBatch(request) {
+      const reply = await peer.call("search_batch", argumentsOf(request), Batch);
+      const ids = new BigUint64Array(Uint8Array.from(Buffer.from(reply.ids, "base64")).buffer);
+      const offsets = Uint32Array.from(
+        { length: request.count + 1 },
+        (_, query) => query * request.k,
+      );
+      return { value: { ids, offsets }, seconds: reply.seconds };
+    },
+    async searchEach(request) {
+      const { each, seconds } = await peer.call("search_each", argumentsOf(request), Each);
+      return { value: each, seconds };
+    },
+  };
+}
+
+export async function startFaiss(
+  dataset: Dataset,
+  signal: AbortSignal,
+  options: FaissOptions,
+): Promise<Contender> {
+  const { files, metric } = dataset;
+  const peer = await startOnBestBlas(signal, options);
+  const { version, simd, blasKernel } = await peer.call("describe", {}, Description);
+  if (await isHeldBack(simd)) {
+    await peer.close();
+    throw new Error(
+      `Faiss runs its ${simd} code on a processor with AVX-512, so a race would be unfair`,
+    );
+  }
+  await peer.call("load", { ...files, learn: files.learn ?? null, metric }, z.object({}));
+
+  return {
+    name: "Faiss",
+    description: `faiss-cpu ${version}, ${simd}, OpenBLAS kernel ${blasKernel}`,
+    grid: GRIDS[dataset.name],
+    async build(spec, threads) {
+      // `np` skips polysemous training, which is slow and which no search here would use.
+      const label = spec.replace(/PQ\d+$/, "$&np");
+      const factory = label.replace(INNER_PRODUCT, "");
+      const args = {
+        name: spec,
+        factory,
+        inner_product: metric === "ip" || factory !== label,
+        threads,
+      };
+      const { seconds } = await peer.call("build", args, Clocked);
+      return { value: remoteIndex(peer, spec, label), seconds };
+    },
+    close: () => peer.close(),
+  };
+}
