@@ -1,0 +1,46 @@
+import type { CollectionInfo } from "@nearfield/common";
+import { counted, formatBytes, formatCount, formatTable } from "./text.ts";
+
+export function describeCalibration({ calibration }: CollectionInfo): string {
+  if (!calibration) return "none needed: every search is exact";
+  const { source, queries, bestRecall } = calibration;
+  const sample =
+    source === "rows"
+      ? `${formatCount(queries)} of its rows`
+      : counted(queries, "query", "queries");
+  return `measured on ${sample}; recall reaches ${bestRecall.toFixed(3)}`;
+}
+
+export function describeCollection(info: CollectionInfo): string[] {
+  const requested = info.index === info.requestedIndex ? "" : ` (asked for ${info.requestedIndex})`;
+  const rows = [
+    ["name", info.name],
+    ["rows", formatCount(info.count)],
+    ["dimension", String(info.dimension)],
+    ["metric", info.metric],
+    ["index", info.index + requested],
+    ["parameters", info.searchParams.join(", ") || "none"],
+    ["calibration", describeCalibration(info)],
+    ["vectors", info.codesOnly ? "not kept (codes only)" : info.elementType],
+    ["ids", info.idType],
+    ["shards", `${info.shards}, with ${counted(info.replicas, "replica")} each`],
+    ["in memory", `${info.bytesPerVector.toFixed(1)} bytes a vector`],
+    ["stored", `${formatBytes(info.storedBytes)} in ${counted(info.segments, "segment")}`],
+  ];
+  return formatTable(rows, "ll");
+}
+
+export function tabulateCollections(infos: readonly CollectionInfo[]): string[] {
+  const rows = infos.map((info) => [
+    info.name,
+    formatCount(info.count),
+    String(info.dimension),
+    info.metric,
+    info.index,
+    formatBytes(info.storedBytes),
+  ]);
+  return formatTable(
+    [["name", "rows", "dimension", "metric", "index", "stored"], ...rows],
+    "lrrllr",
+  );
+}

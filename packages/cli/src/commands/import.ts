@@ -1,0 +1,48 @@
+import { ID_TYPES, type ImportOptions, type ImportResult, METRICS } from "@nearfield/common";
+import { type Command, Option } from "commander";
+import { addColumnOptions } from "../column-options.ts";
+import { withDatabase } from "../database.ts";
+import { globalOptions } from "../global-options.ts";
+import { wholeNumber } from "../option-values.ts";
+import { printJson, printLines, warn } from "../output.ts";
+import { runTask } from "../task.ts";
+import { counted, formatBytes, formatDuration } from "../text.ts";
+
+/** No option has a default here, so that an append can tell what was asked for from what was not. */
+export function registerImport(program: Command): void {
+  const command = program
+    .command("import")
+    .description("create a collection from files of vectors, or append to it")
+    .argument("<name>", "the collection")
+    .argument("<file...>", "files of vectors, in any format that nearfield reads")
+    .option("--index <spec>", "an index spec such as IVF1024,PQ16 (default: auto)")
+    .addOption(new Option("--metric <metric>", "the distance (default: l2)").choices(METRICS))
+    .option("--shards <n>", "how many parts the index has (default: 1)", wholeNumber(1))
+    .option("--replicas <n>", "copies of each shard in a cluster (default: 1)", wholeNumber(1))
+    .option("--train <file>", "train on these vectors, in place of a sample of the input")
+    .option("--codes-only", "keep no original vectors, for the smallest index")
+    .option("--seed <n>", "seeds sampling and training (default: 0)", wholeNumber(0));
+  addColumnOptions(command)
+    .addOption(new Option("--id-type <type>", "how to read the ids").choices(ID_TYPES))
+    .action(importFiles);
+}
+
+async function importFiles(name: string, files: string[], flags: ImportOptions, command: Command) {
+  const globals = globalOptions(command);
+  const startMs = performance.now();
+  const result = await withDatabase(globals, (db) =>
+    runTask((task) => db.import(name, files, { ...flags, ...task })),
+  );
+  const seconds = (performance.now() - startMs) / 1000;
+  for (const warning of result.warnings) warn(warning);
+  await (globals.json ? printJson({ ...result, seconds }) : printLines(summary(result, seconds)));
+}
+
+function summary({ rows, replaced, info }: ImportResult, seconds: number): string[] {
+  const replacements = replaced > 0 ? `; ${counted(replaced, "row")} replaced by id` : "";
+  return [
+    `Imported ${counted(rows, "row")} in ${formatDuration(seconds)}${replacements}.`,
+    `"${info.name}" has ${counted(info.count, "row")} of dimension ${info.dimension}: ` +
+      `metric ${info.metric}, index ${info.index}, ${formatBytes(info.storedBytes)} stored.`,
+  ];
+}

@@ -1,0 +1,33 @@
+import { DEFAULT_K, DEFAULT_RECALL, MAX_K } from "@nearfield/common";
+import { type Command, Option } from "commander";
+import { addColumnOptions } from "../column-options.ts";
+import { globalOptions } from "../global-options.ts";
+import { collectParam, parseRecall, wholeNumber } from "../option-values.ts";
+import type { SearchFlags } from "../search/search-flags.ts";
+
+export function registerSearch(program: Command): void {
+  const command = program
+    .command("search")
+    .description("find the rows nearest to each query")
+    .argument("<name>", "the collection")
+    .addOption(new Option("--queries <file>", "a file of queries").conflicts(["vector", "id"]))
+    .addOption(new Option("--vector <numbers>", "one query, such as 1,2,3").conflicts("id"))
+    .option("--id <id>", "use this row's vector as the query")
+    .option("-k <n>", "hits for each query", wholeNumber(1, MAX_K), DEFAULT_K)
+    .addOption(
+      new Option("--recall <target>", `the recall to aim for (default: ${DEFAULT_RECALL})`)
+        .argParser(parseRecall)
+        .conflicts(["exact", "param"]),
+    )
+    .addOption(new Option("--exact", "compare with every row").conflicts("param"))
+    .option(
+      "--param <name=value...>",
+      "the index's own parameters, such as nprobe=32",
+      collectParam,
+    )
+    .option("--out <file>", "write the ids to a .ivecs, .npy, .csv or .jsonl file");
+  addColumnOptions(command).action(async (name: string, flags: SearchFlags) => {
+    const { runSearch } = await import("../search/run-search.ts");
+    await runSearch(name, flags, globalOptions(program));
+  });
+}

@@ -1,0 +1,46 @@
+// Start-up time counts: no module that this one reaches imports the engine or the file formats,
+// except with `import()` inside an action.
+
+import { Command } from "commander";
+import { registerBench } from "./bench/command.ts";
+import { registerDoctor } from "./commands/doctor.ts";
+import { registerDrop } from "./commands/drop.ts";
+import { registerImport } from "./commands/import.ts";
+import { registerInfo } from "./commands/info.ts";
+import { registerList } from "./commands/list.ts";
+import { registerSearch } from "./commands/search.ts";
+import { registerTune } from "./commands/tune.ts";
+import { registerVerify } from "./commands/verify.ts";
+import { addGlobalOptions } from "./global-options.ts";
+import { VERSION } from "./version.ts";
+
+const COMMANDS = [
+  registerImport,
+  registerSearch,
+  registerInfo,
+  registerList,
+  registerDrop,
+  registerVerify,
+  registerTune,
+  registerBench,
+  registerDoctor,
+];
+
+const EXAMPLES = `
+Examples:
+  nearfield import photos base.fvecs
+  nearfield search photos --queries query.fvecs -k 10 --recall 0.95`;
+
+/** Bad usage is thrown, not printed: `reportFailure` prints every error. */
+export function createProgram(): Command {
+  const program = new Command("nearfield")
+    .description("Find the nearest neighbours of vectors.")
+    .version(VERSION)
+    .exitOverride()
+    .configureOutput({ outputError: () => {} })
+    .configureHelp({ showGlobalOptions: true })
+    .addHelpText("after", EXAMPLES);
+  addGlobalOptions(program);
+  for (const register of COMMANDS) register(program);
+  return program;
+}

@@ -1,0 +1,27 @@
+import type { BatchResult } from "@nearfield/common";
+import { formatDistance, formatJsonLine } from "@nearfield/formats";
+import { formatTable } from "../text.ts";
+
+export const queryCount = ({ offsets }: BatchResult) => offsets.length - 1;
+
+/** One line for each query. `firstQuery` counts the queries of earlier batches. */
+export function hitsAsJson(result: BatchResult, firstQuery: number): string[] {
+  return Array.from({ length: queryCount(result) }, (_, index) =>
+    formatJsonLine(result, index, firstQuery + index),
+  );
+}
+
+/** One line for each hit, under a heading if this is the first batch. */
+export function hitsAsTable(result: BatchResult, firstQuery: number): string[] {
+  const { ids, distances, offsets } = result;
+  const rows = [["query", "rank", "id", "distance"]];
+  for (let index = 0; index < queryCount(result); index++) {
+    const [start = 0, end = 0] = offsets.subarray(index, index + 2);
+    distances.subarray(start, end).forEach((distance, rank) => {
+      const id = ids[start + rank];
+      rows.push([`${firstQuery + index}`, `${rank + 1}`, `${id}`, formatDistance(distance)]);
+    });
+  }
+  const lines = formatTable(rows, Array.isArray(ids) ? "rrlr" : "rrrr");
+  return firstQuery === 0 ? lines : lines.slice(1);
+}

@@ -1,0 +1,128 @@
+import { stat } from "node:fs/promises";
+import {
+  type BatchResult,
+  type Collection,
+  type CollectionInfo,
+  DEFAULT_RECALL,
+  NearfieldError,
+} from "@nearfield/common";
+import { createResultWriter } from "@nearfield/formats";
+import { withCollection } from "../database.ts";
+import type { GlobalOptions } from "../global-options.ts";
+import { withInterrupt } from "../interrupt.ts";
+import { isClosedPipe, log, printLines, warn } from "../output.ts";
+import { type ProgressListener, withProgress } from "../progress.ts";
+import { counted } from "../text.ts";
+import { hitsAsJson, hitsAsTable, queryCount } from "./hit-lines.ts";
+import { openQueryFile } from "./query-file.ts";
+import { namingQueries, type QuerySource, queryFromRow, queryFromText } from "./query-source.ts";
+import type { SearchFlags } from "./search-flags.ts";
+
+interface Search {
+  collection: Collection;
+  info: CollectionInfo;
+  source: QuerySource;
+  flags: SearchFlags;
+}
+
+/** `firstQuery` counts the queries of earlier batches. */
+type ResultSink = (result: BatchResult, firstQuery: number) => Promise<void>;
+
+export async function runSearch(name: string, flags: SearchFlags, globals: GlobalOptions) {
+  await checkFlags(flags);
+  await withCollection(globals, name, async (collection) => {
+    const info = await collection.info();
+    const source = await openQueries(flags, collection, info);
+    const search = { collection, info, source, flags };
+    try {
+      if (flags.out !== undefined) await searchToFile(search, flags.out, globals.json);
+      else await searchToStdout(search, globals.json);
+    } finally {
+      await source.close?.();
+    }
+  });
+}
+
+async function checkFlags({ queries, vector, id, out }: SearchFlags): Promise<void> {
+  if ((queries ?? vector ?? id) === undefined) {
+    const message =
+      "there is nothing to search for; give --queries FILE, --vector 1,2,3 or --id ID";
+    throw new NearfieldError("invalid_argument", message);
+  }
+  if (queries === undefined || out === undefined) return;
+  const [a, b] = await Promise.all([queries, out].map((path) => stat(path).catch(() => undefined)));
+  if (a && b && a.dev === b.dev && a.ino === b.ino) {
+    const message = `--out ${out} would overwrite the queries; choose another name`;
+    throw new NearfieldError("invalid_argument", message);
+  }
+}
+
+async function openQueries(flags: SearchFlags, collection: Collection, info: CollectionInfo) {
+  if (flags.queries !== undefined) return openQueryFile(flags.queries, flags, info);
+  if (flags.id !== undefined) return queryFromRow(flags.id, collection, info);
+  return queryFromText(flags.vector ?? "", info);
+}
+
+/** There is nothing to clean up, so Ctrl-C is left to end the process. */
+async function searchToStdout(search: Search, json: boolean): Promise<void> {
+  const format = json ? hitsAsJson : hitsAsTable;
+  await searchAll(search, (result, firstQuery) => printLines(format(result, firstQuery)));
+}
+
+async function searchToFile(search: Search, path: string, alsoJson: boolean): Promise<void> {
+  const { flags, info, source } = search;
+  const queries = await withInterrupt(async (signal) => {
+    const writer = await createResultWriter(path, { k: flags.k, idType: info.idType });
+    const writeAll = (onProgress?: ProgressListener) => {
+      const report = (done: number) =>
+        onProgress?.({ step: "search", done, total: source.count, unit: "queries" });
+      const sink: ResultSink = async (result, firstQuery) => {
+        await writer.write(result);
+        if (alsoJson) await printLines(hitsAsJson(result, firstQuery)).catch(ignoreClosedPipe);
+        report(firstQuery + queryCount(result));
+      };
+      report(0);
+      return searchAll(search, sink, signal);
+    };
+    try {
+      // A bar and the lines of JSON would overwrite each other.
+      const count = await (alsoJson ? writeAll() : withProgress(writeAll));
+      await writer.finish();
+      return count;
+    } finally {
+      await writer.abort();
+    }
+  });
+  log(`Wrote the hits of ${counted(queries, "query", "queries")} to ${path}`);
+}
+
+/** The file is still wanted when stdout no longer is. */
+function ignoreClosedPipe(error: unknown): void {
+  if (!isClosedPipe(error)) throw error;
+}
+
+/** Resolves to the number of queries. */
+async function searchAll(search: Search, sink: ResultSink, signal?: AbortSignal): Promise<number> {
+  const { collection, source, flags } = search;
+  const options = { k: flags.k, recall: flags.recall, exact: flags.exact, params: flags.param };
+  let done = 0;
+  for await (const batch of source.batches) {
+    const result = await namingQueries(batch, () =>
+      collection.searchBatch(batch.vectors, { ...options, signal }),
+    );
+    if (done === 0) warnOfShortfall(result, search);
+    await sink(result, done);
+    done += queryCount(result);
+  }
+  if (done === 0) warn(`${flags.queries} has no queries`);
+  return done;
+}
+
+function warnOfShortfall({ expectedRecall }: BatchResult, { flags, info }: Search): void {
+  const target = flags.recall ?? DEFAULT_RECALL;
+  if (expectedRecall === undefined || expectedRecall >= target) return;
+  // Rounded down, so that it never reads as the target itself.
+  const expected = (Math.floor(expectedRecall * 1000) / 1000).toFixed(3);
+  const cure = info.codesOnly ? "import with larger codes" : "use --exact or another --index";
+  warn(`${info.index} is expected to reach recall ${expected}, not ${target}; for more, ${cure}`);
+}

@@ -1,0 +1,12 @@
+import type { ColumnFlags } from "../column-options.ts";
+
+export interface SearchFlags extends ColumnFlags {
+  queries?: string;
+  vector?: string;
+  id?: string;
+  k: number;
+  recall?: number;
+  exact?: boolean;
+  param?: Record<string, number>;
+  out?: string;
+}

@@ -1,0 +1,106 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { mkdtemp, readdir, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { expect } from "vitest";
+
+export const ROOT = fileURLToPath(new URL("../../../..", import.meta.url));
+
+export interface Outcome {
+  code: number | null;
+  signal: NodeJS.Signals | null;
+  stdout: string;
+  stderr: string;
+}
+
+export interface JsonResult {
+  query: number;
+  hits: { id: string; distance: number }[];
+}
+
+interface RunOptions {
+  env?: NodeJS.ProcessEnv;
+  bin?: string;
+  /** Closes stdout after the first bytes, as `head` does. */
+  stopReading?: boolean;
+}
+
+/** A temporary working folder in which the built command runs as a process. */
+export class Sandbox {
+  private constructor(readonly folder: string) {}
+
+  static async create(): Promise<Sandbox> {
+    return new Sandbox(await mkdtemp(join(tmpdir(), "nearfield-cli-")));
+  }
+
+  remove(): Promise<void> {
+    return rm(this.folder, { recursive: true, force: true });
+  }
+
+  path(...parts: string[]): string {
+    return join(this.folder, ...parts);
+  }
+
+  write(name: string, content: string | Uint8Array): Promise<void> {
+    return writeFile(this.path(name), content);
+  }
+
+  /** The paths of all files below a folder of the sandbox, in order. */
+  async files(folder: string): Promise<string[]> {
+    if (!existsSync(this.path(folder))) return [];
+    const entries = await readdir(this.path(folder), { recursive: true, withFileTypes: true });
+    const files = entries.filter((entry) => entry.isFile());
+    return files.map((entry) => join(entry.parentPath, entry.name)).sort();
+  }
+
+  /** A string is split at its spaces. */
+  async run(args: string | readonly string[], options: RunOptions = {}): Promise<Outcome> {
+    const words = typeof args === "string" ? args.split(" ").filter(Boolean) : args;
+    const unset = { NEARFIELD_STORE: "", NEARFIELD_JSON: "", NEARFIELD_THREADS: "" };
+    const child = spawn(
+      process.execPath,
+      [options.bin ?? join(ROOT, "bin/nearfield.js"), ...words],
+      {
+        cwd: this.folder,
+        env: { ...process.env, ...unset, ...options.env },
+        stdio: ["ignore", "pipe", "pipe"],
+      },
+    );
+    const output = { stdout: "", stderr: "" };
+    for (const name of ["stdout", "stderr"] as const) {
+      child[name].setEncoding("utf8").on("data", (text) => {
+        output[name] += text;
+      });
+    }
+    if (options.stopReading) child.stdout.once("data", () => child.stdout.destroy());
+    const [code, signal] = await once(child, "close");
+    return { code, signal, ...output };
+  }
+
+  /** The stdout of a command that must succeed. */
+  async ok(args: string | readonly string[], options?: RunOptions): Promise<string> {
+    const { code, stdout, stderr } = await this.run(args, options);
+    expect(code, stderr).toBe(0);
+    return stdout;
+  }
+
+  async json(args: string, options?: RunOptions): Promise<unknown> {
+    return JSON.parse(await this.ok(`${args} --json`, options));
+  }
+
+  async search(args: string): Promise<JsonResult[]> {
+    const lines = (await this.ok(`search ${args} --json`)).trimEnd().split("\n");
+    return lines.map((line) => JSON.parse(line));
+  }
+
+  /** The one line of a command that must be refused as bad usage or input. */
+  async refusal(args: string, options?: RunOptions): Promise<string> {
+    const { code, stderr } = await this.run(args, options);
+    const lines = stderr.split("\n").filter((line) => line && !/^[a-z]+: \d/.test(line));
+    expect({ code, lines }).toEqual({ code: 2, lines: [expect.stringMatching(/^error: /)] });
+    return lines[0] ?? "";
+  }
+}

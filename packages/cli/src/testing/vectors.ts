@@ -1,0 +1,25 @@
+import { createHash } from "node:crypto";
+
+/** Whole numbers from 0 to 255, the same in every run. */
+export function randomRows(count: number, dimension: number, seed: string): number[][] {
+  const hash = createHash("shake128", { outputLength: count * dimension });
+  const bytes = hash.update(seed).digest();
+  return Array.from({ length: count }, (_, row) => [
+    ...bytes.subarray(row * dimension, (row + 1) * dimension),
+  ]);
+}
+
+export function fvecs(rows: readonly (readonly number[])[]): Buffer {
+  const arrays = rows.flatMap((row) => [Int32Array.of(row.length), Float32Array.from(row)]);
+  return Buffer.concat(arrays.map((array) => new Uint8Array(array.buffer)));
+}
+
+/** The k nearest rows by squared Euclidean distance, as `search --json` prints them. */
+export function bruteForce(rows: readonly number[][], query: readonly number[], k: number) {
+  const distanceTo = (row: number[]) =>
+    row.reduce((sum, x, i) => sum + (x - (query[i] ?? 0)) ** 2, 0);
+  return rows
+    .map((row, id) => ({ id: String(id), distance: distanceTo(row) }))
+    .sort((a, b) => a.distance - b.distance)
+    .slice(0, k);
+}
