@@ -7,6 +7,9 @@ import { badFile, closeOnError } from "./errors.ts";
 import { decompress, detectFormat, type Format } from "./format.ts";
 import { type ByteSource, openLocalFile } from "./io/byte-source.ts";
 import { type Input, plainInput } from "./io/input.ts";
+import type { Table } from "./table/table.ts";
+import { openTableFile } from "./table/table-file.ts";
+import { openJsonLines } from "./text/json-lines.ts";
 import type { ReadOptions, VectorFile } from "./vector-file.ts";
 
 interface Detected {
@@ -22,7 +25,9 @@ export function openVectorFile(
 ): Promise<VectorFile> {
   return withFormat(file, async (detected) => {
     const { source, format } = detected;
-    // TABLES
+    const table = await openTable(detected);
+    if (table !== undefined) return openTableFile(table, options);
+
     if (options.idColumn !== undefined) {
       throw badFile(
         source.name,
@@ -52,6 +57,19 @@ async function withFormat<T>(
 }
 
 // Readers that need a library are imported on demand, because start-up time counts.
+
+async function openTable({ source, input, format }: Detected): Promise<Table | undefined> {
+  switch (format.kind) {
+    case "jsonl":
+      return openJsonLines(input);
+    case "delimited":
+      return (await import("./text/delimited.ts")).openDelimited(input);
+    case "parquet":
+      return (await import("./parquet/parquet.ts")).openParquet(source);
+    default:
+      return undefined;
+  }
+}
 
 async function openMatrix(
   { source, input, format }: Detected,

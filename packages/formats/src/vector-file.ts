@@ -3,7 +3,7 @@ import type { ElementType, IdType, RowBatch } from "@nearfield/common";
 export interface ReadOptions {
   /** A column's name, or its position: from 0, or from −1 at the end. */
   idColumn?: string;
-  /** As `idColumn`. In HDF5, the name of a data set. */
+  /** As `idColumn`, or a range of coordinates such as `x0..x127`. In HDF5, the name of a data set. */
   vectorColumn?: string;
   /** Default: `uint64` if the ids are unsigned integers in canonical form, else `string`. */
   idType?: IdType;

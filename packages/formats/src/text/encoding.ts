@@ -7,7 +7,7 @@ type Encoding = "utf-8" | "utf-16le" | "utf-16be" | "utf-32";
  * Stands for bytes that are invalid in the file's encoding. They are harmless in a column that is not read, so the
  * decoder marks them and goes on. The mark is a lone surrogate, which no valid text contains.
  */
-const UNDECODABLE = "\udc80";
+export const UNDECODABLE = "\udc80";
 
 const SNIFF_BYTES = 512;
 
