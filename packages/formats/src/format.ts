@@ -116,6 +116,8 @@ export async function detectFormat(input: Input): Promise<Format> {
     );
   }
 
+  if (format.kind === "delimited" && startsWithObject(head))
+    throw refuse("this is JSON; rename it to .jsonl");
   if (format.kind === "jsonl" || format.kind === "delimited") {
     if (looksLikeText(head)) return format;
     throw refuse(
@@ -143,5 +145,9 @@ export async function detectFormat(input: Input): Promise<Format> {
 function formatOfContent(head: Buffer, signature: Signature | undefined): Format | undefined {
   if (signature?.kind !== undefined) return { kind: signature.kind };
   if (head.length === 0 || !looksLikeText(head)) return undefined;
-  return { kind: /^\s*\{\s*"/.test(head.toString()) ? "jsonl" : "delimited" };
+  return { kind: startsWithObject(head) ? "jsonl" : "delimited" };
+}
+
+function startsWithObject(head: Buffer): boolean {
+  return /^\s*\{\s*"[^"]*"\s*:/.test(head.toString());
 }

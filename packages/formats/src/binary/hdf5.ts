@@ -7,7 +7,7 @@ import { badFile, closeOnError, damagedFile, quote, quoteList } from "../errors.
 import type { ByteSource } from "../io/byte-source.ts";
 import { localCopyOf } from "../io/local-copy.ts";
 import type { Matrix, MatrixRole } from "./matrix.ts";
-import { type NumberType, numbersOf, numberType, sizeOf, swapByteOrder } from "./number-type.ts";
+import { type NumberType, numbersOf, numberType, sizeOf } from "./number-type.ts";
 
 type Library = Awaited<typeof ready>;
 
@@ -167,7 +167,7 @@ function metricOf(file: File): Metric | undefined {
   return typeof distance === "string" ? METRICS_BY_DISTANCE.get(distance.toLowerCase()) : undefined;
 }
 
-/** The bytes of some rows. `Dataset.slice` would do, but it cannot return float16. */
+/** The bytes of some rows, made little-endian by the library. `Dataset.slice` would do, but it cannot return float16. */
 function readSlices(
   library: Library,
   dataSet: Dataset,
@@ -200,6 +200,6 @@ function readSlices(
   } finally {
     library._free(pointer);
   }
-  if (!dataSet.metadata.littleEndian) swapByteOrder(bytes, layout.type);
+
   return bytes;
 }

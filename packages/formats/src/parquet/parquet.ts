@@ -19,7 +19,6 @@ const CHUNK_VALUES = 1 << 20;
 
 export async function openParquet(source: ByteSource): Promise<Table> {
   const { metadata, root } = await readFooter(source);
-  const rowCount = metadata.row_groups.reduce((sum, group) => sum + Number(group.num_rows), 0);
 
   function openColumn(group: RowGroup, position: number) {
     const field = root.children[position] as SchemaTree;
@@ -76,7 +75,7 @@ export async function openParquet(source: ByteSource): Promise<Table> {
     columns: root.children.map(columnOf),
     hasHeader: true,
     placeUnit: "row",
-    rowCount,
+    rowCount: Number(metadata.num_rows),
     rows,
     close: () => source.close(),
   };
@@ -96,6 +95,13 @@ async function readFooter(
       slice: async (start, end = source.sizeBytes) =>
         new Uint8Array(await source.read(start, end - start)).buffer,
     });
+    const groupRows = metadata.row_groups.map((group) => group.num_rows);
+    if (
+      groupRows.some((rows) => rows < 0) ||
+      groupRows.reduce((sum, rows) => sum + rows, 0n) !== metadata.num_rows
+    ) {
+      throw new Error("the row groups do not add up to the row count");
+    }
     const root = parquetSchema(metadata);
     if (new Set(root.children.map(({ element }) => element.name)).size < root.children.length) {
       throw badFile(source.name, "two columns have the same name; rename one of them");

@@ -16,7 +16,13 @@ export function isMissingText(text: string): boolean {
   return MISSING.test(text);
 }
 
-export function kindOfCell(cell: unknown): Column["kind"] | "missing" {
+export type CellKind = Column["kind"] | "missing";
+
+export function holdsData(kind: CellKind): boolean {
+  return kind === "number" || kind === "vector";
+}
+
+export function kindOfCell(cell: unknown): CellKind {
   if (cell === null || cell === undefined) return "missing";
   if (typeof cell === "number" || typeof cell === "bigint") return "number";
   if (Array.isArray(cell)) {
@@ -38,10 +44,7 @@ export function kindOfCell(cell: unknown): Column["kind"] | "missing" {
  * What most cells of a column are. A few bad cells must not turn a coordinate into a column that is left unread,
  * so ties go to numbers.
  */
-export function kindOfColumn(
-  rows: readonly (readonly unknown[])[],
-  position: number,
-): Column["kind"] | "missing" {
+export function kindOfColumn(rows: readonly (readonly unknown[])[], position: number): CellKind {
   const counts = { number: 0, vector: 0, other: 0, missing: 0 };
   for (const cells of rows.slice(0, SAMPLE_ROWS)) counts[kindOfCell(cells[position])]++;
   if (counts.other > counts.number + counts.vector) return "other";

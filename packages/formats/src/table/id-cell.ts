@@ -17,7 +17,17 @@ function isCanonical(text: string): boolean {
 export function inferIdType(cells: readonly unknown[]): IdType {
   const isScalar = (cell: unknown) =>
     ["string", "number", "bigint"].includes(typeof cell) && cell !== "";
-  return cells.filter(isScalar).every((cell) => isCanonical(String(cell))) ? "uint64" : "string";
+  const texts = cells.filter(isScalar).map(String);
+  if (texts.every(isCanonical)) return "uint64";
+
+  // pandas and NumPy write integers as 7.0 once a column is of floats, but so are versions written.
+  const [first = ""] = texts;
+  if (texts.every((text) => /[.,]/.test(text) && integerDigits(text) !== undefined)) {
+    throw new CellError(
+      `cannot tell whether ids such as ${quote(first)} are integers; use --id-type uint64 or --id-type string`,
+    );
+  }
+  return "string";
 }
 
 /** `requested` says that the user chose `type`, which was otherwise inferred from the first rows. */

@@ -53,8 +53,7 @@ export class RowDecoder {
     const idColumn = roles.id ?? (indexOnlyCounts ? undefined : roles.index);
     this.#idColumn = idColumn;
     this.#idTypeRequested = options.idType !== undefined;
-    if (idColumn !== undefined)
-      this.idType = options.idType ?? inferIdType(sample.map((row) => row.cells[idColumn]));
+    if (idColumn !== undefined) this.idType = options.idType ?? this.#inferIdType(sample, idColumn);
 
     const used = new Set([...positions, idColumn, indexOnlyCounts ? roles.index : undefined]);
     this.otherColumns = span(0, table.columns.length - 1)
@@ -97,6 +96,14 @@ export class RowDecoder {
       return splitVector(row.cells[position]);
     } catch (error) {
       throw this.#located(error, row, position);
+    }
+  }
+
+  #inferIdType(sample: readonly TableRow[], position: number): IdType {
+    try {
+      return inferIdType(sample.map((row) => row.cells[position]));
+    } catch (error) {
+      throw this.#located(error, sample[0] as TableRow, position);
     }
   }
 

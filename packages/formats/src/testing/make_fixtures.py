@@ -59,7 +59,9 @@ def write_parquet() -> None:
 
     coordinates = {f"x{c}": pa.array(matrix("f4")[:, c]) for c in range(3)}
     others = {"year": [1990] * 4, "__index_level_0__": [9, 7, 5, 3]}
-    pq.write_table(pa.table(coordinates | others), FOLDER / "coordinates.parquet", compression="gzip")
+    pq.write_table(
+        pa.table(coordinates | others), FOLDER / "coordinates.parquet", compression="gzip"
+    )
 
     # The id of row r is 10r.
     paged = pa.table({"id": range(0, 12_000, 10), "embedding": lists("f4", rows=1200)})

@@ -1,5 +1,5 @@
 import { hasCode } from "@nearfield/common";
-import { kindOfCell } from "../table/cell-kind.ts";
+import { holdsData, kindOfCell } from "../table/cell-kind.ts";
 import { hasDecimalComma } from "../table/number-cell.ts";
 import type { Line } from "./lines.ts";
 import { BLANKS, RecordReader } from "./records.ts";
@@ -18,7 +18,7 @@ interface Trial {
   isTable: boolean;
   /** How many characters of a row, on average, end up in cells that are not numbers. */
   textLength: number;
-  width: number;
+  maxWidth: number;
 }
 
 /** The delimiter that makes a table of `lines` and leaves the least of them as text. */
@@ -34,7 +34,8 @@ export function detectDelimiter(lines: readonly Line[]): string {
   const [best] = tables;
   if (best === undefined) {
     return (
-      trials.sort((a, b) => a.textLength - b.textLength || b.width - a.width)[0]?.delimiter ?? ","
+      trials.sort((a, b) => a.textLength - b.textLength || b.maxWidth - a.maxWidth)[0]?.delimiter ??
+      ","
     );
   }
 
@@ -74,12 +75,12 @@ function tryDelimiter(lines: readonly Line[], delimiter: string): Trial {
     const kind = kindOfCell(cell);
     // Each cell counts with its delimiter, or splitting text into words would look like progress.
     if (kind === "other") textLength += cell.length + 1;
-    hasNumbers ||= kind === "number" || kind === "vector";
+    hasNumbers ||= holdsData(kind);
   }
   return {
     delimiter,
     rows,
-    width,
+    maxWidth: Math.max(0, ...rows.map(widthOf)),
     textLength: rows.length === 0 ? Number.MAX_VALUE : textLength / rows.length,
     isTable: width > 1 && hasNumbers && alike.length * 2 > rows.length,
   };

@@ -1,5 +1,5 @@
 import { badFile } from "../errors.ts";
-import { kindOfCell, kindOfColumn } from "../table/cell-kind.ts";
+import { holdsData, kindOfCell, kindOfColumn } from "../table/cell-kind.ts";
 import { isIndexName } from "../table/column-roles.ts";
 import type { TextRecord } from "./records.ts";
 
@@ -12,10 +12,27 @@ export function isDefaultName(cell: string): boolean {
   return /^(?:id|vector)$/i.test(cell);
 }
 
+/** Refuses several lines of text above the data, since only the user knows which of them names the columns. */
+export function checkSingleHeader(name: string, records: readonly TextRecord[]): void {
+  const firstRow = records.findIndex(({ cells }) =>
+    cells.some((cell) => holdsData(kindOfCell(cell))),
+  );
+  const textLines = records
+    .slice(0, Math.max(0, firstRow))
+    .filter(({ cells }) => cells.some((cell) => kindOfCell(cell) === "other"));
+  if (textLines.length < 2) return;
+  const place = `lines ${textLines[0]?.place} to ${textLines.at(-1)?.place}`;
+  throw badFile(
+    name,
+    "these hold no numbers, but only one line can be the header; delete titles, notes and units",
+    place,
+  );
+}
+
 /** Whether the first record names the columns of the others. */
 export function isHeader(name: string, first: TextRecord, others: readonly TextRecord[]): boolean {
   const rows = others.map((record) => record.cells);
-  const holdsData = (kind: string) => kind === "number" || kind === "vector";
+
   const columns = first.cells.map((cell, position) => ({ cell, position, kind: kindOfCell(cell) }));
   const numbers = columns.filter(({ kind }) => holdsData(kind));
   const labels = columns.filter(
@@ -33,7 +50,7 @@ export function isHeader(name: string, first: TextRecord, others: readonly TextR
   const isMarked =
     isIndexName(first.cells[0] ?? "") ||
     first.cells.some(isDefaultName) ||
-    (rows.length > 0 && labels.length > 0);
+    (rows.length > 0 && labels[0]?.position === 0);
   if (isMarked && (countsFrom(0) || countsFrom(1))) return true;
   if (!countsFrom(0) || numbers.length < 2 || rows.length === 0) return false;
 

@@ -1,7 +1,7 @@
-import { kindOfCell, kindOfColumn } from "../table/cell-kind.ts";
+import { holdsData, kindOfCell, kindOfColumn } from "../table/cell-kind.ts";
 import type { Column } from "../table/table.ts";
 import { detectDelimiter } from "./delimiter.ts";
-import { isDefaultName, isHeader, statedRowCount } from "./header.ts";
+import { checkSingleHeader, isDefaultName, isHeader, statedRowCount } from "./header.ts";
 import type { Line } from "./lines.ts";
 import { RecordReader, type TextRecord } from "./records.ts";
 
@@ -45,7 +45,8 @@ export function detectLayout(name: string, allLines: readonly Line[]): TextLayou
     ...bodyRecords,
   ];
 
-  const rowCount = statedRowCount(records[0], records[1]);
+  checkSingleHeader(name, records);
+  const rowCount = startsWithCount ? statedRowCount(records[0], records[1]) : undefined;
   if (rowCount !== undefined) records.shift();
   const [first, ...others] = records;
   if (first === undefined)
@@ -87,9 +88,8 @@ function uncomment(
   delimiter: string,
   next: TextRecord | undefined,
 ): TextRecord[] {
-  const holdsData = (cell = "") => ["number", "vector"].includes(kindOfCell(cell));
   const dataPositions =
-    next?.cells.flatMap((cell, position) => (holdsData(cell) ? [position] : [])) ?? [];
+    next?.cells.flatMap((cell, position) => (holdsData(kindOfCell(cell)) ? [position] : [])) ?? [];
   const split = (line: Line) =>
     new RecordReader(name, delimiter)
       .read([line])
@@ -100,7 +100,7 @@ function uncomment(
     const names = split({ number, text: text.replace(/^#+ */, "") });
     if (names.some(({ cells }) => cells.some(isDefaultName))) return names;
     return split({ number, text }).filter(({ cells }) =>
-      dataPositions.some((position) => holdsData(cells[position])),
+      dataPositions.some((position) => holdsData(kindOfCell(cells[position]))),
     );
   });
 }
