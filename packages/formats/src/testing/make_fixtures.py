@@ -1,4 +1,4 @@
-"""Writes packages/formats/fixtures with NumPy, pyarrow and h5py, so that the readers meet real files.
+"""Writes packages/formats/fixtures with NumPy, pyarrow and h5py.
 
 Unless a comment says otherwise, coordinate c of row r is 3r + c + 1.
 """
