@@ -5,10 +5,9 @@ from time import perf_counter
 
 import faiss
 import numpy as np
+from datasets import vecs
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_info
-
-from datasets import vecs
 
 from .protocol import Reply, encode_ids, serve
 

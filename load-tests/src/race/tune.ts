@@ -53,7 +53,7 @@ async function turn(
 }
 
 /** Turns every dial of every index on a few queries. Returns those that may win, fastest first. */
-async function screen(indexes: readonly Index[], goal: Goal): Promise<Candidate[]> {
+async function screen(indexes: readonly Index[], goal: Goal) {
   const count = Math.min(SCREENING_QUERIES, goal.truth.count);
   const found: (Candidate & { seconds: number })[] = [];
   const limitSeconds = () => HOPELESS_SLOWDOWN * Math.min(...found.map(({ seconds }) => seconds));
@@ -75,17 +75,23 @@ async function screen(indexes: readonly Index[], goal: Goal): Promise<Candidate[
   const runs = await bestOfInterleaved(hopeful, SCREENING_ROUNDS, (entry) =>
     search(entry, count, goal.k),
   );
-  return runs.sort((a, b) => a.seconds - b.seconds).map(({ entry }) => entry);
+  runs.sort((a, b) => a.seconds - b.seconds);
+  return runs.map(({ entry, seconds }) => ({ ...entry, secondsPerQuery: seconds / count }));
 }
 
 /** The few fastest settings whose recall, measured on all the queries, reaches the target. */
 export async function tune(indexes: readonly Index[], goal: Goal): Promise<Tuned[]> {
   const finalists: Tuned[] = [];
-  let limitSeconds = Number.POSITIVE_INFINITY;
-  for (const candidate of await screen(indexes, goal)) {
-    const turned = await turn(candidate, goal, goal.truth.count, limitSeconds);
+  const { count } = goal.truth;
+  const candidates = await screen(indexes, goal);
+  for (const candidate of candidates) {
+    // A library's last hope is never given up.
+    const isLastHope = finalists.length === 0 && candidate === candidates.at(-1);
+    const limitSeconds = isLastHope
+      ? undefined
+      : HOPELESS_SLOWDOWN * candidate.secondsPerQuery * count;
+    const turned = await turn(candidate, goal, count, limitSeconds);
     if (!turned) continue;
-    limitSeconds = Math.min(limitSeconds, HOPELESS_SLOWDOWN * turned.seconds);
     finalists.push({ index: turned.index, setting: turned.dial.settingAt(turned.position) });
     if (finalists.length === FINALISTS) break;
   }

@@ -1,12 +1,8 @@
-import { mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { bytesOf } from "@nearfield/common";
-import { Command } from "commander";
+import { mkdir, readdir, readFile } from "node:fs/promises";
 import { File, ready } from "h5wasm/node";
-import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { addGlobalOptions } from "../global-options.ts";
-import { registerBench } from "./command.ts";
+import { afterEach, beforeEach, expect, test } from "vitest";
+import { Sandbox } from "../testing/sandbox.ts";
+import { fvecs } from "../testing/vectors.ts";
 import type { BenchReport } from "./run.ts";
 
 /** Row i is (i, 1), so that the neighbours of a query can be told by eye. */
@@ -24,96 +20,82 @@ const IP_TRUTH = [
   [49, 48],
 ];
 
-let folder: string;
-let stdout: string;
-const at = (name: string) => join(folder, name);
+const BENCH = "bench -k 2 --base base.fvecs --queries queries.fvecs";
 
-async function writeVecs(name: string, rows: number[][]): Promise<string> {
-  const Elements = name.endsWith(".ivecs") ? Int32Array : Float32Array;
-  await writeFile(
-    at(name),
-    rows.flatMap((row) => [Int32Array.of(row.length), new Elements(row)].map(bytesOf)),
-  );
-  return at(name);
-}
+let sandbox: Sandbox;
+let options: { env: NodeJS.ProcessEnv };
 
-async function bench(...args: string[]): Promise<BenchReport> {
-  const program = new Command().exitOverride();
-  addGlobalOptions(program);
-  registerBench(program);
-  await program.parseAsync(["bench", "-k", "2", "--out", at("out"), ...args], { from: "user" });
-  return JSON.parse(await readFile(at("out/bench.json"), "utf8"));
-}
-
-const benchFiles = (...args: string[]) =>
-  bench("--base", at("base.fvecs"), "--queries", at("queries.fvecs"), ...args);
+const ivecs = (rows: number[][]) =>
+  new Uint8Array(Int32Array.from(rows.flatMap((row) => [row.length, ...row])).buffer);
+const written = (name: string) => readFile(sandbox.path("nearfield-bench", name), "utf8");
 const recalls = (report: BenchReport) => report.measurements.map(({ recall }) => recall);
 
+async function reportOf(args: string): Promise<BenchReport> {
+  return JSON.parse(await sandbox.ok(`${args} --recall 0.9 --json`, options));
+}
+
 beforeEach(async () => {
-  folder = await mkdtemp(join(tmpdir(), "bench-test-"));
-  await writeVecs("base.fvecs", BASE);
-  await writeVecs("queries.fvecs", QUERIES);
-  await mkdir(at("tmp"));
-  vi.stubEnv("TMPDIR", at("tmp"));
-  stdout = "";
-  vi.spyOn(process.stderr, "write").mockReturnValue(true);
-  vi.spyOn(process.stdout, "write").mockImplementation((text) => {
-    stdout += text;
-    return true;
-  });
+  sandbox = await Sandbox.create();
+  await sandbox.write("base.fvecs", fvecs(BASE));
+  await sandbox.write("queries.fvecs", fvecs(QUERIES));
+  await mkdir(sandbox.path("tmp"));
+  options = { env: { TMPDIR: sandbox.path("tmp"), NODE_DISABLE_COMPILE_CACHE: "1" } };
 });
 
 afterEach(async () => {
-  vi.restoreAllMocks();
-  vi.unstubAllEnvs();
-  const leftBehind = await readdir(at("tmp"));
-  await rm(folder, { recursive: true });
+  const leftBehind = await readdir(sandbox.path("tmp"));
+  await sandbox.remove();
   expect(leftBehind).toEqual([]);
 });
 
 test("a sweep prints a table, and writes JSON and a plot", async () => {
-  const report = await benchFiles("--truth", await writeVecs("truth.ivecs", L2_TRUTH));
-  expect(recalls(report)).toEqual([1, 1, 1, 1]);
-  expect(stdout).toMatch(/^recall=0\.95 +1\.0000 /m);
-  expect(await readFile(at("out/bench.svg"), "utf8")).toContain("2-recall@2");
+  await sandbox.write("truth.ivecs", ivecs(L2_TRUTH));
+  expect(await sandbox.ok(`${BENCH} --truth truth.ivecs`, options)).toMatch(
+    /^recall=0\.95 +1\.0000 /m,
+  );
+  expect(recalls(JSON.parse(await written("bench.json")))).toEqual([1, 1, 1, 1]);
+  expect(await written("bench.svg")).toContain("2-recall@2");
 });
 
-test("without ground truth exact search is the judge, and --json prints the report", async () => {
-  const report = await benchFiles("--recall", "0.9", "--json");
-  expect(recalls(report)).toEqual([1]);
-  expect(JSON.parse(stdout)).toEqual(report);
+test("without ground truth, exact search is the judge", async () => {
+  expect(recalls(await reportOf(BENCH))).toEqual([1]);
 });
 
 test("a codes-only index is judged against the original vectors", async () => {
-  const report = await benchFiles("--index", "SQfp16", "--codes-only", "--recall", "0.9");
+  const report = await reportOf(`${BENCH} --index SQfp16 --codes-only`);
   expect(report.collection.codesOnly).toBe(true);
   expect(recalls(report)).toEqual([1]);
 });
 
 test("an ann-benchmarks file supplies the base, the queries, the truth and the metric", async () => {
   await ready;
-  const file = new File(at("set.hdf5"), "w");
+  const file = new File(sandbox.path("set.hdf5"), "w");
   file.create_attribute("distance", "dot");
   file.create_dataset({ name: "train", data: new Float32Array(BASE.flat()), shape: [50, 2] });
   file.create_dataset({ name: "test", data: new Float32Array(QUERIES.flat()), shape: [2, 2] });
   file.create_dataset({ name: "neighbors", data: new Int32Array(IP_TRUTH.flat()), shape: [2, 2] });
   file.close();
 
-  const own = await bench("--base", at("set.hdf5"), "--recall", "0.9");
-  expect(own).toMatchObject({ truth: at("set.hdf5"), queries: 2, collection: { metric: "ip" } });
-  const other = await bench("--base", at("set.hdf5"), "--recall", "0.9", "--metric", "l2");
+  const own = await reportOf("bench -k 2 --base set.hdf5");
+  expect(own).toMatchObject({ truth: "set.hdf5", queries: 2, collection: { metric: "ip" } });
+  const other = await reportOf("bench -k 2 --base set.hdf5 --metric l2");
   expect(other.truth).toBeUndefined();
   expect([...recalls(own), ...recalls(other)]).toEqual([1, 1]);
 });
 
 test("the ground truth of another metric is refused", async () => {
-  await expect(benchFiles("--truth", await writeVecs("truth.ivecs", IP_TRUTH))).rejects.toThrow(
+  await sandbox.write("truth.ivecs", ivecs(IP_TRUTH));
+  expect(await sandbox.refusal(`${BENCH} --truth truth.ivecs`, options)).toContain(
     "check --metric",
   );
 });
 
 test("queries that are missing or of another dimension are refused", async () => {
-  await expect(bench("--base", at("base.fvecs"))).rejects.toThrow("give --queries");
-  await writeVecs("queries.fvecs", [[1, 2, 3]]);
-  await expect(benchFiles()).rejects.toThrow(/has dimension 3, but .* has 2/);
+  expect(await sandbox.refusal("bench --base base.fvecs")).toContain("give --queries");
+  await sandbox.write("queries.fvecs", fvecs([[1, 2, 3]]));
+  expect(await sandbox.refusal(BENCH)).toContain("has dimension 3, but base.fvecs has 2");
+});
+
+test("a sweep is over recall targets or over parameters, not both", async () => {
+  expect(await sandbox.refusal(`${BENCH} --recall 0.9 --param nprobe=1`)).toContain("--recall");
 });

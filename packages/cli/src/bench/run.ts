@@ -1,6 +1,7 @@
 import { tmpdir } from "node:os";
 import type { CollectionInfo, Database, ImportOptions } from "@nearfield/common";
-import { describeMachine, open } from "@nearfield/engine";
+import { describeMachine } from "@nearfield/engine";
+import { withDatabase } from "../database.ts";
 import type { ProgressListener } from "../progress.ts";
 import type { Inputs } from "./inputs.ts";
 import { withScratchFolder } from "./scratch.ts";
@@ -36,14 +37,11 @@ interface Task {
 
 /** Imports the base into a temporary store, and measures each setting. */
 export function runBench(plan: BenchPlan, task: Task = {}): Promise<BenchReport> {
-  return withScratchFolder(tmpdir(), async (store) => {
-    const database = await open(store, { threads: plan.threads });
-    try {
-      return await measure(database, plan, task);
-    } finally {
-      await database.close();
-    }
-  });
+  return withScratchFolder(tmpdir(), (store) =>
+    withDatabase({ store, threads: plan.threads, json: false }, (database) =>
+      measure(database, plan, task),
+    ),
+  );
 }
 
 async function measure(database: Database, plan: BenchPlan, task: Task): Promise<BenchReport> {
