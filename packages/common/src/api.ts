@@ -8,7 +8,11 @@ export interface Database {
   createCollection(name: string, options: CreateOptions): Promise<Collection>;
   collection(name: string): Promise<Collection>;
   /** Creates the collection or appends to it, all or nothing. Resolves once the rows are searchable. */
-  import(name: string, files: string | readonly string[], options?: ImportOptions): Promise<ImportResult>;
+  import(
+    name: string,
+    files: string | readonly string[],
+    options?: ImportOptions,
+  ): Promise<ImportResult>;
   /** Every collection, in order of name. */
   list(): Promise<CollectionInfo[]>;
   drop(name: string): Promise<void>;

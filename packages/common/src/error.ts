@@ -22,8 +22,8 @@ export class NearfieldError extends Error {
   }
 }
 
-export function hasCode(error: unknown, code: ErrorCode): error is NearfieldError {
-  return error instanceof NearfieldError && error.code === code;
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is NearfieldError {
+  return error instanceof NearfieldError && codes.includes(error.code);
 }
 
 export function messageOf(error: unknown): string {

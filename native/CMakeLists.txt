@@ -1,0 +1,79 @@
+cmake_minimum_required(VERSION 3.18)
+project(nearfield LANGUAGES CXX)
+
+option(NEARFIELD_TESTS "Build nearfield_tests (needs GoogleTest)" OFF)
+option(NEARFIELD_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+set(NEARFIELD_NODE_INCLUDES "" CACHE STRING
+    "The folders of node-addon-api and of Node-API's headers. Without them no addon is built.")
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+# No implicit fused multiply-adds: a sum must not depend on how the compiler unrolled its loop.
+add_compile_options(-Wall -Wextra -ffp-contract=off -fno-math-errno)
+if(NEARFIELD_SANITIZE)
+  add_compile_options(-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+file(GLOB core_sources CONFIGURE_DEPENDS
+     base/*.cc kernels/*.cc kernels/scalar/*.cc math/*.cc train/*.cc
+     transform/*.cc partition/*.cc codec/*.cc refine/*.cc scan/*.cc segment/*.cc index/*.cc)
+set(test_sources ${core_sources})
+list(FILTER core_sources EXCLUDE REGEX "_test\\.cc$")
+list(FILTER test_sources INCLUDE REGEX "_test\\.cc$")
+
+# Instruction-set flags apply per file, so that the library loads on any processor.
+function(add_kernels source)
+  set(flags ${ARGN})
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # GCC 12 warns about the undefined registers in its own intrinsics.
+    list(APPEND flags -Wno-uninitialized -Wno-maybe-uninitialized)
+  endif()
+  set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS "${flags}")
+  set(core_sources ${source} ${core_sources} PARENT_SCOPE)
+endfunction()
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
+  set(avx2 -mavx2 -mfma -mf16c -mbmi2 -mpopcnt)
+  set(avx512 ${avx2} -mavx512f -mavx512bw -mavx512dq -mavx512vl)
+  add_kernels(kernels/avx2/avx2.cc ${avx2})
+  add_kernels(kernels/avx2/pq.cc ${avx2})
+  add_kernels(kernels/avx512/avx512.cc ${avx512})
+  add_kernels(kernels/avx512/vnni.cc ${avx512} -mavx512vnni)
+  add_kernels(kernels/avx512/pq8.cc ${avx512} -mavx512vbmi)
+  add_kernels(kernels/avx512/pq4.cc ${avx512} -mavx512vbmi -mavx512vnni)
+endif()
+
+find_package(Threads REQUIRED)
+add_library(nearfield_core STATIC ${core_sources})
+target_include_directories(nearfield_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(nearfield_core PUBLIC Threads::Threads)
+
+if(NEARFIELD_NODE_INCLUDES)
+  file(GLOB binding_sources CONFIGURE_DEPENDS binding/*.cc)
+  add_library(nearfield_addon MODULE ${binding_sources})
+  set_target_properties(nearfield_addon PROPERTIES OUTPUT_NAME nearfield PREFIX "" SUFFIX ".node")
+  target_include_directories(nearfield_addon SYSTEM PRIVATE ${NEARFIELD_NODE_INCLUDES})
+  target_compile_definitions(nearfield_addon PRIVATE NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS
+                             NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS)
+  target_link_libraries(nearfield_addon PRIVATE nearfield_core)
+  if(APPLE)
+    target_link_options(nearfield_addon PRIVATE -undefined dynamic_lookup)
+  endif()
+endif()
+
+if(NEARFIELD_TESTS)
+  find_package(GTest REQUIRED)
+  file(GLOB testing_sources CONFIGURE_DEPENDS testing/*.cc)
+  add_executable(nearfield_tests ${test_sources} ${testing_sources})
+  # The tests' own code is not worth the time that optimizing it takes.
+  target_compile_options(nearfield_tests PRIVATE -O1)
+  target_link_libraries(nearfield_tests PRIVATE nearfield_core GTest::gtest GTest::gtest_main)
+endif()

@@ -1,0 +1,160 @@
+// Loads the addon, and states its functions as the C++ files of this folder define them.
+
+import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import {
+  type ElementType,
+  type Metric,
+  messageOf,
+  NearfieldError,
+  type VectorArray,
+} from "@nearfield/common";
+import type { PackedIds } from "./packed-ids.ts";
+
+/** An opaque reference to a C++ object. */
+export type Handle<Kind extends string> = { readonly kind: Kind };
+
+export type SearchParams = Readonly<Record<string, number>>;
+
+export interface MachineFacts {
+  simd: string;
+  cpuFeatures: string[];
+  defaultThreads: number;
+}
+
+export interface SpecTraits {
+  /** In its canonical spelling. */
+  spec: string;
+  /** The fewest rows that it can be trained on. */
+  leastRows: number;
+  /** The most training rows that still help. */
+  usefulRows: number;
+  paramNames: string[];
+  /** Whether it reads the original vectors, and so gives exact distances. */
+  needsVectors: boolean;
+  hasRefiner: boolean;
+  /** Stored for each row, besides its id and its original vector. */
+  codeBytes: number;
+}
+
+export interface SegmentFacts {
+  liveRows: number;
+  hotBytes: number;
+  /** Absent when the segment keeps no original vectors. */
+  elementType?: ElementType;
+}
+
+export interface SegmentSource {
+  /** For messages. */
+  name: string;
+  /** A path, or the bytes themselves. */
+  file: string | Uint8Array;
+  /** One bit for each row that a later write has replaced. */
+  hidden?: Uint16Array;
+}
+
+export interface CopiedRows {
+  ids: PackedIds;
+  elementType: ElementType;
+  vectors?: Uint8Array;
+}
+
+interface Sample {
+  vectors: VectorArray;
+  dimension: number;
+  metric: Metric;
+}
+interface OfModel {
+  model: Handle<"model">;
+}
+interface OfSegments {
+  segments: Handle<"segments">;
+}
+
+/** The calls that run on a thread pool, as [arguments, result]. */
+export interface AsyncCalls {
+  checkRows: [Sample, undefined];
+  varianceShares: [Sample & { axes: number }, Float64Array];
+  trainModel: [Sample & { spec: string; seed: number }, Uint8Array];
+  loadModel: [
+    { file: Uint8Array },
+    SpecTraits & { handle: Handle<"model">; dimension: number; cellCount: number },
+  ];
+  effortLadder: [OfModel & { queries: VectorArray }, SearchParams[]];
+  encodeRun: [
+    OfModel & {
+      vectors: VectorArray;
+      ids: PackedIds | undefined;
+      firstId: bigint;
+      firstInputRow: number;
+      keepVectors: boolean;
+      partitionEnds: readonly number[];
+    },
+    { bytes: Uint8Array; pieceEnds: number[] },
+  ];
+  mergePieces: [OfModel & { pieces: readonly Uint8Array[] }, Uint8Array];
+  openSegments: [
+    OfModel & { sources: readonly SegmentSource[] },
+    { handle: Handle<"segments">; members: SegmentFacts[] },
+  ];
+  search: [
+    OfSegments & { queries: VectorArray; k: number; exact: boolean; params: SearchParams },
+    { ids: PackedIds; distances: Float32Array; offsets: Uint32Array },
+  ];
+  findRows: [OfSegments & { ids: PackedIds }, CopiedRows];
+  readRows: [OfSegments & { first: number; count: number }, CopiedRows];
+  highestId: [OfSegments, bigint];
+  hideReplaced: [OfSegments & { generations: Uint32Array }, Uint16Array[]];
+  verifySegment: [{ path: string }, undefined];
+}
+
+export type AsyncFunctions = {
+  [Name in keyof AsyncCalls]: (
+    args: AsyncCalls[Name][0] & { runtime: Handle<"runtime">; call?: Handle<"call"> },
+  ) => Promise<AsyncCalls[Name][1]>;
+};
+
+export interface Addon extends AsyncFunctions {
+  describeMachine(args: object): MachineFacts;
+  describeSpec(args: { spec: string; dimension: number; metric: Metric }): SpecTraits;
+  splitCells(args: OfModel & { count: number }): number[];
+  closeSegments(args: OfSegments): void;
+  createRuntime(args: { threads: number }): Handle<"runtime">;
+  closeRuntime(args: { runtime: Handle<"runtime"> }): void;
+  createCall(args: object): Handle<"call">;
+  cancelCall(args: { call: Handle<"call"> }): void;
+  callProgress(args: { call: Handle<"call"> }): { done: number; total: number };
+}
+
+/** This module is in `native/binding` in a checkout, and in `dist` once bundled. */
+export function addonPath(): string {
+  let root = dirname(fileURLToPath(import.meta.url));
+  while (!existsSync(join(root, "native", "CMakeLists.txt")) && root !== dirname(root)) {
+    root = dirname(root);
+  }
+  return join(root, "native", "build", "release", "nearfield.node");
+}
+
+let loaded: Addon | undefined;
+
+export function addon(): Addon {
+  loaded ??= load(addonPath());
+  return loaded;
+}
+
+function load(path: string): Addon {
+  try {
+    return createRequire(import.meta.url)(path) as Addon;
+  } catch (cause) {
+    const fault = existsSync(path)
+      ? `cannot be loaded (${messageOf(cause).split("\n")[0]})`
+      : "is not built";
+    throw new NearfieldError(
+      "internal",
+      `the native addon ${fault}; run "npm rebuild nearfield", or "npm run build" in a checkout`,
+      { cause },
+    );
+  }
+}

@@ -1,0 +1,88 @@
+#include "binding/exports.h"
+
+#include "kernels/dispatch.h"
+
+namespace nearfield::binding {
+namespace {
+
+template <typename Body>
+Napi::Function guarded(Napi::Env env, const char* name, const Body& body) {
+  const auto call = [body](const Napi::CallbackInfo& info) -> Napi::Value {
+    try {
+      return body(info[0].As<Napi::Object>());
+    } catch (...) {
+      throw to_js_error(info.Env(), std::current_exception());
+    }
+  };
+  return Napi::Function::New(env, call, name);
+}
+
+Napi::Value describe_machine(const Napi::Object& arguments) {
+  const Napi::Env env = arguments.Env();
+  Napi::Object machine = Napi::Object::New(env);
+  machine.Set("simd", std::string(name_of(chosen_simd())));
+  machine.Set("cpuFeatures", from_texts(env, cpu_features()));
+  machine.Set("defaultThreads", static_cast<double>(available_threads()));
+  return machine;
+}
+
+Napi::Value create_runtime(const Napi::Object& arguments) {
+  kernels();  // Reports a bad NEARFIELD_SIMD now, and not in the middle of some later call.
+  const Napi::Env env = arguments.Env();
+  return Handle<Runtime>::wrap(env, std::make_shared<Runtime>(env, to_size(arguments["threads"])));
+}
+
+Napi::Value close_runtime(const Napi::Object& arguments) {
+  Handle<Runtime>::get(arguments["runtime"])->close();
+  return arguments.Env().Undefined();
+}
+
+Napi::Value create_call(const Napi::Object& arguments) {
+  return Handle<CallState>::wrap(arguments.Env(), std::make_shared<CallState>());
+}
+
+Napi::Value cancel_call(const Napi::Object& arguments) {
+  Handle<CallState>::get(arguments["call"])->cancelled = true;
+  return arguments.Env().Undefined();
+}
+
+Napi::Value call_progress(const Napi::Object& arguments) {
+  const std::shared_ptr<CallState> state = Handle<CallState>::get(arguments["call"]);
+  Napi::Object progress = Napi::Object::New(arguments.Env());
+  progress.Set("done", static_cast<double>(state->done));
+  progress.Set("total", static_cast<double>(state->total));
+  return progress;
+}
+
+Napi::Object export_all(Napi::Env /*env*/, Napi::Object target) {
+  Exports exports(target);
+  exports.add("describeMachine", describe_machine);
+  exports.add("createRuntime", create_runtime);
+  exports.add("closeRuntime", close_runtime);
+  exports.add("createCall", create_call);
+  exports.add("cancelCall", cancel_call);
+  exports.add("callProgress", call_progress);
+  export_models(exports);
+  export_segments(exports);
+  return target;
+}
+
+}  // namespace
+
+void Exports::add(const char* name, Napi::Value (*function)(const Napi::Object&)) {
+  target_.Set(name, guarded(target_.Env(), name, function));
+}
+
+void Exports::add_async(const char* name, Work (*prepare)(const Napi::Object&)) {
+  const auto start = [prepare](const Napi::Object& arguments) {
+    const Napi::Value call = arguments["call"];
+    auto state = call.IsUndefined() ? std::make_shared<CallState>() : Handle<CallState>::get(call);
+    return Handle<Runtime>::get(arguments["runtime"])
+        ->run(arguments, std::move(state), prepare(arguments));
+  };
+  target_.Set(name, guarded(target_.Env(), name, start));
+}
+
+NODE_API_MODULE(nearfield, export_all)
+
+}  // namespace nearfield::binding

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <napi.h>
+
+#include <memory>
+#include <utility>
+
+#include "binding/runtime.h"
+#include "binding/values.h"
+
+namespace nearfield::binding {
+
+// Adds the addon's functions. Each takes one object of named arguments; `addon.ts` has their types.
+class Exports {
+ public:
+  explicit Exports(const Napi::Object& target) : target_(target) {}
+
+  // A function that is quick enough for the event loop.
+  void add(const char* name, Napi::Value (*function)(const Napi::Object& arguments));
+  // A function that returns a promise. `prepare` reads the arguments, and its work runs on the
+  // pool of `arguments.runtime`, watched through `arguments.call` if that is given.
+  void add_async(const char* name, Work (*prepare)(const Napi::Object& arguments));
+
+ private:
+  Napi::Object target_;
+};
+
+// Pairs a result, which need not be copyable, with the way to turn it into JavaScript.
+template <typename Result, typename Convert>
+Finish finish_with(Result result, const Convert& convert) {
+  return [held = std::make_shared<Result>(std::move(result)), convert](Napi::Env env) {
+    return Napi::Value(convert(env, *held));
+  };
+}
+
+inline Finish finish_with_file(Buffer<uint8_t> file) {
+  return finish_with(std::move(file), [](Napi::Env env, Buffer<uint8_t>& bytes) {
+    return from_buffer(env, std::move(bytes));
+  });
+}
+
+inline Finish finish_with_nothing() {
+  return [](Napi::Env env) { return env.Undefined(); };
+}
+
+void export_models(Exports& exports);
+void export_segments(Exports& exports);
+
+}  // namespace nearfield::binding

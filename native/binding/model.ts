@@ -1,0 +1,78 @@
+import type { Metric, RowBatch, VectorArray } from "@nearfield/common";
+import { addon, type Handle, type SearchParams, type SpecTraits } from "./addon.ts";
+import { translatingErrors } from "./errors.ts";
+import { packIds } from "./packed-ids.ts";
+import type { CallOptions, Runtime } from "./runtime.ts";
+
+/** Checks a spec, and says what an index of it needs. */
+export function describeSpec(spec: string, dimension: number, metric: Metric): SpecTraits {
+  return translatingErrors(() => addon().describeSpec({ spec, dimension, metric }));
+}
+
+export interface TrainOptions extends CallOptions {
+  spec: string;
+  metric: Metric;
+  seed: number;
+}
+
+export interface EncodeOptions extends CallOptions {
+  /** Numbers the rows, if they have no ids. */
+  firstId: bigint;
+  /** The place of the first row in its import. */
+  firstInputRow: number;
+  keepVectors: boolean;
+  /** From `splitCells`. */
+  partitionEnds: readonly number[];
+}
+
+/** One small segment for each partition, end to end. A partition without rows has no bytes. */
+export interface Run {
+  bytes: Uint8Array;
+  pieceEnds: number[];
+}
+
+/** The trained parts that all segments of one index share. */
+export class Model {
+  private constructor(
+    readonly runtime: Runtime,
+    readonly handle: Handle<"model">,
+    readonly traits: SpecTraits & { dimension: number; cellCount: number },
+  ) {}
+
+  /** Returns the model's file. */
+  static train(runtime: Runtime, sample: RowBatch, options: TrainOptions): Promise<Uint8Array> {
+    const { vectors, dimension } = sample;
+    const { spec, metric, seed } = options;
+    return runtime.call("trainModel", { vectors, dimension, spec, metric, seed }, options);
+  }
+
+  static async load(runtime: Runtime, file: Uint8Array): Promise<Model> {
+    const { handle, ...traits } = await runtime.call("loadModel", { file });
+    return new Model(runtime, handle, traits);
+  }
+
+  /**
+   * Where `count` ranges of cells with like numbers of rows end. The ends for any multiple of
+   * `count` include these.
+   */
+  splitCells(count: number): number[] {
+    return translatingErrors(() => addon().splitCells({ model: this.handle, count }));
+  }
+
+  /** Settings of rising cost for queries like these; the last visits every row. */
+  effortLadder(queries: VectorArray): Promise<SearchParams[]> {
+    return this.runtime.call("effortLadder", { model: this.handle, queries });
+  }
+
+  encodeRun(rows: RowBatch, options: EncodeOptions): Promise<Run> {
+    const { firstId, firstInputRow, keepVectors, partitionEnds } = options;
+    const ids = rows.ids && packIds(rows.ids);
+    const args = { vectors: rows.vectors, ids, firstId, firstInputRow, keepVectors, partitionEnds };
+    return this.runtime.call("encodeRun", { model: this.handle, ...args }, options);
+  }
+
+  /** Joins pieces of runs, or whole segments, into the file of one segment. */
+  mergePieces(pieces: readonly Uint8Array[], options?: CallOptions): Promise<Uint8Array> {
+    return this.runtime.call("mergePieces", { model: this.handle, pieces }, options);
+  }
+}

@@ -1,0 +1,144 @@
+// Training, and the steps of a build that need a model.
+#include "binding/exports.h"
+#include "index/encode.h"
+#include "index/model.h"
+#include "segment/segment_writer.h"
+#include "transform/spectrum.h"
+
+namespace nearfield::binding {
+namespace {
+
+using ModelHandle = Handle<const Model>;
+
+Rows rows_argument(const Napi::Object& arguments) {
+  return to_rows(arguments["vectors"], to_size(arguments["dimension"]));
+}
+
+Napi::Object describe(Napi::Env env, const Model& model) {
+  const SegmentShape shape = model.segment_shape();
+  Napi::Object traits = Napi::Object::New(env);
+  traits.Set("spec", model.spec());
+  traits.Set("leastRows", static_cast<double>(model.least_rows()));
+  traits.Set("usefulRows", static_cast<double>(model.useful_rows()));
+  traits.Set("paramNames", from_texts(env, model.param_names()));
+  traits.Set("needsVectors", model.needs_vectors());
+  traits.Set("hasRefiner", model.refiner() != nullptr);
+  traits.Set("codeBytes", static_cast<double>(shape.layout.code_bytes + shape.refine_bytes +
+                                              (shape.has_terms ? sizeof(float) : 0)));
+  return traits;
+}
+
+Napi::Value describe_spec(const Napi::Object& arguments) {
+  return describe(arguments.Env(),
+                  Model(to_text(arguments["spec"]), to_size(arguments["dimension"]),
+                        to_metric(arguments["metric"])));
+}
+
+Work check_rows(const Napi::Object& arguments) {
+  return [rows = rows_argument(arguments),
+          metric = to_metric(arguments["metric"])](const Context& context) {
+    context.for_slices(rows.count, 1024, [&](size_t begin, size_t end) {
+      checked_floats(rows.slice(begin, end), metric, begin);
+    });
+    return finish_with_nothing();
+  };
+}
+
+Work profile(const Napi::Object& arguments) {
+  return [rows = rows_argument(arguments), metric = to_metric(arguments["metric"]),
+          axes = to_size(arguments["axes"])](const Context& context) {
+    return finish_with(variance_shares(rows, metric, axes, context),
+                       [](Napi::Env env, const std::vector<double>& shares) {
+                         return from_span<double>(env, shares);
+                       });
+  };
+}
+
+Work train_model(const Napi::Object& arguments) {
+  return [spec = to_text(arguments["spec"]), metric = to_metric(arguments["metric"]),
+          sample = rows_argument(arguments),
+          seed = to_size(arguments["seed"])](const Context& context) {
+    return finish_with_file(Model::train(spec, metric, sample, seed, context));
+  };
+}
+
+Work load_model(const Napi::Object& arguments) {
+  return [file = to_bytes(arguments["file"], 8)](const Context& context) -> Finish {
+    return [model = std::make_shared<const Model>(Model::load(file, context))](Napi::Env env) {
+      Napi::Object loaded = describe(env, *model);
+      loaded.Set("handle", ModelHandle::wrap(env, model));
+      loaded.Set("dimension", static_cast<double>(model->space().dimension()));
+      loaded.Set("cellCount", static_cast<double>(model->partitioner().cell_count()));
+      return loaded;
+    };
+  };
+}
+
+Napi::Value split_cells(const Napi::Object& arguments) {
+  return from_range(arguments.Env(),
+                    ModelHandle::get(arguments["model"])->split_cells(to_size(arguments["count"])),
+                    [](uint32_t end) { return end; });
+}
+
+Work effort_ladder(const Napi::Object& arguments) {
+  const auto model = ModelHandle::get(arguments["model"]);
+  return [model, rows = to_rows(arguments["queries"], model->space().dimension())](const Context&) {
+    const Matrix coded = model->transform_queries(model->space().prepare(rows, 0).centred.view());
+    return finish_with(model->partitioner().effort_ladder(coded.view()),
+                       [](Napi::Env env, const std::vector<SearchParams>& ladder) {
+                         return from_range(env, ladder, [env](const SearchParams& params) {
+                           return from_params(env, params);
+                         });
+                       });
+  };
+}
+
+Napi::Value from_run(Napi::Env env, Run& run) {
+  Napi::Object result = Napi::Object::New(env);
+  result.Set("bytes", from_buffer(env, std::move(run.bytes)));
+  result.Set("pieceEnds", from_range(env, run.piece_ends,
+                                     [](uint64_t end) { return static_cast<double>(end); }));
+  return result;
+}
+
+Work encode(const Napi::Object& arguments) {
+  const auto model = ModelHandle::get(arguments["model"]);
+  RunInput input;
+  input.rows = to_rows(arguments["vectors"], model->space().dimension());
+  if (const Napi::Value ids = arguments["ids"]; !ids.IsUndefined()) input.ids = to_ids(ids);
+  bool lossless = false;
+  input.first_id = arguments["firstId"].As<Napi::BigInt>().Uint64Value(&lossless);
+  input.first_input_row = to_size(arguments["firstInputRow"]);
+  input.keep_vectors = arguments["keepVectors"].As<Napi::Boolean>();
+  input.partition_ends = to_vector(arguments["partitionEnds"], [](const Napi::Value& end) {
+    return static_cast<uint32_t>(to_size(end));
+  });
+  return [model, input](const Context& context) {
+    return finish_with(encode_run(*model, input, context), from_run);
+  };
+}
+
+Work merge(const Napi::Object& arguments) {
+  return [model = ModelHandle::get(arguments["model"]),
+          pieces = to_vector(arguments["pieces"], [](const Napi::Value& piece) {
+            return to_bytes(piece, 8);
+          })](const Context& context) {
+    return finish_with_file(merge_segments(pieces, model->segment_shape(), context));
+  };
+}
+
+}  // namespace
+
+void export_models(Exports& exports) {
+  exports.add("describeSpec", describe_spec);
+  exports.add("splitCells", split_cells);
+  exports.add_async("checkRows", check_rows);
+  exports.add_async("varianceShares", profile);
+  exports.add_async("trainModel", train_model);
+  exports.add_async("loadModel", load_model);
+  exports.add_async("effortLadder", effort_ladder);
+  exports.add_async("encodeRun", encode);
+  exports.add_async("mergePieces", merge);
+}
+
+}  // namespace nearfield::binding

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <napi.h>
+
+#include <functional>
+#include <memory>
+
+#include "base/context.h"
+
+namespace nearfield::binding {
+
+// Makes a call's JavaScript result, on the event loop.
+using Finish = std::function<Napi::Value(Napi::Env)>;
+// Does a call's work, on the pool. It must not touch JavaScript values.
+using Work = std::function<Finish(const Context&)>;
+
+// A thread pool whose calls come back as promises. Its methods are for the event loop's thread.
+class Runtime {
+ public:
+  Runtime(Napi::Env env, size_t threads);
+  ~Runtime() { close(); }
+  Runtime(const Runtime&) = delete;
+  Runtime& operator=(const Runtime&) = delete;
+
+  // `arguments` is kept alive until the work has ended, with the arrays that it borrows.
+  Napi::Value run(const Napi::Object& arguments, std::shared_ptr<CallState> state, Work work);
+  // Cancels the calls under way and ends the threads.
+  void close();
+
+ private:
+  struct Call;
+  struct Core;
+  static void settle(Napi::Env env, Napi::Function unused, Core* core, Call* call);
+  using Completions = Napi::TypedThreadSafeFunction<Core, Call, settle>;
+
+  // Shared with the queue of completions, which can outlive this, or be torn down first.
+  std::shared_ptr<Core> core_;
+};
+
+// A JavaScript error with the `code`, and for a `RowError` the `row`, of the C++ one.
+Napi::Error to_js_error(Napi::Env env, const std::exception_ptr& error);
+
+}  // namespace nearfield::binding

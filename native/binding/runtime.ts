@@ -1,0 +1,98 @@
+import { type Metric, type RowBatch, throwIfCancelled } from "@nearfield/common";
+import {
+  type AsyncCalls,
+  type AsyncFunctions,
+  addon,
+  addonPath,
+  type Handle,
+  type MachineFacts,
+} from "./addon.ts";
+import { fromAddon, translatingErrors } from "./errors.ts";
+
+export interface CallOptions {
+  signal?: AbortSignal;
+  /** Called a few times a second, by the calls that count their work. */
+  onProgress?: (done: number, total: number) => void;
+}
+
+const PROGRESS_INTERVAL_MS = 100;
+
+export function describeMachine(): MachineFacts & { addonPath: string } {
+  return { ...translatingErrors(() => addon().describeMachine({})), addonPath: addonPath() };
+}
+
+/**
+ * The core's thread pool. Calls borrow the typed arrays that they are given, which must stay as they
+ * are until the call has settled.
+ */
+export class Runtime {
+  readonly #handle: Handle<"runtime">;
+
+  constructor(threads: number = describeMachine().defaultThreads) {
+    this.#handle = translatingErrors(() => addon().createRuntime({ threads }));
+  }
+
+  /** Cancels the calls under way and ends the threads. */
+  close(): void {
+    addon().closeRuntime({ runtime: this.#handle });
+  }
+
+  /** Throws `BadRowError` for the first vector that could not be indexed. */
+  async checkRows({ vectors, dimension }: RowBatch, metric: Metric): Promise<void> {
+    await this.call("checkRows", { vectors, dimension, metric });
+  }
+
+  /** Element i is the share of the variance that a PCA to i + 1 dimensions would keep. */
+  varianceShares(
+    { vectors, dimension }: RowBatch,
+    options: CallOptions & { metric: Metric; axes: number },
+  ): Promise<Float64Array> {
+    const { metric, axes } = options;
+    return this.call("varianceShares", { vectors, dimension, metric, axes }, options);
+  }
+
+  /** Compares every byte of a segment's file with its checksum. */
+  async verifySegment(path: string, options?: CallOptions): Promise<void> {
+    await this.call("verifySegment", { path }, options);
+  }
+
+  /** For the other classes of this folder. */
+  async call<Name extends keyof AsyncCalls>(
+    name: Name,
+    args: AsyncCalls[Name][0],
+    { signal, onProgress }: CallOptions = {},
+  ): Promise<AsyncCalls[Name][1]> {
+    throwIfCancelled(signal);
+    const functions: AsyncFunctions = addon();
+    const watch = signal || onProgress ? watchCall(signal, onProgress) : undefined;
+    try {
+      return await functions[name]({ ...args, runtime: this.#handle, call: watch?.call });
+    } catch (error) {
+      throwIfCancelled(signal);
+      throw fromAddon(error);
+    } finally {
+      watch?.stop();
+    }
+  }
+}
+
+function watchCall(
+  signal: CallOptions["signal"],
+  onProgress: CallOptions["onProgress"],
+): { call: Handle<"call">; stop(): void } {
+  const call = addon().createCall({});
+  const cancel = (): void => addon().cancelCall({ call });
+  const report = (): void => {
+    const { done, total } = addon().callProgress({ call });
+    onProgress?.(done, total);
+  };
+  signal?.addEventListener("abort", cancel);
+  const timer = onProgress && setInterval(report, PROGRESS_INTERVAL_MS);
+  return {
+    call,
+    stop() {
+      signal?.removeEventListener("abort", cancel);
+      clearInterval(timer);
+    },
+  };
+}

@@ -1,0 +1,170 @@
+// Opening, searching and reading segments.
+#include "base/mapped_file.h"
+#include "binding/exports.h"
+#include "index/search.h"
+#include "segment/read_rows.h"
+
+namespace nearfield::binding {
+namespace {
+
+struct OpenSegments {
+  std::shared_ptr<const Model> model;
+  SegmentSet set;
+};
+using SegmentsHandle = Handle<const OpenSegments>;
+
+struct Source {
+  std::string name;
+  // A file to map or, if that is empty, bytes to copy.
+  std::string path;
+  Bytes bytes;
+  RowMask hidden;
+};
+
+Source to_source(const Napi::Value& value) {
+  const auto object = value.As<Napi::Object>();
+  Source source = {to_text(object["name"]), {}, {}, {}};
+  if (const Napi::Value file = object["file"]; file.IsString()) {
+    source.path = to_text(file);
+  } else {
+    source.bytes = to_bytes(file, 8);
+  }
+  if (const Napi::Value hidden = object["hidden"]; !hidden.IsUndefined()) {
+    const auto words = to_span<uint16_t>(hidden);
+    source.hidden.assign(words.begin(), words.end());
+  }
+  return source;
+}
+
+Napi::Value describe_member(Napi::Env env, const Member& member) {
+  const Columns& columns = member.segment->columns();
+  Napi::Object facts = Napi::Object::New(env);
+  facts.Set("liveRows", static_cast<double>(member.live_rows));
+  facts.Set("hotBytes",
+            static_cast<double>(member.segment->hot_bytes() + 2 * member.hidden.size()));
+  if (columns.vectors.data != nullptr)
+    facts.Set("elementType", from_type(env, columns.vectors.type));
+  return facts;
+}
+
+Work open_segments(const Napi::Object& arguments) {
+  return [model = Handle<const Model>::get(arguments["model"]),
+          sources = to_vector(arguments["sources"], to_source)](const Context&) -> Finish {
+    const auto open = std::make_shared<OpenSegments>(OpenSegments{model, {}});
+    const SegmentShape shape = model->segment_shape();
+    for (const Source& source : sources) {
+      try {
+        open->set.add(source.path.empty() ? Segment::copy(source.bytes, shape)
+                                          : Segment::map(source.path, shape),
+                      source.hidden);
+      } catch (const Error& error) {
+        fail(error.code(), source.name, " cannot be read: ", error.what());
+      }
+    }
+    return [open](Napi::Env env) {
+      Napi::Object opened = Napi::Object::New(env);
+      opened.Set("handle", SegmentsHandle::wrap(env, open));
+      opened.Set("members", from_range(env, open->set.members(), [env](const Member& member) {
+                   return describe_member(env, member);
+                 }));
+      return opened;
+    };
+  };
+}
+
+Napi::Value close_segments(const Napi::Object& arguments) {
+  SegmentsHandle::release(arguments["segments"]);
+  return arguments.Env().Undefined();
+}
+
+Napi::Value from_hits(Napi::Env env, const Hits& hits) {
+  Napi::Object result = Napi::Object::New(env);
+  result.Set("ids", from_ids(env, hits.ids));
+  result.Set("distances", from_span<float>(env, hits.distances));
+  result.Set("offsets", from_span<uint32_t>(env, hits.offsets));
+  return result;
+}
+
+Work search_segments(const Napi::Object& arguments) {
+  const auto open = SegmentsHandle::get(arguments["segments"]);
+  const SearchRequest request = {to_rows(arguments["queries"], open->model->space().dimension()),
+                                 to_size(arguments["k"]), arguments["exact"].As<Napi::Boolean>(),
+                                 to_params(arguments["params"])};
+  return [open, request](const Context& context) {
+    return finish_with(search(*open->model, open->set, request, context), from_hits);
+  };
+}
+
+Napi::Value from_copies(Napi::Env env, RowCopies& copies) {
+  Napi::Object result = Napi::Object::New(env);
+  result.Set("ids", from_ids(env, copies.ids));
+  result.Set("elementType", from_type(env, copies.type));
+  if (copies.vectors.size() > 0) result.Set("vectors", from_buffer(env, std::move(copies.vectors)));
+  return result;
+}
+
+Work find_rows(const Napi::Object& arguments) {
+  return [open = SegmentsHandle::get(arguments["segments"]),
+          ids = to_ids(arguments["ids"])](const Context& context) {
+    std::vector<RowRef> rows;
+    for (size_t i = 0; i < ids.size(); ++i) {
+      context.throw_if_cancelled();
+      if (const std::optional<RowRef> found = open->set.find(ids[i])) rows.push_back(*found);
+    }
+    return finish_with(copy_rows(rows, open->set), from_copies);
+  };
+}
+
+Work read_rows(const Napi::Object& arguments) {
+  return [open = SegmentsHandle::get(arguments["segments"]), first = to_size(arguments["first"]),
+          count = to_size(arguments["count"])](const Context&) {
+    return finish_with(copy_rows(live_rows(open->set, first, count), open->set), from_copies);
+  };
+}
+
+Work highest_id(const Napi::Object& arguments) {
+  return [open = SegmentsHandle::get(arguments["segments"])](const Context&) -> Finish {
+    uint64_t highest = 0;
+    for (const Member& member : open->set.members()) {
+      const RowRef last = {&member, member.segment->row_by_id(member.segment->rows() - 1)};
+      highest = std::max(highest, last.id().number);
+    }
+    return [highest](Napi::Env env) { return Napi::BigInt::New(env, highest); };
+  };
+}
+
+Work hide_replaced(const Napi::Object& arguments) {
+  return [open = SegmentsHandle::get(arguments["segments"]),
+          generations = to_span<uint32_t>(arguments["generations"])](const Context& context) {
+    return finish_with(open->set.hide_replaced(generations, context),
+                       [](Napi::Env env, const std::vector<RowMask>& masks) {
+                         return from_range(env, masks, [env](const RowMask& mask) {
+                           return from_span<uint16_t>(env, mask);
+                         });
+                       });
+  };
+}
+
+Work verify_segment(const Napi::Object& arguments) {
+  return [path = to_text(arguments["path"])](const Context& context) {
+    const MappedFile mapped(path);
+    advise(mapped.bytes(), Access::sequential);
+    SectionFile(mapped.bytes(), FileKind::segment).verify(context);
+    return finish_with_nothing();
+  };
+}
+
+}  // namespace
+
+void export_segments(Exports& exports) {
+  exports.add("closeSegments", close_segments);
+  exports.add_async("openSegments", open_segments);
+  exports.add_async("search", search_segments);
+  exports.add_async("findRows", find_rows);
+  exports.add_async("readRows", read_rows);
+  exports.add_async("highestId", highest_id);
+  exports.add_async("hideReplaced", hide_replaced);
+  exports.add_async("verifySegment", verify_segment);
+}
+
+}  // namespace nearfield::binding

@@ -1,0 +1,125 @@
+#include "codec/table_codec.h"
+
+#include <algorithm>
+#include <array>
+#include <cstring>
+
+#include "math/distances.h"
+
+namespace nearfield {
+namespace {
+
+class TableScanner final : public Scanner {
+ public:
+  TableScanner(const TableCodec& codec, MatrixView queries, Metric metric)
+      : kernel_(codec.kernel()),
+        anchor_distances_(distance_kernel(metric, ElementType::float32)),
+        layout_(codec.layout()),
+        queries_(queries),
+        table_bytes_(round_up(codec.bytes_per_query(), kCacheLineBytes)),
+        // About what the L1 cache holds, so that every group of queries finds the codes there.
+        chunk_rows_(std::clamp<size_t>(32768 / layout_.code_bytes / 256 * 256, 256, 1024)),
+        entries_(queries.rows * table_bytes_),
+        space_(chunk_rows_) {
+    const float factor = metric == Metric::l2 ? -2 : -1;
+    Buffer<float> scratch(table_bytes_);
+    tables_.reserve(queries.rows);
+    for (size_t query = 0; query < queries.rows; ++query) {
+      TableCodec::FittedTable& fitted = tables_.emplace_back(
+          codec.make_table(queries.row(query), scratch.data(), &entries_[query * table_bytes_]));
+      fitted.table.bias *= factor;
+      fitted.table.scale *= factor;
+      fitted.error *= -factor;
+    }
+  }
+
+  float error(size_t query) const override { return tables_[query].error; }
+
+  void prefetch(const Member& member, RowRange rows) const override {
+    const Columns& columns = member.segment->columns();
+    const size_t first = rows.begin / layout_.block_rows * layout_.block_rows;
+    nearfield::prefetch(columns.codes + first * layout_.code_bytes, 16 * kCacheLineBytes);
+    if (columns.terms != nullptr) nearfield::prefetch(columns.terms + first, 4 * kCacheLineBytes);
+  }
+
+  void scan(const ListVisit& visit, Shortlists& shortlists) override {
+    measure_anchor(visit);
+    RowRange chunk = visit.rows;
+    while (chunk.begin < visit.rows.end) {
+      const size_t block_start = chunk.begin / layout_.block_rows * layout_.block_rows;
+      chunk.end =
+          static_cast<uint32_t>(std::min<size_t>(visit.rows.end, block_start + chunk_rows_));
+      for (size_t first = 0; first < visit.queries.size(); first += SurvivorSpace::kQueries) {
+        scan_group(visit, chunk, first, shortlists);
+      }
+      chunk.begin = chunk.end;
+    }
+  }
+
+ private:
+  void measure_anchor(const ListVisit& visit) {
+    pointers_.clear();
+    for (const uint32_t query : visit.queries)
+      pointers_.push_back(byte_pointer(queries_.row(query)));
+    biases_.resize(pointers_.size());
+    anchor_distances_(visit.anchor, queries_.columns, pointers_.data(), pointers_.size(),
+                      biases_.data());
+  }
+
+  void scan_group(const ListVisit& visit, RowRange chunk, size_t first, Shortlists& shortlists) {
+    std::array<Table, SurvivorSpace::kQueries> tables;
+    std::array<Survivors, SurvivorSpace::kQueries> survivors;
+    const size_t count = std::min(tables.size(), visit.queries.size() - first);
+    for (size_t i = 0; i < count; ++i) {
+      const uint32_t query = visit.queries[first + i];
+      tables[i] = tables_[query].table;
+      tables[i].bias += biases_[first + i];
+      survivors[i] = space_.slot(i, shortlists.threshold(query));
+      shortlists.prefetch(query);
+    }
+    const Columns& columns = visit.member->segment->columns();
+    kernel_({columns.codes, layout_.code_bytes, columns.terms}, chunk, tables.data(),
+            survivors.data(), count);
+
+    const uint32_t first_position = visit.member->first_position;
+    for (size_t i = 0; i < count; ++i) {
+      const Survivors& passed = survivors[i];
+      if (passed.count == 0) continue;
+      for (size_t j = 0; j < passed.count; ++j) passed.rows[j] += first_position;
+      shortlists.add(visit.queries[first + i], {passed.scores, passed.rows, passed.count});
+    }
+  }
+
+  ScanKernel kernel_;
+  DistanceKernel anchor_distances_;
+  CodeLayout layout_;
+  MatrixView queries_;
+  size_t table_bytes_;
+  size_t chunk_rows_;
+  Buffer<uint8_t> entries_;
+  std::vector<TableCodec::FittedTable> tables_;
+  SurvivorSpace space_;
+  std::vector<const uint8_t*> pointers_;
+  std::vector<float> biases_;
+};
+
+}  // namespace
+
+std::unique_ptr<Scanner> TableCodec::scanner(MatrixView queries, Metric metric) const {
+  return std::make_unique<TableScanner>(*this, queries, metric);
+}
+
+void pack_nibbles(const uint8_t* values, size_t count, uint8_t* code) {
+  for (size_t first = 0; first < count; first += 8) {
+    uint64_t eight = 0;
+    if (first + 8 <= count) {
+      std::memcpy(&eight, values + first, 8);
+    } else {
+      std::memcpy(&eight, values + first, count - first);
+    }
+    const auto group = static_cast<uint32_t>(eight | eight >> 28);
+    std::memcpy(code + first / 2, &group, sizeof group);
+  }
+}
+
+}  // namespace nearfield

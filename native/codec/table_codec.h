@@ -1,0 +1,41 @@
+#pragma once
+
+#include "codec/codec.h"
+
+namespace nearfield {
+
+// A codec whose dot product with a query is a sum over a small table, done by a block kernel.
+//
+// For a row decoded as anchor + r, one table for each query serves every list:
+//   L2   |q - anchor|^2  +  (|r|^2 + 2 <anchor, r>)  -  2 <q, r>
+//   ip   -<q, anchor>                                -    <q, r>
+// The first part is computed once for each visit, and the second is the row's stored term.
+class TableCodec : public Codec {
+ public:
+  bool codes_offsets() const final { return true; }
+  std::unique_ptr<Scanner> scanner(MatrixView queries, Metric metric) const final;
+
+  struct FittedTable {
+    // Scores <query, r>.
+    Table table;
+    // How far off it can be.
+    float error = 0;
+  };
+  // `entries` has `bytes_per_query()` bytes, and `scratch` as many floats.
+  virtual FittedTable make_table(const float* query, float* scratch, uint8_t* entries) const = 0;
+  virtual ScanKernel kernel() const = 0;
+};
+
+// The 4-bit codes that the kernels take: value i is in a byte of group i / 8.
+constexpr size_t nibble_code_bytes(size_t values) { return 4 * ceil_div(values, 8); }
+constexpr size_t nibble_byte(size_t index) { return index / 8 * 4 + index % 4; }
+constexpr unsigned nibble_shift(size_t index) { return index & 4; }
+
+inline uint8_t get_nibble(const uint8_t* code, size_t index) {
+  return code[nibble_byte(index)] >> nibble_shift(index) & 15;
+}
+
+// Packs `count` values below 16, and zeros after them.
+void pack_nibbles(const uint8_t* values, size_t count, uint8_t* code);
+
+}  // namespace nearfield

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "index/spec.h"
+#include "segment/segment.h"
+#include "transform/space.h"
+
+namespace nearfield {
+
+// The trained parts that all segments of one index share.
+class Model {
+ public:
+  // Untrained: it can only describe itself.
+  Model(std::string_view spec, size_t dimension, Metric metric);
+
+  // Returns the model's file. Segments name a model by that file's checksum, so only `load` gives
+  // one that can encode and search.
+  static Buffer<uint8_t> train(std::string_view spec, Metric metric, const Rows& sample,
+                               uint64_t seed, const Context& context);
+  static Model load(Bytes file, const Context& context);
+
+  const std::string& spec() const { return parts_.spec; }
+  const Space& space() const { return space_; }
+  const Transform* transform() const { return parts_.transform.get(); }
+  const Partitioner& partitioner() const { return *parts_.partitioner; }
+  const Codec& codec() const { return *parts_.codec; }
+  const Refiner* refiner() const { return parts_.refiner.get(); }
+
+  size_t least_rows() const;
+  size_t useful_rows() const;
+  std::vector<std::string> param_names() const;
+
+  // Whether it has no codes, and scans the original vectors.
+  bool scans_vectors() const { return transform() == nullptr && codec().is_lossless(); }
+  // Whether it reads the original vectors, and so gives exact distances.
+  bool needs_vectors() const;
+  SegmentShape segment_shape() const;
+  // The mean squared length of what the codec is given.
+  float coded_energy() const { return coded_energy_; }
+
+  // Applies the transform, if there is one, to centred rows or queries.
+  Matrix transform_rows(Matrix rows) const;
+  Matrix transform_queries(MatrixView queries) const;
+  // Turns transformed rows into what the codec is given, and returns their cells.
+  std::vector<uint32_t> place(Matrix& rows) const;
+
+  // Where `count` ranges of cells with like numbers of rows end. A range may be empty. The ends for
+  // any multiple of `count` include these, so finer ranges never straddle two shards.
+  std::vector<uint32_t> split_cells(size_t count) const;
+
+ private:
+  struct NamedPart {
+    const char* section;
+    Part* part;
+  };
+  std::vector<NamedPart> named_parts() const;
+  void fit(const Rows& sample, uint64_t seed, const Context& context);
+  Buffer<uint8_t> save(const Context& context) const;
+
+  Space space_;
+  Parts parts_;
+  float coded_energy_ = 0;
+  uint32_t checksum_ = 0;
+};
+
+}  // namespace nearfield

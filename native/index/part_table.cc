@@ -1,0 +1,44 @@
+#include "index/part_table.h"
+
+#include "codec/floats.h"
+#include "codec/pq.h"
+#include "codec/sq.h"
+#include "partition/ivf.h"
+#include "refine/original_refiner.h"
+#include "transform/opq.h"
+#include "transform/pca.h"
+#include "transform/random_rotation.h"
+
+namespace nearfield {
+
+std::span<const PartEntry> part_table() {
+  static constexpr PartEntry kParts[] = {
+      {"OPQ#", make_opq, "OPQ16"},
+      {"OPQ#_#", make_opq, "OPQ16_64"},
+      {"PCA#", make_pca, "PCA64"},
+      {"PCAR#", make_rotated_pca, "PCAR64"},
+      {"RR", make_random_rotation, "RR"},
+      {"RR#", make_random_rotation, ""},
+
+      {"IVF#", make_ivf, "IVF1024"},
+
+      {"Flat", make_flat, "Flat"},
+      {"SQfp16", make_fp16, "SQfp16"},
+      {"SQ8", make_sq8, "SQ8"},
+      {"SQ4", make_sq4, "SQ4"},
+      {"PQ#", make_pq8, "PQ16"},
+      {"PQ#x4fs", make_pq4, "PQ64x4fs"},
+      // Faiss's spellings for choices that do not arise here.
+      {"PQ#np", make_pq8, ""},
+      {"PQ#x8", make_pq8, ""},
+      {"PQ#x8np", make_pq8, ""},
+      {"PQ#x4", make_pq4, ""},
+      {"PQ#x4fsr", make_pq4, ""},
+
+      {"RFlat", make_original_refiner, "RFlat"},
+      {"Refine(Flat)", make_original_refiner, ""},
+  };
+  return kParts;
+}
+
+}  // namespace nearfield

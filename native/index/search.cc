@@ -1,0 +1,117 @@
+#include "index/search.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "index/tile_search.h"
+
+namespace nearfield {
+namespace {
+
+// The more queries a tile has, the more of them share each list that it reads. These keep its
+// tables and shortlists in the last-level cache.
+constexpr size_t kTileBytes = size_t{24} << 20;
+constexpr size_t kMostTileQueries = 8192;
+// Fewer than this are not worth waking another thread for.
+constexpr size_t kLeastTileQueries = 4;
+
+size_t shortlist_size(const Model& model, const SegmentSet& segments,
+                      const SearchRequest& request) {
+  if (request.exact || model.refiner() == nullptr) return request.k;
+  constexpr double kMostRows = 1 << 20;
+  const double factor = std::max(1.0, param_or(request.params, "k_factor", 1));
+  const double wanted = std::min(std::round(factor * static_cast<double>(request.k)), kMostRows);
+  return std::clamp(static_cast<size_t>(wanted), request.k, segments.live_rows());
+}
+
+// `request.k` is from 1 to the number of live rows.
+FoundRows search_once(const Model& model, const SegmentSet& segments, const SearchRequest& request,
+                      const Context& context) {
+  const size_t count = request.queries.count;
+  const TilePlan plan = {model, segments, request, shortlist_size(model, segments, request)};
+  const size_t most = std::clamp<size_t>(kTileBytes / plan.bytes_per_query(), 1, kMostTileQueries);
+  const size_t tiles = round_up(ceil_div(count, most), context.threads());
+  const size_t step = std::max(ceil_div(count, tiles), std::min(most, kLeastTileQueries));
+
+  FoundRows found(count, request.k);
+  context.for_slices(count, step, [&](size_t begin, size_t end) {
+    search_tile(plan, begin, end, found, context);
+  });
+  return found;
+}
+
+// Searches again, ever wider, for the queries whose cells held fewer than k rows.
+void fill_short_answers(const Model& model, const SegmentSet& segments, SearchRequest request,
+                        FoundRows& found, const Context& context) {
+  const Rows all = request.queries;
+  while (!request.exact) {
+    std::vector<size_t> short_queries;
+    std::vector<uint8_t> copies;
+    for (size_t query = 0; query < all.count; ++query) {
+      if (found.counts[query] == request.k) continue;
+      short_queries.push_back(query);
+      copies.insert(copies.end(), all.row(query), all.row(query + 1));
+    }
+    if (short_queries.empty()) return;
+    SearchParams wider = model.partitioner().widen(request.params);
+    if (wider == request.params) return;
+    request.params = std::move(wider);
+    request.queries = {copies.data(), short_queries.size(), all.dimension, all.type};
+    const FoundRows again = search_once(model, segments, request, context);
+    for (size_t i = 0; i < short_queries.size(); ++i) {
+      const size_t to = short_queries[i];
+      found.counts[to] = again.counts[i];
+      std::copy_n(&again.distances[i * request.k], again.counts[i],
+                  &found.distances[to * request.k]);
+      std::copy_n(&again.positions[i * request.k], again.counts[i],
+                  &found.positions[to * request.k]);
+    }
+  }
+}
+
+void check_request(const Model& model, const SegmentSet& segments, const SearchRequest& request) {
+  if (request.queries.dimension != model.space().dimension()) {
+    fail(ErrorCode::invalid_argument, "the queries have dimension ", request.queries.dimension,
+         ", but the index has ", model.space().dimension());
+  }
+  if (request.exact && !segments.has_vectors()) {
+    fail(ErrorCode::failed_precondition, "exact search needs the original vectors");
+  }
+  constexpr size_t kMostHits = size_t{1} << 28;
+  if (request.queries.count * request.k > kMostHits) {
+    fail(ErrorCode::resource_exhausted, "one call returns at most ", kMostHits, " hits, not ",
+         request.queries.count * request.k, "; split the queries");
+  }
+}
+
+}  // namespace
+
+Hits search(const Model& model, const SegmentSet& segments, const SearchRequest& asked,
+            const Context& context) {
+  SearchRequest request = asked;
+  request.k = std::min(asked.k, segments.live_rows());
+  check_request(model, segments, request);
+  const size_t count = request.queries.count;
+  Hits hits;
+  hits.offsets.resize(count + 1);
+  hits.ids.are_text = segments.has_text_ids();
+  if (request.k == 0 || count == 0) {
+    checked_floats(request.queries, model.space().metric(), 0);
+    return hits;
+  }
+
+  FoundRows found = search_once(model, segments, request, context);
+  fill_short_answers(model, segments, request, found, context);
+  hits.distances.reserve(count * request.k);
+  hits.ids.numbers.reserve(count * request.k);
+  for (size_t query = 0; query < count; ++query) {
+    for (size_t i = query * request.k; i < query * request.k + found.counts[query]; ++i) {
+      hits.distances.push_back(found.distances[i]);
+      hits.ids.push_back(segments.locate(found.positions[i]).id());
+    }
+    hits.offsets[query + 1] = static_cast<uint32_t>(hits.distances.size());
+  }
+  return hits;
+}
+
+}  // namespace nearfield

@@ -1,0 +1,214 @@
+#include "index/tile_search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <utility>
+
+#include "index/list_schedule.h"
+#include "math/distances.h"
+#include "scan/row_scanner.h"
+
+namespace nearfield {
+namespace {
+
+// Only damaged data gives NaN, but sorting must never see one.
+void replace_nans(float* scores, size_t count) {
+  for (size_t i = 0; i < count; ++i) {
+    scores[i] = std::isnan(scores[i]) ? std::numeric_limits<float>::infinity() : scores[i];
+  }
+}
+
+class TileSearch final : private Rescorer {
+ public:
+  TileSearch(const TilePlan& plan, size_t begin, size_t end, const Context& context)
+      : model_(plan.model),
+        segments_(plan.segments),
+        request_(plan.request),
+        context_(context),
+        first_query_(begin),
+        count_(end - begin),
+        scans_vectors_(request_.exact || model_.scans_vectors()),
+        refiner_(request_.exact ? nullptr : model_.refiner()),
+        queries_(model_.space().prepare(request_.queries.slice(begin, end), begin)),
+        shortlists_(count_, plan.shortlist_size, segments_, *this) {
+    coded_ = queries_.centred.view();
+    if (model_.transform() != nullptr && !request_.exact) {
+      transformed_ = model_.transform_queries(coded_);
+      coded_ = transformed_.view();
+    }
+    scanner_ = scans_vectors_
+                   ? make_row_scanner(queries_.original.view(), model_.space().metric(), {})
+                   : model_.codec().scanner(coded_, model_.space().part_metric());
+    anchor_.resize(coded_.columns);
+    for (size_t query = 0; query < count_; ++query) {
+      if (must_rescore(query)) shortlists_.set_error(query, scanner_->error(query));
+    }
+  }
+
+  void run(FoundRows& found) {
+    if (request_.exact) {
+      scan_everything();
+    } else {
+      scan_cells();
+    }
+    if (refiner_ != nullptr) {
+      refine_all(found);
+      return;
+    }
+    for (size_t query = 0; query < count_; ++query) {
+      const Candidates best = shortlists_.finish(query);
+      for (size_t i = 0; !scans_vectors_ && i < best.size; ++i) {
+        best.scores[i] = model_.space().to_distance(best.scores[i], queries_.shifts[query]);
+      }
+      write_sorted(query, best, found);
+    }
+  }
+
+ private:
+  // A refiner measures its shortlist anyway, and the rounding of a table is normally lost in the
+  // codec's own error. It is not for a query far from the mean when the cells are small.
+  bool must_rescore(size_t query) const {
+    if (refiner_ == nullptr) return true;
+    return model_.space().part_metric() == Metric::l2 &&
+           scanner_->error(query) > 0.5F * model_.coded_energy();
+  }
+
+  void scan(ListVisit visit) {
+    constexpr uint32_t kRowsBetweenChecks = 1 << 15;
+    const uint32_t end = visit.rows.end;
+    visit.rows = visit.member->with_mask(visit.rows);
+    for (; visit.rows.begin < end; visit.rows.begin = visit.rows.end) {
+      context_.throw_if_cancelled();
+      visit.rows.end = visit.rows.begin + std::min(end - visit.rows.begin, kRowsBetweenChecks);
+      scanner_->scan(visit, shortlists_);
+    }
+  }
+
+  void scan_everything() {
+    std::vector<uint32_t> all(count_);
+    std::iota(all.begin(), all.end(), 0);
+    for (const Member& member : segments_.members()) {
+      scan({&member, {0, static_cast<uint32_t>(member.segment->rows())}, nullptr, all});
+    }
+  }
+
+  void scan_cells() {
+    const Partitioner& partitioner = model_.partitioner();
+    const ListSchedule schedule(partitioner.route(coded_, request_.params),
+                                partitioner.cell_count());
+    // Each list is scanned one step late, while the next is on its way from memory.
+    ListVisit waiting;
+    uint32_t waiting_cell = 0;
+    const auto scan_waiting = [&] {
+      if (waiting.member == nullptr) return;
+      waiting.anchor = partitioner.anchor(waiting_cell, anchor_.data());
+      scan(waiting);
+    };
+    for (size_t step = 0; step < schedule.size(); ++step) {
+      for (const Member& member : segments_.members()) {
+        const RowRange rows = member.segment->list_of(schedule.cell(step));
+        if (rows.begin == rows.end) continue;
+        scanner_->prefetch(member, rows);
+        scan_waiting();
+        waiting = {&member, rows, nullptr, schedule.queries(step)};
+        waiting_cell = schedule.cell(step);
+      }
+    }
+    scan_waiting();
+  }
+
+  void rescore(size_t query, std::span<const uint32_t> positions, float* scores) override {
+    const size_t dimension = coded_.columns;
+    std::vector<uint8_t> code(model_.codec().layout().code_bytes);
+    Matrix scratch(2, dimension);
+    float* decoded = scratch.row(0);
+    for (size_t i = 0; i < positions.size(); ++i) {
+      const RowRef ref = segments_.locate(positions[i]);
+      ref.columns().layout.read(ref.columns().codes, ref.row, code.data());
+      model_.codec().decode(code.data(), decoded);
+      if (model_.codec().codes_offsets()) {
+        const float* anchor =
+            model_.partitioner().anchor(ref.member->segment->cell_of(ref.row), scratch.row(1));
+        for (size_t j = 0; j < dimension; ++j) decoded[j] += anchor[j];
+      }
+      scores[i] = distance(model_.space().part_metric(), coded_.row(query), decoded, dimension);
+    }
+    replace_nans(scores, positions.size());
+  }
+
+  // Fetches the rows of one query while it measures those of the one before.
+  void refine_all(FoundRows& found) {
+    struct Stage {
+      Candidates candidates;
+      std::vector<RowRef> rows;
+    };
+    Stage fetching = {};
+    Stage measuring = {};
+    for (size_t query = 0; query <= count_; ++query) {
+      std::swap(fetching, measuring);
+      if (query < count_) {
+        fetching.candidates = shortlists_.finish(query);
+        fetching.rows.resize(fetching.candidates.size);
+        for (size_t i = 0; i < fetching.rows.size(); ++i) {
+          fetching.rows[i] = segments_.locate(fetching.candidates.positions[i]);
+        }
+        refiner_->prefetch(fetching.rows);
+      }
+      if (query == 0) continue;
+      context_.throw_if_cancelled();
+      Candidates& best = measuring.candidates;
+      refiner_->measure(model_.space(), queries_, query - 1, measuring.rows, best.scores);
+      replace_nans(best.scores, best.size);
+      best.keep_best(request_.k, segments_);
+      write_sorted(query - 1, best, found);
+    }
+  }
+
+  void write_sorted(size_t query, const Candidates& best, FoundRows& found) {
+    ranked_.resize(best.size);
+    for (size_t i = 0; i < best.size; ++i) ranked_[i] = {best.scores[i], best.positions[i]};
+    std::ranges::sort(ranked_, ByScoreThenId{segments_});
+    const size_t start = (first_query_ + query) * request_.k;
+    found.counts[first_query_ + query] = static_cast<uint32_t>(best.size);
+    for (size_t i = 0; i < best.size; ++i) {
+      found.distances[start + i] = ranked_[i].score;
+      found.positions[start + i] = ranked_[i].position;
+    }
+  }
+
+  const Model& model_;
+  const SegmentSet& segments_;
+  const SearchRequest& request_;
+  const Context& context_;
+  size_t first_query_;
+  size_t count_;
+  bool scans_vectors_;
+  const Refiner* refiner_;
+
+  Queries queries_;
+  Matrix transformed_;
+  // The queries in the space of the partitioner and the codec.
+  MatrixView coded_;
+  std::unique_ptr<Scanner> scanner_;
+  Shortlists shortlists_;
+  std::vector<float> anchor_;
+  std::vector<ScoredRow> ranked_;
+};
+
+}  // namespace
+
+size_t TilePlan::bytes_per_query() const {
+  const size_t common = 8 * model.space().dimension() + Shortlists::bytes_per_query(shortlist_size);
+  if (request.exact) return common;
+  return common + model.codec().bytes_per_query() +
+         4 * model.partitioner().most_cells(request.params);
+}
+
+void search_tile(const TilePlan& plan, size_t begin, size_t end, FoundRows& found,
+                 const Context& context) {
+  TileSearch(plan, begin, end, context).run(found);
+}
+
+}  // namespace nearfield

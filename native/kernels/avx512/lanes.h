@@ -1,0 +1,104 @@
+// Sixteen lanes on AVX-512: the vocabulary that `kernels/simd/` is written in.
+#pragma once
+
+#include <immintrin.h>
+
+#include "kernels/simd/common.h"
+
+namespace nearfield {
+namespace {
+
+using Floats = __m512;
+using Ints = __m512i;
+// Bit i stands for lane i.
+using Mask = __mmask16;
+
+// Blocks scored at once for up to four queries: 16 of the 32 registers hold sums.
+constexpr size_t kTileBlocks = 4;
+
+NEARFIELD_INLINE Floats splat(float value) { return _mm512_set1_ps(value); }
+NEARFIELD_INLINE Ints splat(int32_t value) { return _mm512_set1_epi32(value); }
+NEARFIELD_INLINE Ints lane_numbers() {
+  return _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+}
+
+NEARFIELD_INLINE Floats load(const float* from) { return _mm512_loadu_ps(from); }
+NEARFIELD_INLINE Ints load_ints(const void* from) { return _mm512_loadu_si512(from); }
+NEARFIELD_INLINE void store(float* to, Floats values) { _mm512_storeu_ps(to, values); }
+NEARFIELD_INLINE void store(uint32_t* to, Ints values) { _mm512_storeu_si512(to, values); }
+
+NEARFIELD_INLINE Floats add(Floats a, Floats b) { return _mm512_add_ps(a, b); }
+NEARFIELD_INLINE Ints add(Ints a, Ints b) { return _mm512_add_epi32(a, b); }
+NEARFIELD_INLINE Floats subtract(Floats a, Floats b) { return _mm512_sub_ps(a, b); }
+NEARFIELD_INLINE Floats multiply(Floats a, Floats b) { return _mm512_mul_ps(a, b); }
+NEARFIELD_INLINE Floats multiply_add(Floats a, Floats b, Floats c) {
+  return _mm512_fmadd_ps(a, b, c);
+}
+NEARFIELD_INLINE Floats min(Floats a, Floats b) { return _mm512_min_ps(a, b); }
+NEARFIELD_INLINE Floats max(Floats a, Floats b) { return _mm512_max_ps(a, b); }
+NEARFIELD_INLINE Floats magnitude(Floats values) { return _mm512_abs_ps(values); }
+NEARFIELD_INLINE Floats to_floats(Ints values) { return _mm512_cvtepi32_ps(values); }
+NEARFIELD_INLINE Ints round_to_ints(Floats values) { return _mm512_cvtps_epi32(values); }
+NEARFIELD_INLINE Ints bit_and(Ints a, Ints b) { return _mm512_and_si512(a, b); }
+NEARFIELD_INLINE Ints bit_xor(Ints a, Ints b) { return _mm512_xor_si512(a, b); }
+NEARFIELD_INLINE Ints shift_left(Ints values, int bits) { return _mm512_slli_epi32(values, bits); }
+NEARFIELD_INLINE Ints shift_right(Ints values, int bits) { return _mm512_srli_epi32(values, bits); }
+
+NEARFIELD_INLINE float sum_of(Floats values) { return _mm512_reduce_add_ps(values); }
+NEARFIELD_INLINE float min_of(Floats values) { return _mm512_reduce_min_ps(values); }
+NEARFIELD_INLINE float max_of(Floats values) { return _mm512_reduce_max_ps(values); }
+
+NEARFIELD_INLINE Mask at_most(Floats a, Floats b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
+
+// Where `scores` is below `best`, takes it and `index`.
+NEARFIELD_INLINE void keep_lower(Floats scores, Ints index, Floats& best, Ints& best_index) {
+  best_index =
+      _mm512_mask_mov_epi32(best_index, _mm512_cmp_ps_mask(scores, best, _CMP_LT_OQ), index);
+  best = _mm512_min_ps(scores, best);
+}
+
+// Writes the chosen lanes side by side, and anything in the rest of 16 places. (Compressing
+// straight to memory is microcoded on AMD processors.)
+NEARFIELD_INLINE void store_chosen(Mask chosen, Floats values, Ints labels, float* to_values,
+                                   uint32_t* to_labels) {
+  store(to_values, _mm512_mask_compress_ps(values, chosen, values));
+  store(to_labels, _mm512_mask_compress_epi32(labels, chosen, labels));
+}
+
+// Loads the first `count` of 16 elements and zeros, touching no memory beyond them.
+template <ElementType kType>
+NEARFIELD_INLINE Floats load_as_floats(const void* from, size_t count = 16) {
+  const auto mask = static_cast<Mask>(first_lanes(count));
+  if constexpr (kType == ElementType::float32) {
+    return _mm512_maskz_loadu_ps(mask, from);
+  } else if constexpr (kType == ElementType::float16) {
+    return _mm512_cvtph_ps(_mm256_maskz_loadu_epi16(mask, from));
+  } else if constexpr (kType == ElementType::uint8) {
+    return to_floats(_mm512_cvtepu8_epi32(_mm_maskz_loadu_epi8(mask, from)));
+  } else {
+    return to_floats(_mm512_cvtepi8_epi32(_mm_maskz_loadu_epi8(mask, from)));
+  }
+}
+
+NEARFIELD_INLINE Ints as_ints(Floats values) { return _mm512_castps_si512(values); }
+
+NEARFIELD_INLINE void store_first(float* to, Floats values, size_t count) {
+  _mm512_mask_storeu_ps(to, static_cast<Mask>(first_lanes(count)), values);
+}
+
+// Stores the low byte of each of the first `count` lanes.
+NEARFIELD_INLINE void store_low_bytes(uint8_t* to, Ints values, size_t count = 16) {
+  _mm_mask_storeu_epi8(to, static_cast<Mask>(first_lanes(count)), _mm512_cvtepi32_epi8(values));
+}
+
+#ifdef __AVX512VNNI__
+// Adds to each lane the dot product of its four unsigned bytes and its four signed ones.
+NEARFIELD_INLINE Ints add_byte_products(Ints sums, Ints unsigned_bytes, Ints signed_bytes) {
+  // With the intrinsic, GCC 12 copies the sums to another register and back at every step.
+  asm("vpdpbusd %2, %1, %0" : "+v"(sums) : "v"(unsigned_bytes), "v"(signed_bytes));
+  return sums;
+}
+#endif
+
+}  // namespace
+}  // namespace nearfield

@@ -1,0 +1,143 @@
+// The arithmetic that has a form for each instruction set. Everything else in the core is portable
+// and reaches these through `kernels()`.
+//
+// Files compiled with instruction-set flags include only this header and `kernels/simd/`, and keep
+// every function in an unnamed namespace. An inline function that they shared with portable code
+// could be linked in its AVX form, and crash an older processor.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "base/types.h"
+
+namespace nearfield {
+
+// Rows in a block. Only 8-bit PQ uses the wide one: a lookup there serves one subspace at a time.
+constexpr size_t kBlockRows = 16;
+constexpr size_t kWideBlockRows = 64;
+
+// Transposed codes. A block is [group][row][bytes of the group], so one load holds the same piece
+// of every row.
+struct Blocks {
+  const uint8_t* data = nullptr;
+  // Bytes of one row's code. A multiple of 4, except for 8-bit PQ.
+  size_t code_bytes = 0;
+  // One per row, padded to whole blocks. Null stands for zeros.
+  const float* terms = nullptr;
+  // Likewise; null stands for ones.
+  const float* scales = nullptr;
+};
+
+// One query's side of a scan. With `sum` the dot product or the sum of lookups for a row:
+//   score = terms[row] + bias + scale * scales[row] * (sum + offset)
+struct Table {
+  const void* entries = nullptr;
+  float bias = 0;
+  float scale = 1;
+  // Ignored when the entries are floats.
+  int32_t offset = 0;
+};
+
+struct RowRange {
+  uint32_t begin = 0;
+  uint32_t end = 0;
+  // Bit i of word w hides row 16w + i. May be null.
+  const uint16_t* hidden = nullptr;
+};
+
+// Where a scan appends the rows that score at most `threshold`. Both arrays need room for the
+// whole range and `kStoreSlack` more, because whole registers are stored.
+struct Survivors {
+  float threshold = 0;
+  uint32_t count = 0;
+  float* scores = nullptr;
+  uint32_t* rows = nullptr;
+};
+constexpr size_t kStoreSlack = 16;
+
+// Scans the range once for `count` queries.
+using ScanKernel = void (*)(const Blocks&, RowRange, const Table*, Survivors*, size_t count);
+
+// Kernels on blocks of 16 rows whose groups are one float or four bytes.
+struct DotKernels {
+  ScanKernel scan;
+  // Writes every score: `out` is [table][stride], with stride at least 16 * block_count.
+  void (*score)(const Blocks&, size_t block_count, const Table*, size_t count, float* out,
+                size_t stride);
+  // For each row, the first table with the lowest score. Outputs are padded to whole blocks.
+  void (*nearest)(const Blocks&, size_t block_count, const Table*, size_t count, uint32_t* indexes,
+                  float* scores);
+};
+
+// Product codebooks as [dimension][codewords]; subspace s is dimensions starts[s] to starts[s + 1].
+struct Codebooks {
+  const float* columns = nullptr;
+  const uint32_t* starts = nullptr;
+  size_t subspaces = 0;
+  // 16 or 256.
+  size_t codewords = 0;
+};
+
+// Distances from a float query to scattered rows. For cosine the query has unit length.
+using DistanceKernel = void (*)(const float* query, size_t dimension, const uint8_t* const* rows,
+                                size_t count, float* out);
+
+struct Kernels {
+  DistanceKernel distances[kMetrics][kElementTypes];
+  void (*widen[kElementTypes])(const uint8_t* values, size_t count, float* out);
+  // out = round(values / step), with the step that maps the largest magnitude to 127. Returns it.
+  float (*quantize)(const float* values, size_t count, int8_t* out);
+
+  // Makes one block, with groups of four bytes, from up to 16 rows that lie `stride` bytes apart.
+  // Missing rows and bytes are zero. Then every group is XORed with `flip`.
+  void (*transpose)(const uint8_t* rows, size_t count, size_t row_bytes, size_t stride,
+                    uint32_t flip, uint8_t* block);
+  // Per row, the sum of its squared floats.
+  void (*float_squares)(const Blocks&, size_t block_count, float* squares);
+  // Per row, the sum of its unsigned bytes and that of their squares.
+  void (*byte_moments)(const Blocks&, size_t block_count, uint32_t* sums, uint32_t* squares);
+
+  // Float codes and float entries.
+  DotKernels floats;
+  // Unsigned byte codes and signed byte entries.
+  DotKernels bytes;
+  // 4-bit codes and signed byte entries. Byte j of group g holds value 8g + j in its low half and
+  // value 8g + 4 + j in its high half.
+  ScanKernel scan_nibbles;
+  // 4-bit codes, paired into bytes as above, in groups of one byte. Entries: [subspace][16] bytes.
+  ScanKernel scan_pq4;
+  // 8-bit codes in wide blocks with groups of one byte. Entries: [subspace][256] bytes.
+  ScanKernel scan_pq8;
+  // Writes [subspace][codeword] bytes with <weights, codeword> ~ step * (byte - 128), and returns
+  // the step. `scratch` holds as many floats.
+  float (*make_pq_table)(const float* weights, const Codebooks&, float* scratch, uint8_t* table);
+
+  size_t (*count_at_most)(const float* values, size_t count, float limit);
+  // A limit that at least `keep` values are at most, with 1 <= keep <= count. It aims for no more
+  // than keep + slack, but ties and far outliers can leave more.
+  float (*cutoff)(const float* values, size_t count, size_t keep, size_t slack);
+  // Copies the values that are at most `limit`, in order, with their labels (or, if `labels` is
+  // null, their indexes), and returns how many. May work in place. Needs `kStoreSlack`.
+  size_t (*keep_at_most)(const float* values, const uint32_t* labels, size_t count, float limit,
+                         float* kept_values, uint32_t* kept_labels);
+  // out[i] = the least of values[i], values[i + width], ... Both sizes are multiples of 16, and
+  // width <= count.
+  void (*fold_min)(const float* values, size_t count, size_t width, float* out);
+
+  // CRC-32C (Castagnoli), continued from `crc`; start with 0.
+  uint32_t (*crc32c)(uint32_t crc, const uint8_t* bytes, size_t count);
+};
+
+// The best kernels for this processor, or those that NEARFIELD_SIMD names.
+const Kernels& kernels();
+
+// Each replaces the entries that it has a faster form of.
+void install_scalar(Kernels&);
+void install_avx2(Kernels&);
+void install_avx512(Kernels&);
+void install_avx512_vnni(Kernels&);
+void install_avx512_vbmi(Kernels&);
+void install_avx512_vbmi_vnni(Kernels&);
+
+}  // namespace nearfield

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "train/part.h"
+
+namespace nearfield {
+
+// By name, as users give them. Each part reads its own and ignores the rest.
+using SearchParams = std::map<std::string, double, std::less<>>;
+
+inline double param_or(const SearchParams& params, std::string_view name, double fallback) {
+  const auto found = params.find(name);
+  return found != params.end() ? found->second : fallback;
+}
+
+// The cells that each query visits: those of query i are at `offsets[i]` up to `offsets[i + 1]`,
+// the most promising one first.
+struct Probes {
+  std::vector<size_t> offsets = {0};
+  std::vector<uint32_t> cells;
+};
+
+// Divides space into numbered cells. Cells with close numbers should lie close together: shards own
+// ranges of numbers, and a batch visits lists in order of number.
+class Partitioner : public Part {
+ public:
+  virtual size_t cell_count() const = 0;
+  // How many of the training rows fell in a cell.
+  virtual uint32_t cell_weight(size_t cell) const = 0;
+
+  // Writes the cell of each row.
+  virtual void assign(MatrixView rows, uint32_t* cells) const = 0;
+  // The point that a cell's rows are coded relative to. A partitioner that has to compute it does
+  // so in `scratch`, which holds one vector.
+  virtual const float* anchor(size_t cell, float* scratch) const = 0;
+
+  // A query's cells depend on that query alone, never on the others or on the stored rows.
+  virtual Probes route(MatrixView queries, const SearchParams& params) const = 0;
+  virtual size_t most_cells(const SearchParams& params) const = 0;
+  virtual std::vector<std::string> param_names() const = 0;
+  // Settings of rising cost for queries like these, ending with one that visits every cell.
+  // Calibration measures the recall of each.
+  virtual std::vector<SearchParams> effort_ladder(MatrixView queries) const = 0;
+  // Settings that visit several times as many cells.
+  virtual SearchParams widen(SearchParams params) const = 0;
+};
+
+}  // namespace nearfield

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "math/matrix.h"
+
+namespace nearfield {
+
+// An order of the points in which any range is a compact region: they are halved across their
+// longest direction, and each half again.
+std::vector<uint32_t> spatial_order(MatrixView points);
+
+}  // namespace nearfield

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+
+#include "base/buffer.h"
+
+namespace nearfield {
+
+// How a codec's codes lie in a segment. A code is any `code_bytes` bytes, be they indexes, bit
+// fields of varying width or floats. Blocks of `block_rows` rows are stored as
+// [group][row][`group_bytes`], with the rows in order of cell and no padding between lists.
+struct CodeLayout {
+  uint32_t code_bytes = 0;
+  uint32_t block_rows = 1;
+  // Divides `code_bytes`. Unused when a block is one row.
+  uint32_t group_bytes = 1;
+
+  bool operator==(const CodeLayout&) const = default;
+
+  CodeLayout row_major() const { return {code_bytes, 1, 1}; }
+  size_t padded_rows(size_t rows) const { return round_up(rows, block_rows); }
+
+  void read(const uint8_t* blocks, size_t row, uint8_t* code) const {
+    copy_groups(blocks + offset_of(row), block_rows, code, 1);
+  }
+  void write(const uint8_t* code, size_t row, uint8_t* blocks) const {
+    copy_groups(code, 1, blocks + offset_of(row), block_rows);
+  }
+
+ private:
+  size_t offset_of(size_t row) const {
+    const size_t lane = row % block_rows;
+    return (row - lane) * code_bytes + lane * group_bytes;
+  }
+
+  // The strides count groups.
+  void copy_groups(const uint8_t* from, size_t from_stride, uint8_t* to, size_t to_stride) const {
+    const size_t total = code_bytes;
+    const auto copy_by = [&](size_t bytes) {
+      for (size_t done = 0; done < total; done += bytes) {
+        std::memcpy(to + done * to_stride, from + done * from_stride, bytes);
+      }
+    };
+    // With a constant size, each copy is one move.
+    if (block_rows == 1) {
+      copy_by(total);
+    } else if (group_bytes == 1) {
+      copy_by(1);
+    } else if (group_bytes == 4) {
+      copy_by(4);
+    } else {
+      copy_by(group_bytes);
+    }
+  }
+};
+
+}  // namespace nearfield

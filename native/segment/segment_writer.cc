@@ -1,0 +1,215 @@
+#include "segment/segment_writer.h"
+
+#include <algorithm>
+#include <limits>
+#include <numeric>
+#include <utility>
+
+#include "base/serial.h"
+#include "math/distances.h"
+
+namespace nearfield {
+namespace {
+
+constexpr size_t kMetaBytes = 9;
+
+bool ends_list(std::span<const Placement> placements, size_t row) {
+  return row + 1 == placements.size() || placements[row + 1].cell != placements[row].cell;
+}
+
+bool have_same_columns(const Columns& a, const Columns& b) {
+  return a.ids.are_text == b.ids.are_text &&
+         (a.vectors.data == nullptr) == (b.vectors.data == nullptr);
+}
+
+}  // namespace
+
+SegmentWriter::SegmentWriter(const SegmentShape& shape, std::span<const Columns> sources,
+                             std::span<const Placement> placements, IdOrder id_order)
+    : shape_(shape),
+      sources_(sources),
+      placements_(placements),
+      element_type_(
+          common_type(sources, [](const Columns& source) { return source.vectors.type; })),
+      writer_(FileKind::segment) {
+  const size_t rows = placements.size();
+  if (rows > std::numeric_limits<int32_t>::max()) {
+    fail(ErrorCode::invalid_argument, "a segment cannot hold ", rows, " rows");
+  }
+  const Columns& model = sources[0];
+  size_t lists = 0;
+  size_t text_bytes = 0;
+  for (size_t row = 0; row < rows; ++row) {
+    lists += ends_list(placements, row) ? 1 : 0;
+    if (model.ids.are_text) text_bytes += id_at(row).text.size();
+  }
+
+  const size_t padded_rows = shape.layout.padded_rows(rows);
+  const auto declare_if = [this](bool present, const char* name, size_t bytes) {
+    if (present) writer_.declare(name, bytes);
+  };
+  writer_.declare("meta", kMetaBytes);
+  writer_.declare("cells", 4 * lists);
+  writer_.declare("list_ends", 4 * lists);
+  declare_if(shape.layout.code_bytes > 0, "codes", padded_rows * shape.layout.code_bytes);
+  declare_if(shape.has_terms, "terms", 4 * padded_rows);
+  declare_if(shape.refine_bytes > 0, "refine_codes", rows * shape.refine_bytes);
+  declare_if(model.vectors.data != nullptr, "vectors",
+             rows * shape.dimension * element_bytes(element_type_));
+  writer_.declare("ids", 8 * rows);
+  declare_if(model.ids.are_text, "id_text", text_bytes);
+  declare_if(id_order == IdOrder::store, "id_order", 4 * rows);
+  const auto has_input_rows = [](const Columns& source) { return source.input_rows != nullptr; };
+  declare_if(std::ranges::any_of(sources, has_input_rows), "input_rows", 8 * rows);
+}
+
+void SegmentWriter::write(uint8_t* file, const Context& context) {
+  writer_.place(file);
+  ByteWriter meta;
+  meta.put(shape_.model_checksum);
+  meta.put(static_cast<uint32_t>(placements_.size()));
+  meta.put(static_cast<uint8_t>(element_type_));
+  std::ranges::copy(meta.bytes(), writer_.section("meta"));
+  write_lists();
+
+  // Task 0, the sort, is the longest. A slice is whole blocks, so no two threads share one.
+  constexpr size_t kSliceRows = 8192;
+  const size_t rows = placements_.size();
+  context.for_each(1 + ceil_div(rows, kSliceRows), [&](size_t task) {
+    if (task == 0) {
+      write_ids();
+      write_id_order();
+      return;
+    }
+    const size_t begin = (task - 1) * kSliceRows;
+    write_codes(begin, std::min(rows, begin + kSliceRows));
+    write_vectors(begin, std::min(rows, begin + kSliceRows));
+  });
+  writer_.seal(context);
+}
+
+void SegmentWriter::write_lists() const {
+  auto* cells = writer_.section<uint32_t>("cells");
+  auto* list_ends = writer_.section<uint32_t>("list_ends");
+  for (size_t row = 0; row < placements_.size(); ++row) {
+    if (!ends_list(placements_, row)) continue;
+    *cells++ = placements_[row].cell;
+    *list_ends++ = static_cast<uint32_t>(row + 1);
+  }
+}
+
+void SegmentWriter::write_codes(size_t begin, size_t end) const {
+  uint8_t* codes = writer_.section("codes");
+  auto* terms = writer_.section<float>("terms");
+  uint8_t* refine_codes = writer_.section("refine_codes");
+  std::vector<uint8_t> code(shape_.layout.code_bytes);
+  for (size_t row = begin; row < end; ++row) {
+    const Columns& source = sources_[placements_[row].source];
+    const size_t from = placements_[row].row;
+    if (codes != nullptr) {
+      source.layout.read(source.codes, from, code.data());
+      shape_.layout.write(code.data(), row, codes);
+    }
+    if (terms != nullptr) terms[row] = source.terms[from];
+    if (refine_codes != nullptr) {
+      std::copy_n(source.refine_codes.row(from), shape_.refine_bytes,
+                  refine_codes + row * shape_.refine_bytes);
+    }
+  }
+  std::ranges::fill(code, 0);
+  for (size_t row = end; row < shape_.layout.padded_rows(end); ++row) {
+    if (codes != nullptr) shape_.layout.write(code.data(), row, codes);
+    if (terms != nullptr) terms[row] = 0;
+  }
+}
+
+void SegmentWriter::write_vectors(size_t begin, size_t end) const {
+  uint8_t* vectors = writer_.section("vectors");
+  if (vectors == nullptr) return;
+  constexpr size_t kRowsAhead = 8;
+  const size_t row_bytes = shape_.dimension * element_bytes(element_type_);
+  const auto source_of = [this](size_t row) {
+    const Placement& placement = placements_[row];
+    return sources_[placement.source].vectors.slice(placement.row, placement.row + 1);
+  };
+  for (size_t row = begin; row < end; ++row) {
+    if (row + kRowsAhead < end) prefetch(source_of(row + kRowsAhead).data, 2 * kCacheLineBytes);
+    copy_as(source_of(row), element_type_, vectors + row * row_bytes);
+  }
+}
+
+void SegmentWriter::write_ids() const {
+  auto* numbers = writer_.section<uint64_t>("ids");
+  auto* text = writer_.section<char>("id_text");
+  auto* input_rows = writer_.section<uint64_t>("input_rows");
+  size_t text_end = 0;
+  for (size_t row = 0; row < placements_.size(); ++row) {
+    const Id id = id_at(row);
+    if (text != nullptr) text_end += id.text.copy(text + text_end, id.text.size());
+    numbers[row] = text != nullptr ? text_end : id.number;
+    if (input_rows != nullptr) {
+      // Rows that were given their ids have no place stored, since no other row can have the same.
+      const uint64_t* places = sources_[placements_[row].source].input_rows;
+      input_rows[row] = places != nullptr ? places[placements_[row].row] : 0;
+    }
+  }
+}
+
+void SegmentWriter::write_id_order() const {
+  auto* order = writer_.section<uint32_t>("id_order");
+  if (order == nullptr) return;
+  const size_t rows = placements_.size();
+  if (sources_[0].ids.are_text) {
+    std::iota(order, order + rows, 0);
+    std::stable_sort(order, order + rows,
+                     [this](uint32_t a, uint32_t b) { return id_at(a) < id_at(b); });
+    return;
+  }
+  // Sorting the numbers themselves saves two cache misses a comparison.
+  const auto* numbers = writer_.section<uint64_t>("ids");
+  std::vector<std::pair<uint64_t, uint32_t>> keyed(rows);
+  for (uint32_t row = 0; row < rows; ++row) keyed[row] = {numbers[row], row};
+  std::ranges::sort(keyed);
+  for (size_t rank = 0; rank < rows; ++rank) order[rank] = keyed[rank].second;
+}
+
+Buffer<uint8_t> merge_segments(std::span<const Bytes> inputs, const SegmentShape& shape,
+                               const Context& context) {
+  if (inputs.empty()) fail(ErrorCode::invalid_argument, "there is nothing to merge");
+  struct List {
+    uint32_t cell;
+    uint32_t source;
+    RowRange rows;
+  };
+  std::vector<Columns> sources;
+  std::vector<List> lists;
+  size_t rows = 0;
+  for (const Bytes input : inputs) {
+    const Segment segment(input, nullptr, shape);
+    // Damage that went in here would come out under a fresh checksum.
+    segment.file().verify(context);
+    for (const uint32_t cell : segment.cells()) {
+      lists.push_back({cell, static_cast<uint32_t>(sources.size()), segment.list_of(cell)});
+    }
+    sources.push_back(segment.columns());
+    rows += segment.rows();
+    if (!have_same_columns(sources.front(), sources.back())) {
+      fail(ErrorCode::invalid_argument, "segments with different columns cannot be merged");
+    }
+  }
+  std::ranges::stable_sort(lists, {}, &List::cell);
+  std::vector<Placement> placements;
+  placements.reserve(rows);
+  for (const List& list : lists) {
+    for (uint32_t row = list.rows.begin; row < list.rows.end; ++row) {
+      placements.push_back({list.cell, list.source, row});
+    }
+  }
+
+  SegmentWriter writer(shape, sources, placements, SegmentWriter::IdOrder::store);
+  Buffer<uint8_t> file(writer.file_bytes());
+  writer.write(file.data(), context);
+  return file;
+}
+
+}  // namespace nearfield

@@ -1,0 +1,172 @@
+#include "train/kmeans.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "base/random.h"
+#include "train/assigner.h"
+
+namespace nearfield {
+namespace {
+
+constexpr size_t kLeastForTwoLevels = 512;
+constexpr int kFlatIterations = 20;
+constexpr int kLevelIterations = 8;
+// After two levels, iterations over all centroids mend the borders between the groups. Each costs
+// as much as assigning the points, so the largest codebooks go without.
+constexpr int kMendingIterations = 4;
+constexpr size_t kMostForMending = 16384;
+
+// Moves each centroid that has points to their mean, and returns how many each has.
+std::vector<uint32_t> move_to_means(MatrixView points, const std::vector<uint32_t>& nearest,
+                                    Matrix& centroids) {
+  const size_t dimension = points.columns;
+  std::vector<uint32_t> sizes(centroids.rows());
+  std::vector<double> sums(centroids.rows() * dimension);
+  for (size_t i = 0; i < points.rows; ++i) {
+    ++sizes[nearest[i]];
+    double* sum = &sums[nearest[i] * dimension];
+    const float* point = points.row(i);
+    for (size_t j = 0; j < dimension; ++j) sum[j] += point[j];
+  }
+  for (size_t c = 0; c < centroids.rows(); ++c) {
+    if (sizes[c] == 0) continue;
+    for (size_t j = 0; j < dimension; ++j) {
+      centroids.row(c)[j] = static_cast<float>(sums[c * dimension + j] / sizes[c]);
+    }
+  }
+  return sizes;
+}
+
+// Puts each empty centroid a little way from a loose cluster's centroid towards its farthest point,
+// so that the next assignment divides that cluster.
+void repair_empty(MatrixView points, const std::vector<uint32_t>& nearest,
+                  const std::vector<uint32_t>& sizes, Matrix& centroids) {
+  if (std::ranges::count(sizes, 0) == 0) return;
+  struct Spread {
+    size_t centroid = 0;
+    double error = 0;
+    float farthest_distance = 0;
+    size_t farthest = 0;
+  };
+  std::vector<Spread> spreads(sizes.size());
+  for (size_t i = 0; i < points.rows; ++i) {
+    const float distance =
+        squared_distance(points.row(i), centroids.row(nearest[i]), points.columns);
+    Spread& spread = spreads[nearest[i]];
+    spread.centroid = nearest[i];
+    spread.error += distance;
+    if (distance > spread.farthest_distance) {
+      spread.farthest_distance = distance;
+      spread.farthest = i;
+    }
+  }
+  std::ranges::stable_sort(spreads, std::greater(), &Spread::error);
+
+  auto loosest = spreads.begin();
+  for (size_t empty = 0; empty < sizes.size() && loosest->error > 0; ++empty) {
+    if (sizes[empty] != 0) continue;
+    const float* centre = centroids.row(loosest->centroid);
+    const float* farthest = points.row(loosest->farthest);
+    for (size_t j = 0; j < points.columns; ++j) {
+      centroids.row(empty)[j] = centre[j] + 0.25F * (farthest[j] - centre[j]);
+    }
+    ++loosest;
+  }
+}
+
+Clustering without_empty(const Matrix& centroids, const std::vector<uint32_t>& sizes) {
+  std::vector<uint32_t> kept;
+  Clustering result;
+  for (uint32_t c = 0; c < sizes.size(); ++c) {
+    if (sizes[c] == 0) continue;
+    kept.push_back(c);
+    result.sizes.push_back(sizes[c]);
+  }
+  result.centroids = pick_rows(centroids.view(), kept);
+  return result;
+}
+
+Clustering one_level(MatrixView points, size_t count, int iterations, uint64_t seed,
+                     const Context& context) {
+  Matrix start = pick_rows(points, Random(seed).choose(count, points.rows));
+  const Precision precision =
+      count < 128 ? Precision::floats : choose_precision(points, start.view(), context);
+  return improve_centroids(points, std::move(start), precision, iterations, context);
+}
+
+// Shares `count` centroids among the groups by their sizes, at least one to each that has points.
+std::vector<size_t> share_out(const std::vector<std::vector<uint32_t>>& groups, size_t count) {
+  size_t points_left = 0;
+  size_t spare = count;
+  for (const auto& group : groups) {
+    points_left += group.size();
+    spare -= group.empty() ? 0 : 1;
+  }
+  std::vector<size_t> shares;
+  for (const auto& group : groups) {
+    const size_t extra = group.empty() ? 0 : (spare * group.size() + points_left / 2) / points_left;
+    shares.push_back(group.empty() ? 0 : 1 + extra);
+    spare -= extra;
+    points_left -= group.size();
+  }
+  return shares;
+}
+
+Clustering two_levels(MatrixView points, size_t count, uint64_t seed, const Context& context) {
+  const auto group_count = static_cast<size_t>(std::sqrt(static_cast<double>(count)));
+  const Clustering top = one_level(spread_sample(points, 256 * group_count).view(), group_count,
+                                   kLevelIterations, seed, context);
+  const std::vector<uint32_t> group_of =
+      Assigner(top.centroids.view(), Precision::floats).assign_all(points, context);
+  std::vector<std::vector<uint32_t>> groups(top.sizes.size());
+  for (uint32_t i = 0; i < points.rows; ++i) groups[group_of[i]].push_back(i);
+
+  const std::vector<size_t> shares = share_out(groups, count);
+  std::vector<Clustering> inner(groups.size());
+  context.for_each(groups.size(), [&](size_t group) {
+    if (groups[group].empty()) return;
+    inner[group] = one_level(pick_rows(points, groups[group]).view(), shares[group],
+                             kLevelIterations, seed + 1 + group, context);
+  });
+
+  // Centroids that a group had no use for stay empty, as copies of the first.
+  Matrix centroids(count, points.columns);
+  std::vector<uint32_t> sizes;
+  for (const Clustering& part : inner) {
+    std::ranges::copy(part.centroids.values(), centroids.row(sizes.size()));
+    sizes.insert(sizes.end(), part.sizes.begin(), part.sizes.end());
+  }
+  if (count > kMostForMending) return without_empty(centroids, sizes);
+  for (size_t spare = sizes.size(); spare < count; ++spare) {
+    std::copy_n(centroids.row(0), points.columns, centroids.row(spare));
+  }
+  const Precision precision = choose_precision(points, centroids.view(), context);
+  return improve_centroids(points, std::move(centroids), precision, kMendingIterations, context);
+}
+
+}  // namespace
+
+Clustering improve_centroids(MatrixView points, Matrix centroids, Precision precision,
+                             int iterations, const Context& context) {
+  const PackedRows packed(points, precision);
+  std::vector<uint32_t> nearest(points.rows);
+  for (int iteration = 1;; ++iteration) {
+    const Assigner assigner(centroids.view(), precision);
+    context.for_slices(points.rows, 2048, [&](size_t begin, size_t end) {
+      assigner.assign(packed, begin, end, &nearest[begin]);
+    });
+    const std::vector<uint32_t> sizes = move_to_means(points, nearest, centroids);
+    if (iteration >= iterations) return without_empty(centroids, sizes);
+    repair_empty(points, nearest, sizes, centroids);
+  }
+}
+
+Clustering kmeans(MatrixView points, size_t count, uint64_t seed, const Context& context) {
+  count = std::min(count, points.rows);
+  return count < kLeastForTwoLevels ? one_level(points, count, kFlatIterations, seed, context)
+                                    : two_levels(points, count, seed, context);
+}
+
+}  // namespace nearfield

@@ -1,0 +1,22 @@
+/** What bounds a build's memory, whatever the size of its input. */
+export interface BuildBudget {
+  /** The vectors that one map task reads. */
+  rangeBytes: number;
+  /** What a segment aims at. A reduce task holds up to three times this. */
+  segmentBytes: number;
+  /** The training sample, as float32. Training holds up to twice this. */
+  sampleBytes: number;
+}
+
+const MIB = 2 ** 20;
+
+export const DEFAULT_BUDGET: BuildBudget = {
+  rangeBytes: 32 * MIB,
+  segmentBytes: 96 * MIB,
+  sampleBytes: 320 * MIB,
+};
+
+/** A narrow vector counts as 128 bytes, for the ids and offsets that go with it. */
+export function rowsPerRange({ rangeBytes }: BuildBudget, rowBytes: number): number {
+  return Math.max(1, Math.floor(rangeBytes / Math.max(rowBytes, 128)));
+}

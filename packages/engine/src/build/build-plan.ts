@@ -1,0 +1,80 @@
+// Decides what a build does: whether it trains, and which rows it encodes under which ids.
+
+import { MAX_UINT64, NearfieldError, VECTOR_ARRAYS } from "@nearfield/common";
+import { describeSpec } from "@nearfield/native";
+import { keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
+import { AUTO } from "../catalog/settings.ts";
+import { invalid } from "../checks.ts";
+import { type BuildBudget, rowsPerRange } from "./budget.ts";
+import { countRows, type InputRange, type NumberedRange } from "./input-range.ts";
+import { splitRange } from "./read-inputs.ts";
+import { leastRowsFor } from "./train-task.ts";
+
+export interface BuildInput {
+  ranges: readonly InputRange[];
+  /** Whether the rows bring their own ids. */
+  hasIds: boolean;
+  /** The user's training file, or none. */
+  trainingRanges: readonly InputRange[];
+}
+
+export interface BuildPlan {
+  /** Whether a new model is trained. If so, `ranges` starts with the collection's present rows. */
+  trains: boolean;
+  ranges: NumberedRange[];
+  trainingRanges: NumberedRange[];
+  hasIds: boolean;
+}
+
+/** A model is replaced once the collection is this many times the size that it was trained at. */
+const OUTGROWN_FACTOR = 4;
+
+export function planBuild(base: Manifest, input: BuildInput, budget: BuildBudget): BuildPlan {
+  const trains = shouldTrain(base, input);
+  const stored = trains ? storedRanges(base, budget) : [];
+  let firstInputRow = 0;
+  let nextId = BigInt(base.nextId);
+  const ranges = [...stored, ...input.ranges].map((range): NumberedRange => {
+    const numbered = range.source.kind !== "stored" && !input.hasIds;
+    const result = { ...range, firstInputRow, firstId: numbered ? String(nextId) : undefined };
+    firstInputRow += range.rows;
+    if (numbered) nextId += BigInt(range.rows);
+    return result;
+  });
+  if (nextId > MAX_UINT64 + 1n) {
+    throw invalid(
+      `numbering the rows from ${base.nextId} would pass the highest id, ${MAX_UINT64}; give them ids`,
+    );
+  }
+  const trainingRanges = input.trainingRanges.map((range) => ({ ...range, firstInputRow: 0 }));
+  return { trains, ranges, trainingRanges, hasIds: input.hasIds };
+}
+
+function shouldTrain({ settings, model, segments }: Manifest, input: BuildInput): boolean {
+  if (!model) return true;
+  if (input.trainingRanges.length > 0) {
+    if (keepsVectors(segments)) return true;
+    throw new NearfieldError(
+      "failed_precondition",
+      "a codes-only collection cannot be trained again, as its rows cannot be encoded again; leave out the training file",
+    );
+  }
+  if (!keepsVectors(segments) || settings.index === "Flat") return false;
+  const rows = liveRowsOf(segments) + countRows(input.ranges);
+  if (model.spec === "Flat") return rows >= leastRowsFor(settings);
+  if (rows < OUTGROWN_FACTOR * model.trainedRows) return false;
+  const { usefulRows } = describeSpec(model.spec, settings.dimension, settings.metric);
+  return settings.index === AUTO || model.trainedRows < usefulRows;
+}
+
+function storedRanges({ settings, model, segments }: Manifest, budget: BuildBudget): InputRange[] {
+  if (!model) return [];
+  return segments.flatMap(({ key, hidden, liveRows, elementType = "float32" }) => {
+    const rowBytes = settings.dimension * VECTOR_ARRAYS[elementType].BYTES_PER_ELEMENT;
+    const source = { kind: "stored", modelKey: model.key, segment: { key, hidden } } as const;
+    return splitRange(
+      { source, name: key, start: 0, rows: liveRows, rowBytes },
+      rowsPerRange(budget, rowBytes),
+    );
+  });
+}

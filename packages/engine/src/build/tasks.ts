@@ -1,0 +1,24 @@
+// A task is plain data and a pure function of it: it writes its output to a key that it names, and
+// is skipped when that key exists. So any worker may run it, any number of times.
+
+import type { TaskContext } from "../environment.ts";
+import { type CalibrateTask, runCalibrate } from "./calibrate-task.ts";
+import { type MapTask, runMap } from "./map-task.ts";
+import { type ReduceTask, runReduce } from "./reduce-task.ts";
+import { runTrain, type TrainTask } from "./train-task.ts";
+
+export type Task = TrainTask | MapTask | ReduceTask | CalibrateTask;
+
+export async function runTask(task: Task, context: TaskContext): Promise<void> {
+  if ((await context.store.size(task.output)) !== undefined) return;
+  switch (task.kind) {
+    case "train":
+      return runTrain(task, context);
+    case "map":
+      return runMap(task, context);
+    case "reduce":
+      return runReduce(task, context);
+    case "calibrate":
+      return runCalibrate(task, context);
+  }
+}

@@ -1,0 +1,64 @@
+// The exact neighbours that calibration measures against.
+
+import { type BatchResult, MAX_K, type RowBatch } from "@nearfield/common";
+import type { SegmentSet } from "@nearfield/native";
+import { mergeResults } from "../query/merge.ts";
+import { sliceRows } from "../row-batches.ts";
+
+export const CALIBRATION_QUERIES = 1000;
+
+/** The k that are measured. A larger k averages over more neighbours, so it needs fewer queries. */
+const DEPTHS = [
+  { k: 1, queries: CALIBRATION_QUERIES },
+  { k: 10, queries: CALIBRATION_QUERIES },
+  { k: 100, queries: 256 },
+  { k: 1000, queries: 48 },
+  { k: MAX_K, queries: 8 },
+] as const;
+
+export interface Depth {
+  k: number;
+  /** Those with ids are rows of the collection, and are left out of their own neighbours. */
+  queries: RowBatch;
+}
+
+/** The depths that a collection of this size has neighbours for. */
+export function depthsFor(queries: RowBatch, rows: number): Depth[] {
+  const most = Math.max(1, rows - (queries.ids ? 1 : 0));
+  return DEPTHS.filter((_, index) => (DEPTHS[index - 1]?.k ?? 0) < most).map((depth) => ({
+    k: Math.min(depth.k, most),
+    queries: sliceRows(queries, 0, Math.min(queries.count, depth.queries)),
+  }));
+}
+
+/** For each depth, its queries' k + 1 nearest rows. */
+export async function exactNeighbours(
+  segments: SegmentSet,
+  depths: readonly Depth[],
+  signal: AbortSignal | undefined,
+): Promise<BatchResult[]> {
+  const truths: BatchResult[] = [];
+  // From the deepest on, since a depth with the same queries as the next can share its answer.
+  for (const [index, { k, queries }] of [...depths.entries()].reverse()) {
+    const deeper = depths[index + 1]?.queries.count === queries.count ? truths[0] : undefined;
+    truths.unshift(
+      deeper ??
+        (await segments.search(queries.vectors, { k: k + 1, exact: true, params: {}, signal })),
+    );
+  }
+  return truths;
+}
+
+/** Joins what `exactNeighbours` found among two sets of rows. */
+export function mergeNeighbours(
+  depths: readonly Depth[],
+  left: readonly BatchResult[],
+  right: readonly BatchResult[],
+): BatchResult[] {
+  return depths.map(({ k }, index) =>
+    mergeResults(
+      [left[index], right[index]].filter((part) => part !== undefined),
+      k + 1,
+    ),
+  );
+}

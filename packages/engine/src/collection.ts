@@ -1,0 +1,131 @@
+import {
+  type BatchResult,
+  type Collection,
+  type CollectionInfo,
+  type Hit,
+  hasCode,
+  type Id,
+  type Row,
+  type RowBatch,
+  type SearchOptions,
+  type TaskOptions,
+  type Vectors,
+  type VerifyReport,
+} from "@nearfield/common";
+import { toFloat32 } from "@nearfield/formats";
+import { namingRows } from "@nearfield/native";
+import { tuneCollection } from "./calibration/tune.ts";
+import type { Snapshot } from "./catalog/catalog.ts";
+import { infoOf } from "./catalog/info.ts";
+import { verifyObjects } from "./catalog/verify.ts";
+import { toIds, toOneQuery, toQueries } from "./query/arguments.ts";
+import { planSearch } from "./query/plan.ts";
+import { toIdArray } from "./row-batches.ts";
+import type { Session } from "./session.ts";
+
+export class EngineCollection implements Collection {
+  readonly #session: Session;
+
+  constructor(
+    session: Session,
+    readonly name: string,
+  ) {
+    this.#session = session;
+  }
+
+  search(vector: Vectors, options: SearchOptions = {}): Promise<Hit[]> {
+    return this.#read(async (snapshot) => {
+      const { ids, distances } = await this.#search(
+        snapshot,
+        toOneQuery(vector, snapshot),
+        options,
+      );
+      const hits: Hit[] = [];
+      distances.forEach((distance, index) => {
+        hits.push({ id: ids[index] as Id, distance });
+      });
+      return hits;
+    });
+  }
+
+  searchBatch(queries: Vectors, options: SearchOptions = {}): Promise<BatchResult> {
+    return this.#read((snapshot) => this.#search(snapshot, toQueries(queries, snapshot), options));
+  }
+
+  get(ids: readonly (Id | number)[]): Promise<(Row | undefined)[]> {
+    return this.#read(async (snapshot) => {
+      const { settings, segments } = snapshot.manifest;
+      const wanted = toIds(ids, snapshot);
+      const found =
+        segments.length > 0 ? await this.#session.shards.findRows(snapshot, wanted) : undefined;
+      const vectors = found?.vectors && toFloat32(found.vectors);
+      let next = 0;
+      return Array.from<Id, Row | undefined>(wanted, (id) => {
+        if (found?.ids[next] !== id) return undefined;
+        const start = next++ * settings.dimension;
+        return vectors ? { id, vector: vectors.slice(start, start + settings.dimension) } : { id };
+      });
+    });
+  }
+
+  info(): Promise<CollectionInfo> {
+    return this.#session.call(async () => infoOf(await this.#session.snapshots.latest(this.name)));
+  }
+
+  tune(queries: Vectors, options: TaskOptions = {}): Promise<CollectionInfo> {
+    const { builder, snapshots } = this.#session;
+    return this.#session.change(this.name, async () => {
+      const rows = toQueries(queries, await snapshots.latest(this.name));
+      return infoOf(await tuneCollection(builder, this.name, rows, options));
+    });
+  }
+
+  verify(options: TaskOptions = {}): Promise<VerifyReport> {
+    const { builder, snapshots } = this.#session;
+    return this.#session.call(async () =>
+      verifyObjects(builder, (await snapshots.latest(this.name)).manifest, options),
+    );
+  }
+
+  /** Pins one snapshot for the whole call. */
+  #read<T>(work: (snapshot: Snapshot) => Promise<T>): Promise<T> {
+    const { snapshots } = this.#session;
+    return this.#session.call(async () => {
+      const snapshot = await snapshots.recent(this.name);
+      try {
+        return await work(snapshot);
+      } catch (error) {
+        // Objects that are gone may only mean that another process has dropped the collection.
+        const latest = hasCode(error, "data_loss", "not_found")
+          ? await snapshots.latest(this.name)
+          : snapshot;
+        if (latest.number === snapshot.number) throw error;
+        return work(latest);
+      }
+    });
+  }
+
+  async #search(
+    snapshot: Snapshot,
+    queries: RowBatch,
+    options: SearchOptions,
+  ): Promise<BatchResult> {
+    const plan = planSearch(snapshot, options);
+    const search =
+      snapshot.manifest.segments.length > 0
+        ? this.#session.shards.search(snapshot, queries.vectors, plan)
+        : this.#searchNothing(snapshot, queries);
+    const result = await namingRows(search, (row) => `query ${row}`);
+    if (plan.expectedRecall !== undefined) result.expectedRecall = plan.expectedRecall;
+    return result;
+  }
+
+  async #searchNothing({ manifest }: Snapshot, queries: RowBatch): Promise<BatchResult> {
+    await this.#session.builder.runtime.checkRows(queries, manifest.settings.metric);
+    return {
+      ids: toIdArray([], manifest.settings.idType === "string"),
+      distances: new Float32Array(),
+      offsets: new Uint32Array(queries.count + 1),
+    };
+  }
+}

@@ -1,0 +1,2 @@
+export { describeMachine } from "@nearfield/native";
+export { type OpenOptions, open } from "./open.ts";

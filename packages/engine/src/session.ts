@@ -1,0 +1,44 @@
+import { NearfieldError } from "@nearfield/common";
+import type { Builder } from "./build/build.ts";
+import type { SnapshotCache } from "./catalog/snapshot-cache.ts";
+import type { ShardTransport } from "./query/shard-transport.ts";
+
+/** What a database and its collections share: the three seams, and the count of calls under way. */
+export class Session {
+  #calls = 0;
+  #onIdle?: () => void;
+  #closing?: Promise<void>;
+
+  constructor(
+    readonly builder: Builder,
+    readonly shards: ShardTransport,
+    readonly snapshots: SnapshotCache,
+  ) {}
+
+  /** Runs a public call, unless the database is closed. */
+  async call<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#closing) throw new NearfieldError("failed_precondition", "the database is closed");
+    this.#calls++;
+    try {
+      return await work();
+    } finally {
+      if (--this.#calls === 0) this.#onIdle?.();
+    }
+  }
+
+  /** Runs a public call that may commit, so that later calls see what it did. */
+  change<T>(name: string, work: () => Promise<T>): Promise<T> {
+    return this.call(() => work().finally(() => this.snapshots.forget(name)));
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= new Promise<void>((resolve) => {
+      this.#onIdle = resolve;
+      if (this.#calls === 0) resolve();
+    }).then(() => {
+      this.shards.close();
+      this.builder.runtime.close();
+    });
+    return this.#closing;
+  }
+}
