@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "index/list_schedule.h"
+#include "index/sort_hits.h"
 #include "math/distances.h"
 #include "scan/row_scanner.h"
 
@@ -169,7 +170,7 @@ class TileSearch final : private Rescorer {
   void write_sorted(size_t query, const Candidates& best, FoundRows& found) {
     ranked_.resize(best.size);
     for (size_t i = 0; i < best.size; ++i) ranked_[i] = {best.scores[i], best.positions[i]};
-    std::ranges::sort(ranked_, ByScoreThenId{segments_});
+    sort_hits(ranked_, segments_);
     const size_t start = (first_query_ + query) * request_.k;
     found.counts[first_query_ + query] = static_cast<uint32_t>(best.size);
     for (size_t i = 0; i < best.size; ++i) {

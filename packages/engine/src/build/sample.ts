@@ -1,12 +1,12 @@
 // Draws rows evenly from the whole input, so that a sorted file trains as well as a shuffled one.
 
-import type { Id, Metric, RowBatch } from "@nearfield/common";
+import type { Metric, RowBatch } from "@nearfield/common";
 import { throwIfCancelled } from "@nearfield/common";
 import { namingRows } from "@nearfield/native";
 import type { Environment } from "../environment.ts";
 import { allOrFirstError } from "../promises.ts";
 import { SeededRandom } from "../random.ts";
-import { joinRows, pickRows, toIdArray } from "../row-batches.ts";
+import { joinRows, pickRows } from "../row-batches.ts";
 import {
   countRows,
   type NumberedRange,
@@ -50,10 +50,11 @@ export async function drawSample(
   const { ranges, dimension } = request;
   const total = countRows(ranges);
   const size = Math.min(total, request.rows + request.queries);
-  const holdOut = size >= Math.max(request.leastRows, 4 * request.queries) + request.queries;
+  const queryCount = Math.min(size, request.queries);
+  const holdOut = size >= Math.max(request.leastRows, 4 * queryCount) + queryCount;
   const random = new SeededRandom(request.seed, size);
-  const queryOrder = random.shuffled(size).subarray(0, request.queries);
-  const isQuery = new Set(queryOrder);
+  const isQuery = new Uint8Array(size);
+  for (const place of spreadOffsets(size, queryCount, 1, random)) isQuery[place] = 1;
 
   const training: RowBatch[] = [];
   const queries: RowBatch[] = [];
@@ -64,43 +65,34 @@ export async function drawSample(
     const count = Math.round((size * seen) / total) - drawn;
     if (count === 0) continue;
     const isDense = count >= range.rows * DENSE_SHARE;
-    const offsets = spreadOffsets(
-      range.rows,
-      count,
-      isDense ? 1 : Math.ceil(size / MOST_SEEKS),
-      random,
-    );
-    const batch = await withRange(environment, range, async (reader) =>
-      isDense
-        ? pickRows(await reader.read(0, range.rows), offsets)
-        : readRuns(reader, offsets, dimension),
-    );
-    await namingRows(environment.runtime.checkRows(batch, request.metric), (row) =>
-      rowName(range, offsets[row] ?? 0),
-    );
+    const runLength = isDense ? 1 : Math.ceil(size / MOST_SEEKS);
+    const offsets = spreadOffsets(range.rows, count, runLength, random);
+    const flags = isQuery.subarray(drawn);
+    const queryOffsets = offsets.filter((_, place) => flags[place]);
+    const trainingOffsets = holdOut ? offsets.filter((_, place) => !flags[place]) : offsets;
 
-    const places = Uint32Array.from(offsets.keys());
-    const queryPlaces = places.filter((place) => isQuery.has(drawn + place));
-    const ids = Array.from(
-      queryPlaces,
-      (place): Id => batch.ids?.[place] ?? numberedId(range, offsets[place] ?? 0),
-    );
-    const rows = { ...batch, ids: undefined };
-    queries.push({ ...pickRows(rows, queryPlaces), ids: toIdArray(ids, Array.isArray(batch.ids)) });
-    training.push(
-      holdOut
-        ? pickRows(
-            rows,
-            places.filter((place) => !isQuery.has(drawn + place)),
-          )
-        : rows,
-    );
+    await withRange(environment, range, async (reader) => {
+      const whole = isDense ? await reader.read(0, range.rows) : undefined;
+      const take = async (wanted: Uint32Array): Promise<RowBatch> => {
+        const rows = whole ? pickRows(whole, wanted) : await readRuns(reader, wanted, dimension);
+        const check = environment.runtime.checkRows(rows, request.metric);
+        await namingRows(check, (row) => rowName(range, wanted[row] ?? 0));
+        return rows;
+      };
+      if (trainingOffsets.length > 0) {
+        training.push({ ...(await take(trainingOffsets)), ids: undefined });
+      }
+      if (queryOffsets.length === 0) return;
+      const rows = await take(queryOffsets);
+      rows.ids ??= BigUint64Array.from(queryOffsets, (offset) => numberedId(range, offset));
+      queries.push(rows);
+    });
     drawn += count;
     request.onRows?.(drawn, size);
   }
   return {
     rows: joinRows(training, dimension),
-    queries: pickRows(joinRows(queries, dimension), random.shuffled(queryOrder.length)),
+    queries: pickRows(joinRows(queries, dimension), random.shuffled(queryCount)),
   };
 }
 

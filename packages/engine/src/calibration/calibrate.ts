@@ -11,6 +11,12 @@ export interface CalibrateOptions extends TaskOptions {
   truths?: readonly BatchResult[];
 }
 
+/**
+ * Settings that cannot visit this many rows for each hit are skipped. Their recall is of no use,
+ * and erratic, because a search that finds too few rows widens itself.
+ */
+const LEAST_ROWS_PER_HIT = 8;
+
 /** Measures recall against effort, at several k. docs/recall.md explains the method. */
 export async function calibrate(
   segments: SegmentSet,
@@ -18,7 +24,7 @@ export async function calibrate(
   { truths, signal, onProgress }: CalibrateOptions,
 ): Promise<Calibration> {
   const rows = segments.liveRows;
-  const { hasRefiner, needsVectors } = segments.model.traits;
+  const { hasRefiner, needsVectors, cellCount } = segments.model.traits;
   const depths = depthsFor(queries, rows);
   const report = (done: number): void =>
     onProgress?.({ step: "calibrate", done, total: depths.length + 1, unit: "steps" });
@@ -38,8 +44,11 @@ export async function calibrate(
     if (!truth) throw new RangeError(`there are no exact neighbours for k = ${k}`);
     const recallOf = recallMeter(depth, truth, needsVectors);
     const points = await climb({
-      ladder,
-      shortlist: hasRefiner ? { least: k + 2, most: Math.min(rows, 16 * k + 4096) } : undefined,
+      ladder: ladder.filter(
+        ({ nprobe = cellCount }, rung) =>
+          (nprobe * rows) / cellCount >= LEAST_ROWS_PER_HIT * k || rung === ladder.length - 1,
+      ),
+      shortlist: hasRefiner ? { least: Math.ceil(1.5 * k) + 2, most: Math.min(rows, 16 * k + 4096) } : undefined,
       mayLevelOff: !needsVectors,
       async measure(params, shortlist) {
         const k_factor = ((shortlist ?? k) + own) / (k + own);

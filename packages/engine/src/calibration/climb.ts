@@ -16,6 +16,7 @@ export interface Climb {
 const ENOUGH_RECALL = 0.999;
 /** Below this, nobody needs fine steps. */
 const COARSE_RECALL = 0.6;
+const BRISK_GAIN = 0.08;
 const SHORTLIST_GROWTH = 1.5;
 /** A longer shortlist is taken if it removes this share of the misses. */
 const WORTHWHILE_SHARE = 0.1;
@@ -37,6 +38,8 @@ export async function climb({
     const rungGain = isLast ? 0 : point.recall - (points.at(-1)?.recall ?? 0);
 
     while (shortlist && length && length < shortlist.most && point.recall < ENOUGH_RECALL) {
+      // While the ladder still brings this much, a trial would cost more than it could show.
+      if (point.recall < COARSE_RECALL && rungGain > BRISK_GAIN) break;
       const longer = Math.min(shortlist.most, Math.ceil(length * SHORTLIST_GROWTH));
       const trial = await measure(params, longer);
       const gain = trial.recall - point.recall;
