@@ -77,20 +77,20 @@ Napi::Value close_segments(const Napi::Object& arguments) {
   return arguments.Env().Undefined();
 }
 
-Napi::Value from_hits(Napi::Env env, const Hits& hits) {
-  Napi::Object result = Napi::Object::New(env);
-  result.Set("ids", from_ids(env, hits.ids));
-  result.Set("distances", from_span<float>(env, hits.distances));
-  result.Set("offsets", from_span<uint32_t>(env, hits.offsets));
-  return result;
-}
-
 Work search_segments(const Napi::Object& arguments) {
   const auto open = SegmentsHandle::get(arguments["segments"]);
-  const SearchRequest request = {to_rows(arguments["queries"], open->model->space().dimension()),
+  SearchRequest request = {to_rows(arguments["queries"], open->model->space().dimension()),
                                  to_size(arguments["k"]), arguments["exact"].As<Napi::Boolean>(),
-                                 to_params(arguments["params"])};
-  return [open, request](const Context& context) {
+                                 to_params(arguments["params"]), nullptr, {}};
+  std::shared_ptr<Probes> probes;
+  if (const Napi::Value given = arguments["probes"]; !given.IsUndefined()) {
+    probes = std::make_shared<Probes>(to_probes(given));
+    request.probes = probes.get();
+  }
+  if (const Napi::Value members = arguments["members"]; !members.IsUndefined()) {
+    request.members = to_bytes(members);
+  }
+  return [open, request, probes](const Context& context) {
     return finish_with(search(*open->model, open->set, request, context), from_hits);
   };
 }
@@ -146,10 +146,10 @@ Work hide_replaced(const Napi::Object& arguments) {
 }
 
 Work verify_segment(const Napi::Object& arguments) {
-  return [path = to_text(arguments["path"])](const Context& context) {
-    const MappedFile mapped(path);
-    advise(mapped.bytes(), Access::sequential);
-    SectionFile(mapped.bytes(), FileKind::segment).verify(context);
+  return [source = to_source(arguments)](const Context& context) {
+    std::optional<MappedFile> mapped;
+    if (!source.path.empty()) advise(mapped.emplace(source.path).bytes(), Access::sequential);
+    SectionFile(mapped ? mapped->bytes() : source.bytes, FileKind::segment).verify(context);
     return finish_with_nothing();
   };
 }

@@ -85,6 +85,13 @@ Ids to_ids(const Napi::Value& value) {
   return ids;
 }
 
+Probes to_probes(const Napi::Value& value) {
+  const auto object = value.As<Napi::Object>();
+  const auto offsets = to_span<uint32_t>(object.Get("offsets"));
+  const auto cells = to_span<uint32_t>(object.Get("cells"));
+  return {{offsets.begin(), offsets.end()}, {cells.begin(), cells.end()}};
+}
+
 Napi::Value from_buffer(Napi::Env env, Buffer<uint8_t> buffer) {
   auto* owner = new Buffer<uint8_t>(std::move(buffer));
   const auto release = [](Napi::Env, void*, Buffer<uint8_t>* held) { delete held; };
@@ -100,6 +107,14 @@ Napi::Value from_ids(Napi::Env env, const IdList& ids) {
     object.Set("text", from_span<uint8_t>(env, {byte_pointer(ids.text.data()), ids.text.size()}));
   }
   return object;
+}
+
+Napi::Value from_hits(Napi::Env env, const Hits& hits) {
+  Napi::Object result = Napi::Object::New(env);
+  result.Set("ids", from_ids(env, hits.ids));
+  result.Set("distances", from_span<float>(env, hits.distances));
+  result.Set("offsets", from_span<uint32_t>(env, hits.offsets));
+  return result;
 }
 
 Napi::Value from_params(Napi::Env env, const SearchParams& params) {

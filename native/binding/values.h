@@ -12,8 +12,7 @@
 
 #include "base/buffer.h"
 #include "base/types.h"
-#include "partition/partitioner.h"
-#include "segment/ids.h"
+#include "index/search.h"
 
 namespace nearfield::binding {
 
@@ -63,6 +62,8 @@ Bytes to_bytes(const Napi::Value& value, size_t alignment = 1);
 Rows to_rows(const Napi::Value& vectors, size_t dimension);
 // `{ numbers, text? }`, as in `Ids`.
 Ids to_ids(const Napi::Value& value);
+// `{ offsets, cells }`, copied.
+Probes to_probes(const Napi::Value& value);
 
 template <typename T>
 std::span<const T> to_span(const Napi::Value& value) {
@@ -96,6 +97,7 @@ Napi::Value from_range(Napi::Env env, const Range& range, const Convert& convert
 // Hands the memory over to a `Uint8Array`.
 Napi::Value from_buffer(Napi::Env env, Buffer<uint8_t> buffer);
 Napi::Value from_ids(Napi::Env env, const IdList& ids);
+Napi::Value from_hits(Napi::Env env, const Hits& hits);
 Napi::Value from_params(Napi::Env env, const SearchParams& params);
 Napi::Value from_texts(Napi::Env env, const std::vector<std::string>& texts);
 Napi::Value from_type(Napi::Env env, ElementType type);

@@ -44,7 +44,7 @@ FoundRows search_once(const Model& model, const SegmentSet& segments, const Sear
 void fill_short_answers(const Model& model, const SegmentSet& segments, SearchRequest request,
                         FoundRows& found, const Context& context) {
   const Rows all = request.queries;
-  while (!request.exact) {
+  while (!request.exact && request.probes == nullptr && request.members.empty()) {
     std::vector<size_t> short_queries;
     std::vector<uint8_t> copies;
     for (size_t query = 0; query < all.count; ++query) {
@@ -76,6 +76,12 @@ void check_request(const Model& model, const SegmentSet& segments, const SearchR
   }
   if (request.exact && !segments.has_vectors()) {
     fail(ErrorCode::failed_precondition, "exact search needs the original vectors");
+  }
+  const bool members_fit =
+      request.members.empty() || request.members.size() == segments.members().size();
+  if (!members_fit || (request.probes != nullptr &&
+                       !request.probes->fits(request.queries.count, model.partitioner().cell_count()))) {
+    fail(ErrorCode::invalid_argument, "the cells or segments to search do not fit the index");
   }
   constexpr size_t kMostHits = size_t{1} << 28;
   if (request.queries.count * request.k > kMostHits) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "index/model.h"
@@ -14,6 +15,12 @@ struct SearchRequest {
   // Scan all the original vectors, whatever the index.
   bool exact = false;
   SearchParams params;
+  // The cells of each query, if they were chosen elsewhere. Such a search never widens.
+  const Probes* probes = nullptr;
+  // A flag for each segment that is to be searched. Empty stands for all.
+  std::span<const uint8_t> members;
+
+  bool covers(size_t member) const { return members.empty() || members[member] != 0; }
 };
 
 // Those of query i are at `offsets[i]` up to `offsets[i + 1]`, ordered by (distance, id).
@@ -23,7 +30,7 @@ struct Hits {
   IdList ids;
 };
 
-// Gives each query min(k, live rows) hits, visiting more cells than `params` says if it has to.
+// Gives each query min(k, live rows) hits, choosing more cells than `params` says if it has to.
 // A query's hits do not depend on the other queries or on the number of threads.
 Hits search(const Model& model, const SegmentSet& segments, const SearchRequest& request,
             const Context& context);

@@ -43,8 +43,13 @@ class TileSearch final : private Rescorer {
                    ? make_row_scanner(queries_.original.view(), model_.space().metric(), {})
                    : model_.codec().scanner(coded_, model_.space().part_metric());
     anchor_.resize(coded_.columns);
+    for (size_t member = 0; member < segments_.members().size(); ++member) {
+      if (request_.covers(member)) members_.push_back(&segments_.members()[member]);
+    }
     for (size_t query = 0; query < count_; ++query) {
-      if (must_rescore(query)) shortlists_.set_error(query, scanner_->error(query));
+      if (scanner_->error(query) == 0 || !must_rescore(query)) continue;
+      const float shift_rounding = 0x1p-22F * std::fabs(queries_.shifts[query]);
+      shortlists_.set_error(query, scanner_->error(query) + shift_rounding);
     }
   }
 
@@ -90,14 +95,15 @@ class TileSearch final : private Rescorer {
   void scan_everything() {
     std::vector<uint32_t> all(count_);
     std::iota(all.begin(), all.end(), 0);
-    for (const Member& member : segments_.members()) {
-      scan({&member, {0, static_cast<uint32_t>(member.segment->rows())}, nullptr, all});
+    for (const Member* member : members_) {
+      scan({member, {0, static_cast<uint32_t>(member->segment->rows())}, nullptr, all});
     }
   }
 
   void scan_cells() {
     const Partitioner& partitioner = model_.partitioner();
-    const ListSchedule schedule(partitioner.route(coded_, request_.params),
+    const ListSchedule schedule(request_.probes != nullptr
+ ? request_.probes->slice(first_query_, first_query_ + count_) : partitioner.route(coded_, request_.params),
                                 partitioner.cell_count());
     // Each list is scanned one step late, while the next is on its way from memory.
     ListVisit waiting;
@@ -108,12 +114,12 @@ class TileSearch final : private Rescorer {
       scan(waiting);
     };
     for (size_t step = 0; step < schedule.size(); ++step) {
-      for (const Member& member : segments_.members()) {
-        const RowRange rows = member.segment->list_of(schedule.cell(step));
+      for (const Member* member : members_) {
+        const RowRange rows = member->segment->list_of(schedule.cell(step));
         if (rows.begin == rows.end) continue;
-        scanner_->prefetch(member, rows);
+        scanner_->prefetch(*member, rows);
         scan_waiting();
-        waiting = {&member, rows, nullptr, schedule.queries(step)};
+        waiting = {member, rows, nullptr, schedule.queries(step)};
         waiting_cell = schedule.cell(step);
       }
     }
@@ -134,7 +140,9 @@ class TileSearch final : private Rescorer {
             model_.partitioner().anchor(ref.member->segment->cell_of(ref.row), scratch.row(1));
         for (size_t j = 0; j < dimension; ++j) decoded[j] += anchor[j];
       }
-      scores[i] = distance(model_.space().part_metric(), coded_.row(query), decoded, dimension);
+      // Rounded as the final distance will be, so that rows tie here if they tie when shards merge.
+      const float shift = queries_.shifts[query];
+      scores[i] = (distance(model_.space().part_metric(), coded_.row(query), decoded, dimension) + shift) - shift;
     }
     replace_nans(scores, positions.size());
   }
@@ -188,6 +196,7 @@ class TileSearch final : private Rescorer {
   bool scans_vectors_;
   const Refiner* refiner_;
 
+  std::vector<const Member*> members_;
   Queries queries_;
   Matrix transformed_;
   // The queries in the space of the partitioner and the codec.

@@ -79,7 +79,7 @@ class Ivf final : public Partitioner {
       const float best = chooser.shortlist(scores);
       chooser.choose(std::isinf(reach) ? kInfinity : static_cast<float>(reach * scale(query, best)),
                      probes.cells);
-      probes.offsets.push_back(probes.cells.size());
+      probes.end_query();
     });
     return probes;
   }

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <map>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -20,8 +22,30 @@ inline double param_or(const SearchParams& params, std::string_view name, double
 // The cells that each query visits: those of query i are at `offsets[i]` up to `offsets[i + 1]`,
 // the most promising one first.
 struct Probes {
-  std::vector<size_t> offsets = {0};
+  std::vector<uint32_t> offsets = {0};
   std::vector<uint32_t> cells;
+
+  // Makes the cells added since the last call those of the next query.
+  void end_query() { offsets.push_back(static_cast<uint32_t>(cells.size())); }
+  std::span<const uint32_t> of(size_t query) const {
+    return std::span(cells).subspan(offsets[query], offsets[query + 1] - offsets[query]);
+  }
+
+  Probes slice(size_t begin, size_t end) const {
+    Probes part;
+    part.cells.assign(cells.begin() + offsets[begin], cells.begin() + offsets[end]);
+    for (size_t query = begin; query < end; ++query) {
+      part.offsets.push_back(offsets[query + 1] - offsets[begin]);
+    }
+    return part;
+  }
+
+  // For probes that came from another process.
+  bool fits(size_t queries, size_t cell_count) const {
+    return offsets.size() == queries + 1 && offsets[0] == 0 && std::ranges::is_sorted(offsets) &&
+           offsets.back() == cells.size() &&
+           std::ranges::all_of(cells, [cell_count](uint32_t cell) { return cell < cell_count; });
+  }
 };
 
 // Divides space into numbered cells. Cells with close numbers should lie close together: shards own

@@ -16,8 +16,10 @@ class SingleCell final : public Partitioner {
 
   Probes route(MatrixView queries, const SearchParams& /*params*/) const override {
     Probes probes;
-    probes.cells.resize(queries.rows);
-    for (size_t query = 0; query < queries.rows; ++query) probes.offsets.push_back(query + 1);
+    for (size_t query = 0; query < queries.rows; ++query) {
+      probes.cells.push_back(0);
+      probes.end_query();
+    }
     return probes;
   }
   size_t most_cells(const SearchParams& /*params*/) const override { return 1; }
