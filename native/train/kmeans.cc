@@ -64,8 +64,14 @@ void repair_empty(MatrixView points, const std::vector<uint32_t>& nearest,
   }
   std::ranges::stable_sort(spreads, std::greater(), &Spread::error);
 
+  // Dividing a cluster that is far tighter than the average would waste a centroid. It waits for
+  // the next iteration instead, which may divide the halves of a loose one.
+  double total_error = 0;
+  for (const Spread& spread : spreads) total_error += spread.error;
+  const double tight = 0.1 * total_error / static_cast<double>(sizes.size());
+
   auto loosest = spreads.begin();
-  for (size_t empty = 0; empty < sizes.size() && loosest->error > 0; ++empty) {
+  for (size_t empty = 0; empty < sizes.size() && loosest->error > tight; ++empty) {
     if (sizes[empty] != 0) continue;
     const float* centre = centroids.row(loosest->centroid);
     const float* farthest = points.row(loosest->farthest);
