@@ -9,12 +9,13 @@
 namespace nearfield {
 namespace {
 
-size_t checked_subspaces(const PartSetup& setup) {
+size_t checked_subspaces(const PartSetup& setup, size_t codewords) {
   const size_t subspaces = setup.numbers[0];
   // Subspaces beyond the dimension are empty. A few are harmless; many are a mistake.
   if (subspaces > std::max<size_t>(setup.dimension, 64)) {
-    fail(ErrorCode::invalid_argument, "PQ", subspaces, " has more subspaces than the ",
-         setup.dimension, " dimensions that it codes; use PQ", setup.dimension, " or less");
+    const char* suffix = codewords == 16 ? "x4fs" : "";
+    fail(ErrorCode::invalid_argument, "PQ", subspaces, suffix, " has more subspaces than the ",
+         setup.dimension, " dimensions that it codes; use PQ", setup.dimension, suffix, " or less");
   }
   return subspaces;
 }
@@ -22,7 +23,7 @@ size_t checked_subspaces(const PartSetup& setup) {
 class Pq final : public TableCodec {
  public:
   Pq(const PartSetup& setup, size_t codewords)
-      : quantizer_(setup.dimension, checked_subspaces(setup), codewords),
+      : quantizer_(setup.dimension, checked_subspaces(setup, codewords), codewords),
         nibbles_(codewords == 16) {}
 
   size_t least_rows() const override { return 256; }
@@ -66,9 +67,10 @@ class Pq final : public TableCodec {
     const size_t subspaces = quantizer_.subspaces();
     const float step = kernels().make_pq_table(query, quantizer_.codebooks(), scratch, entries);
     std::fill(entries + subspaces * quantizer_.codewords(), entries + bytes_per_query(), 0);
-    // Each entry is off by at most half a step.
+    // Each entry is off by at most half a step, and those of an empty subspace are exact.
+    const size_t inexact = std::min(subspaces, quantizer_.start_of(subspaces));
     return {{entries, 0, step, -128 * static_cast<int32_t>(subspaces)},
-            0.5F * step * static_cast<float>(subspaces)};
+            0.5F * step * static_cast<float>(inexact)};
   }
 
  private:
