@@ -1,0 +1,44 @@
+// An index built in memory the way that the engine builds one: train, map, reduce.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "index/model.h"
+#include "index/search.h"
+
+namespace nearfield {
+
+using File = std::vector<uint8_t>;
+
+struct BuildOptions {
+  Metric metric = Metric::l2;
+  size_t threads = 1;
+  size_t partitions = 1;
+  // Without them, the rows are numbered from 0.
+  std::optional<Ids> ids = std::nullopt;
+  // The rows themselves, unless given.
+  std::optional<Rows> sample = std::nullopt;
+};
+
+struct TestIndex {
+  TestIndex(std::string_view spec, const Rows& rows, const BuildOptions& options = {});
+
+  // Encodes other rows, or the same in another way, with this model.
+  std::vector<File> encode(const Rows& rows, const BuildOptions& options) const;
+  SegmentSet open(const std::vector<File>& files) const;
+  Hits search(const SearchRequest& request) const;
+
+  File model_file;
+  Model model;
+  std::vector<File> segment_files;
+  SegmentSet segments;
+};
+
+// The example of every codec in the table of parts.
+std::vector<std::string> codec_names();
+
+}  // namespace nearfield
