@@ -1,0 +1,120 @@
+#include "index/spec.h"
+
+#include <gtest/gtest.h>
+
+#include <string>
+
+#include "testing/support.h"
+
+namespace nearfield {
+namespace {
+
+std::string resolved(const std::string& spec, size_t dimension = 128) {
+  return make_parts(spec, dimension, Metric::l2).spec;
+}
+
+Error refusal_of(const std::string& spec, size_t dimension = 128) {
+  Error error = error_of([&] { resolved(spec, dimension); });
+  EXPECT_EQ(error.code(), ErrorCode::invalid_argument) << spec;
+  return error;
+}
+
+TEST(Spec, IsResolvedToOneSpelling) {
+  EXPECT_EQ(resolved("IVF1024,PQ16"), "IVF1024,PQ16");
+  EXPECT_EQ(resolved(" opq16_64 , ivf0100, pq32X4FS, rflat"), "OPQ16_64,IVF100,PQ32x4fs,RFlat");
+  EXPECT_EQ(resolved("sq4,refine(sqFP16)"), "SQ4,Refine(SQfp16)");
+  EXPECT_EQ(resolved("IVF8"), "IVF8,Flat");
+  EXPECT_EQ(resolved("PCA64,RFlat"), "PCA64,Flat,RFlat");
+}
+
+TEST(Spec, CodesHaveTheSizesThatFaissGivesTheSameNames) {
+  const std::pair<const char*, uint32_t> sizes[] = {
+      {"Flat", 512},  {"SQfp16", 256}, {"SQ8", 128},     {"SQ4", 64},       {"PQ16", 16},
+      {"PQ16x8", 16}, {"PQ16x4", 8},   {"PQ64x4fs", 32}, {"PCA32,SQ8", 32}, {"OPQ8_64,SQ4", 32}};
+  for (const auto& [spec, bytes] : sizes) {
+    EXPECT_EQ(make_parts(spec, 128, Metric::l2).codec->layout().code_bytes, bytes) << spec;
+  }
+  EXPECT_EQ(make_parts("PCA32,SQ4,Refine(SQ8)", 128, Metric::l2).refiner->code_bytes(), 128U);
+}
+
+TEST(Spec, AnUnknownPartIsRefusedWithExamplesThatAllParse) {
+  const Error error = refusal_of("IVF8,LSH");
+  EXPECT_TRUE(mentions(error, "there is no part \"LSH\"")) << error.what();
+  for (const PartEntry& entry : part_table()) {
+    const std::string example(entry.example);
+    if (example.empty()) continue;
+    EXPECT_TRUE(mentions(error, example));
+    const bool refines = std::holds_alternative<Factory<Refiner>>(entry.make);
+    EXPECT_NO_THROW(resolved(refines ? "SQ4," + example : example));
+  }
+}
+
+TEST(Spec, AWrongCombinationIsRefusedWithTheReasonAndTheNearestThatWorks) {
+  struct Case {
+    const char* spec;
+    const char* reason;
+    const char* nearest;
+  };
+  const Case cases[] = {
+      {"PQ16,IVF100", "the partitioner goes before the codec", "IVF100,PQ16"},
+      {"IVF100,OPQ16,PQ16", "the transform goes before the partitioner", "OPQ16,IVF100,PQ16"},
+      {"RFlat,SQ8", "the codec goes before the refiner", "SQ8,RFlat"},
+      {"IVF10,IVF20,SQ8", "only one partitioner", "IVF10,SQ8"},
+      {"PQ16,SQ8", "only one codec", "PQ16,Refine(SQ8)"},
+      {"PQ16,Flat", "only one codec", "PQ16,Refine(Flat)"},
+      {"IVF100,Flat,RFlat", "nothing to refine", "IVF100,Flat"}};
+  for (const Case& test : cases) {
+    const Error error = refusal_of(test.spec);
+    EXPECT_TRUE(mentions(error, test.reason)) << error.what();
+    EXPECT_TRUE(mentions(error, concat("use \"", test.nearest, "\""))) << error.what();
+  }
+}
+
+TEST(Spec, EverySuggestionForAnyThreePartsParses) {
+  const char* const names[] = {"RR", "PCA8", "IVF4", "Flat", "SQ8", "PQ4", "RFlat", "Refine(SQ4)"};
+  constexpr size_t kNames = std::size(names);
+  for (size_t i = 0; i < kNames * kNames * kNames; ++i) {
+    const std::string spec =
+        concat(names[i % kNames], ",", names[i / kNames % kNames], ",", names[i / kNames / kNames]);
+    const Error error = error_of([&] { resolved(spec); });
+    if (mentions(error, "nothing was thrown")) continue;
+    const std::string message = error.what();
+    const size_t start = message.find("use \"");
+    ASSERT_NE(start, std::string::npos) << message;
+    const std::string suggestion = message.substr(start + 5, message.size() - start - 6);
+    EXPECT_EQ(resolved(suggestion), suggestion) << message;
+  }
+}
+
+TEST(Spec, APartThatDoesNotFitIsRefusedWithOneThatDoes) {
+  struct Case {
+    const char* spec;
+    size_t dimension;
+    const char* advice;
+  };
+  const Case cases[] = {{"PCA200", 128, "PCA128"},
+                        {"PCAR200", 128, "PCAR128"},
+                        {"RR200", 128, "RR128"},
+                        {"PQ256", 128, "PQ128"},
+                        {"PQ256x4fs", 128, "PQ128x4fs"},
+                        {"PCA32,PQ100", 128, "PQ32"},
+                        {"IVF99999999", 128, "IVF16777216"},
+                        {"RR", 5000, "PCAR1024"}};
+  for (const Case& test : cases) {
+    const Error error = refusal_of(test.spec, test.dimension);
+    EXPECT_TRUE(mentions(error, test.advice)) << error.what();
+    EXPECT_NO_THROW(resolved(test.advice, test.dimension));
+  }
+}
+
+TEST(Spec, MalformedTextIsRefused) {
+  for (const char* spec : {"", ",", "IVF8,", "IVF", "IVF0", "IVF-1", "IVF99999999999", "OPQ4_0",
+                           "PQ8x5", "SQ8,Refine(", "SQ8,Refine()", "SQ8,Refine(IVF8)",
+                           "SQ8,Refine(PQ0)", "SQ8,Refine(Refine(SQ8))", "SQ8\n", "Fl\xc3\xa4t"}) {
+    EXPECT_FALSE(mentions(refusal_of(spec), "\n"));
+  }
+  EXPECT_TRUE(mentions(refusal_of(std::string(300, 'R')), "at most 256"));
+}
+
+}  // namespace
+}  // namespace nearfield
