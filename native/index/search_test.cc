@@ -1,0 +1,414 @@
+// What every index must do. A codec joins these tests by having an example in `part_table()`.
+#include "index/search.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <set>
+
+#include "base/random.h"
+#include "testing/support.h"
+#include "testing/test_index.h"
+
+namespace nearfield {
+namespace {
+
+constexpr size_t kRows = 333;
+constexpr size_t kQueries = 9;
+
+// Whole numbers from 1 to 255 for uint8, and otherwise around zero but never zero.
+TypedRows clustered(size_t rows, size_t dimension, ElementType type, uint64_t seed) {
+  Matrix values = rows_around(normal_rows(12, dimension, 1).view(), rows, 0.7F, seed);
+  for (float& value : values.values()) {
+    value = type == ElementType::uint8 ? std::max(1.0F, 100 + 30 * value)
+                                       : 30 * value + std::copysign(1.0F, value);
+  }
+  return {values.view(), type};
+}
+
+SearchRequest request_for(const Rows& queries, size_t k, double nprobe, double k_factor) {
+  return {queries, k, false, {{"nprobe", nprobe}, {"k_factor", k_factor}}};
+}
+
+// Visits every cell, and refines every row.
+SearchRequest full_effort(const Rows& queries, size_t k = 10) {
+  return request_for(queries, k, 1e6, 1e6);
+}
+
+using Answer = std::vector<std::pair<float, uint64_t>>;
+
+Answer answer_to(const Hits& hits, size_t query) {
+  Answer answer;
+  for (size_t i = hits.offsets[query]; i < hits.offsets[query + 1]; ++i) {
+    answer.emplace_back(hits.distances[i], hits.ids.numbers[i]);
+  }
+  return answer;
+}
+
+void expect_same(const Hits& found, const Hits& expected) {
+  EXPECT_EQ(found.offsets, expected.offsets);
+  EXPECT_EQ(found.ids.numbers, expected.ids.numbers);
+  EXPECT_EQ(found.distances, expected.distances);
+}
+
+// The distances from each query to each live row, by id.
+using Truth = std::vector<std::map<uint64_t, double>>;
+
+Truth brute_force(Metric metric, MatrixView queries, MatrixView rows) {
+  Truth truth(queries.rows);
+  for (size_t query = 0; query < queries.rows; ++query) {
+    for (size_t row = 0; row < rows.rows; ++row) {
+      truth[query][row] = plain_distance(metric, queries.row(query), rows.row(row), rows.columns);
+    }
+  }
+  return truth;
+}
+
+std::vector<float> decoded_row(const Model& model, const Segment& segment, size_t row,
+                               size_t dimension) {
+  std::vector<uint8_t> code(segment.columns().layout.code_bytes);
+  segment.columns().layout.read(segment.columns().codes, row, code.data());
+  std::vector<float> decoded(dimension);
+  model.codec().decode(code.data(), decoded.data());
+  if (!model.codec().codes_offsets()) return decoded;
+  std::vector<float> scratch(dimension);
+  const float* anchor = model.partitioner().anchor(segment.cell_of(row), scratch.data());
+  for (size_t i = 0; i < dimension; ++i) decoded[i] += anchor[i];
+  return decoded;
+}
+
+Truth brute_force_on_codes(const TestIndex& index, const Rows& queries) {
+  const Space& space = index.model.space();
+  const Queries prepared = space.prepare(queries, 0);
+  const Matrix coded = index.model.transform_queries(prepared.centred.view());
+  const double factor = space.metric() == Metric::cosine ? 0.5 : 1;
+  Truth truth(queries.count);
+  for (const Member& member : index.segments.members()) {
+    const Segment& segment = *member.segment;
+    for (size_t row = 0; row < segment.rows(); ++row) {
+      const std::vector<float> decoded = decoded_row(index.model, segment, row, coded.columns());
+      for (size_t query = 0; query < queries.count; ++query) {
+        truth[query][segment.columns().ids[row].number] =
+            prepared.shifts[query] + factor * plain_distance(space.part_metric(), coded.row(query),
+                                                             decoded.data(), coded.columns());
+      }
+    }
+  }
+  return truth;
+}
+
+// Rows whose distances differ by no more than rounding may come in either order.
+void expect_nearest(const Hits& hits, const Truth& truth, size_t k) {
+  for (size_t query = 0; query < truth.size(); ++query) {
+    std::vector<double> sorted;
+    for (const auto& [id, distance] : truth[query]) sorted.push_back(distance);
+    std::ranges::sort(sorted);
+    const Answer answer = answer_to(hits, query);
+    ASSERT_EQ(answer.size(), std::min(k, sorted.size()));
+    ASSERT_TRUE(std::ranges::adjacent_find(answer, std::greater_equal()) == answer.end());
+    const double tolerance = 2e-6 * std::max({1.0, -sorted.front(), sorted.back()});
+    for (size_t rank = 0; rank < answer.size(); ++rank) {
+      const auto [distance, id] = answer[rank];
+      ASSERT_TRUE(truth[query].contains(id)) << "id " << id;
+      ASSERT_NEAR(distance, truth[query].at(id), tolerance) << "id " << id;
+      ASSERT_NEAR(distance, sorted[rank], tolerance) << "query " << query << ", rank " << rank;
+    }
+  }
+}
+
+// One index on one set of rows.
+struct Case {
+  Case(const std::string& spec, Metric chosen_metric, ElementType type, size_t dimension)
+      : name(concat(spec, ", metric ", static_cast<int>(chosen_metric), ", type ",
+                    static_cast<int>(type), ", dimension ", dimension)),
+        metric(chosen_metric),
+        base(clustered(kRows, dimension, type, 2)),
+        queries(clustered(kQueries, dimension, type, 3)),
+        index(spec, base.rows(), {.metric = metric}) {}
+
+  Truth exact() const { return brute_force(metric, queries.values(), base.values()); }
+  // What the index should find at full effort, unless it refines with a second codec.
+  Truth reachable() const {
+    return index.model.needs_vectors() ? exact() : brute_force_on_codes(index, queries.rows());
+  }
+  SearchRequest low_effort() const { return request_for(queries.rows(), 10, 3, 2); }
+
+  std::string name;
+  Metric metric;
+  TypedRows base;
+  TypedRows queries;
+  TestIndex index;
+};
+
+// Every pair of a metric, a type and a dimension occurs, for each shape of spec.
+std::vector<Case> make_cases(const std::string& codec) {
+  constexpr size_t kDimensions[] = {1, 25, 128};
+  std::vector<Case> cases;
+  for (size_t i = 0; i < kMetrics * kElementTypes; ++i) {
+    const size_t dimension = kDimensions[(i % kMetrics + i / kMetrics) % 3];
+    const size_t narrower = std::min<size_t>(dimension, 20);
+    std::vector<std::string> specs = {codec, "IVF8," + codec,
+                                      concat("PCAR", narrower, ",IVF8,", codec, ",RFlat")};
+    // OPQ takes the longest to train.
+    specs.push_back((i % 4 == 0 ? "OPQ2_6,IVF8," : "RR,") + codec);
+    for (const std::string& spec : specs) {
+      cases.emplace_back(spec, kAllMetrics[i % kMetrics], kAllTypes[i / kMetrics], dimension);
+    }
+  }
+  return cases;
+}
+
+class EveryIndex : public testing::TestWithParam<std::string> {
+ protected:
+  static void for_each_case(const std::function<void(const Case&)>& check) {
+    static std::map<std::string, std::vector<Case>> built;
+    std::vector<Case>& cases = built[GetParam()];
+    if (cases.empty()) cases = make_cases(GetParam());
+    for (const Case& test : cases) {
+      SCOPED_TRACE(test.name);
+      check(test);
+    }
+  }
+
+  static std::vector<std::string> plain_specs() {
+    return {GetParam(), "IVF8," + GetParam(), "RR,IVF8," + GetParam() + ",RFlat"};
+  }
+};
+INSTANTIATE_TEST_SUITE_P(, EveryIndex, testing::ValuesIn(codec_names()),
+                         [](const auto& test) { return test.param; });
+
+TEST_P(EveryIndex, AtFullEffortEqualsBruteForceOverWhatItStores) {
+  for_each_case([](const Case& test) {
+    const Truth truth = test.reachable();
+    for (const size_t k : {1, 10, 400}) {
+      expect_nearest(test.index.search(full_effort(test.queries.rows(), k)), truth, k);
+    }
+  });
+}
+
+TEST_P(EveryIndex, ExactSearchEqualsBruteForce) {
+  for_each_case([](const Case& test) {
+    expect_nearest(test.index.search({test.queries.rows(), 10, true, {}}), test.exact(), 10);
+  });
+}
+
+TEST_P(EveryIndex, AQueryAloneGetsJustWhatItGetsInABatch) {
+  for_each_case([](const Case& test) {
+    for (const bool exact : {false, true}) {
+      SearchRequest request = test.low_effort();
+      request.exact = exact;
+      const Hits batch = test.index.search(request);
+      for (size_t query = 0; query < kQueries; ++query) {
+        request.queries = test.queries.rows().slice(query, query + 1);
+        ASSERT_EQ(answer_to(test.index.search(request), 0), answer_to(batch, query));
+      }
+    }
+  });
+}
+
+TEST_P(EveryIndex, HitsAreTheSameForAnyNumberOfPartitionsAndThreads) {
+  for_each_case([](const Case& test) {
+    const Hits expected = test.index.search(test.low_effort());
+    for (const size_t partitions : {4, 7}) {
+      const SegmentSet segments =
+          test.index.open(test.index.encode(test.base.rows(), {.partitions = partitions}));
+      expect_same(search(test.index.model, segments, test.low_effort(), test_context(3)), expected);
+    }
+  });
+}
+
+TEST_P(EveryIndex, WithItsNearestRowsHiddenFindsTheNextNearest) {
+  for_each_case([](const Case& test) {
+    const Hits nearest = test.index.search(full_effort(test.queries.rows(), 20));
+    const std::set<uint64_t> hidden(nearest.ids.numbers.begin(), nearest.ids.numbers.end());
+    SegmentSet segments;
+    for (const Member& member : test.index.segments.members()) {
+      RowMask mask(ceil_div(member.segment->rows(), 16));
+      for (size_t row = 0; row < member.segment->rows(); ++row) {
+        if (hidden.contains(member.segment->columns().ids[row].number)) {
+          mask[row / 16] |= 1U << row % 16;
+        }
+      }
+      segments.add(member.segment, mask);
+    }
+    for (const bool exact : {false, true}) {
+      Truth truth = exact ? test.exact() : test.reachable();
+      for (auto& distances : truth) {
+        for (const uint64_t id : hidden) distances.erase(id);
+      }
+      SearchRequest request = full_effort(test.queries.rows());
+      request.exact = exact;
+      expect_nearest(search(test.index.model, segments, request, test_context()), truth, 10);
+    }
+  });
+}
+
+TEST_P(EveryIndex, AsARefinerGivesTheDistancesThatItGivesAlone) {
+  for (const Metric metric : kAllMetrics) {
+    const Case alone(GetParam(), metric, ElementType::float32, 25);
+    const TestIndex refined("PCA8,IVF8,SQ4,Refine(" + GetParam() + ")", alone.base.rows(),
+                            {.metric = metric});
+    expect_nearest(refined.search(full_effort(alone.queries.rows())), alone.reachable(), 10);
+  }
+}
+
+TEST_P(EveryIndex, FilesAreTheSameForAnyNumberOfThreads) {
+  // Enough rows for every parallel loop to have several slices.
+  const TypedRows rows = clustered(9000, 6, ElementType::float32, 4);
+  const std::string spec = "PCAR4,IVF8," + GetParam() + ",Refine(SQ8)";
+  const Rows sample = rows.rows().slice(0, 2200);
+  const TestIndex one(spec, rows.rows(), {.threads = 1, .sample = sample});
+  const TestIndex three(spec, rows.rows(), {.threads = 3, .sample = sample});
+  EXPECT_TRUE(one.model_file == three.model_file);
+  EXPECT_TRUE(one.segment_files == three.segment_files);
+}
+
+TEST_P(EveryIndex, AMillionAddedToEveryCoordinateChangesNoNeighbour) {
+  // With whole numbers and 256 rows the mean is exact both times, so even the codes must agree.
+  Matrix rows = copy_of(clustered(256, 25, ElementType::int8, 5).values());
+  for (float& value : rows.values()) value *= 16;
+  Matrix shifted = copy_of(rows.view());
+  for (float& value : shifted.values()) value += 1e6F;
+  for (const std::string& spec : plain_specs()) {
+    SCOPED_TRACE(spec);
+    const auto own_neighbours = [&](const Matrix& base) {
+      const Rows all = as_rows(base.view());
+      return TestIndex(spec, all).search(request_for(all.slice(0, kQueries), 10, 3, 2));
+    };
+    const Hits found = own_neighbours(shifted);
+    expect_same(found, own_neighbours(rows));
+    EXPECT_GE(std::ranges::min(found.distances), 0);
+    for (size_t query = 0; query < kQueries; ++query) {
+      EXPECT_EQ(answer_to(found, query).at(0).second, query);
+    }
+  }
+}
+
+TEST_P(EveryIndex, EqualVectorsAreOrderedByIdAcrossPartitions) {
+  Matrix rows = copy_of(clustered(kRows, 25, ElementType::float32, 6).values());
+  std::vector<uint64_t> ids;
+  for (const uint32_t number : Random(7).choose(kRows, kRows)) ids.push_back(~uint64_t{number});
+  std::vector<uint64_t> expected = {ids[0]};
+  for (size_t row = 16; row < 20 * 16; row += 16) {
+    std::copy_n(rows.row(0), 25, rows.row(row));
+    expected.push_back(ids[row]);
+  }
+  std::ranges::sort(expected);
+  expected.resize(12);
+  const Rows all = as_rows(rows.view());
+  for (const std::string& spec : plain_specs()) {
+    const TestIndex index(spec, all, {.partitions = 3, .ids = Ids{false, ids, {}}});
+    EXPECT_EQ(index.search(request_for(all.slice(0, 1), 12, 2, 1)).ids.numbers, expected) << spec;
+  }
+}
+
+TEST_P(EveryIndex, IdenticalRowsBuildAndComeBackInOrderOfTheirTextIds) {
+  IdList ids = {true, {}, {}};
+  for (size_t row = 0; row < kRows; ++row) ids.push_back({0, concat("row ", kRows - row)});
+  const Matrix rows(kRows, 25, 3.5F);
+  const Rows all = as_rows(rows.view());
+  for (const std::string& spec : plain_specs()) {
+    for (const Metric metric : kAllMetrics) {
+      const TestIndex index(spec, all, {.metric = metric, .partitions = 3, .ids = ids.view()});
+      const Hits hits = index.search(request_for(all.slice(0, 1), 4, 1, 1));
+      EXPECT_EQ(hits.ids.text, "row 1row 10row 100row 101") << spec;
+      EXPECT_EQ(hits.ids.view()[1].text, "row 10");
+      EXPECT_NEAR(hits.distances.at(3), metric == Metric::ip ? -25 * 3.5 * 3.5 : 0, 1e-5) << spec;
+    }
+  }
+}
+
+TEST_P(EveryIndex, OneProbeStillGivesKDistinctRows) {
+  const TypedRows rows = clustered(1000, 16, ElementType::uint8, 8);
+  const TestIndex index("IVF100," + GetParam(), rows.rows());
+  const Hits hits = index.search(request_for(rows.rows().slice(0, kQueries), 100, 1, 1));
+  for (size_t query = 0; query < kQueries; ++query) {
+    std::set<uint64_t> ids;
+    for (const auto& [distance, id] : answer_to(hits, query)) ids.insert(id);
+    EXPECT_EQ(ids.size(), 100U);
+    EXPECT_TRUE(ids.contains(query));
+    EXPECT_LT(*ids.rbegin(), 1000U);
+  }
+}
+
+TEST_P(EveryIndex, HugeAndTinyRowsStillGiveKHitsAtFiniteDistances) {
+  for (const float scale : {1e-38F, 1e-20F, 1e15F}) {
+    Matrix rows = normal_rows(kRows, 7, 14);
+    for (float& value : rows.values()) value *= scale;
+    const Rows all = as_rows(rows.view());
+    for (const std::string& spec : {"IVF8," + GetParam(), "OPQ2," + GetParam() + ",RFlat"}) {
+      const Hits hits = TestIndex(spec, all).search(request_for(all.slice(0, kQueries), 10, 2, 2));
+      EXPECT_EQ(hits.distances.size(), 10 * kQueries) << spec << " at " << scale;
+      EXPECT_TRUE(std::ranges::all_of(hits.distances, [](float d) { return std::isfinite(d); }));
+    }
+  }
+}
+
+TEST(Search, NoRungOfTheEffortLadderFindsLessAndTheLastFindsAll) {
+  for (const Metric metric : kAllMetrics) {
+    const Case test("IVF70,Flat", metric, ElementType::float32, 25);
+    const Queries queries = test.index.model.space().prepare(test.queries.rows(), 0);
+    // One neighbour, so that no query runs short of rows and looks further than it was told.
+    SearchRequest request = {test.queries.rows(), 1, false, {}};
+    std::vector<float> before(kQueries, INFINITY);
+    for (const SearchParams& rung :
+         test.index.model.partitioner().effort_ladder(queries.centred.view())) {
+      request.params = rung;
+      const std::vector<float> found = test.index.search(request).distances;
+      EXPECT_TRUE(std::ranges::equal(found, before, std::less_equal())) << test.name;
+      before = found;
+    }
+    expect_nearest(test.index.search(request), test.exact(), 1);
+  }
+}
+
+TEST(Search, OpqGivesTheSameModelForAnyNumberOfThreads) {
+  const Matrix rows = correlated_rows(1100, 6, 3, 9);
+  EXPECT_TRUE(TestIndex("OPQ2,SQ8", as_rows(rows.view()), {.threads = 1}).model_file ==
+              TestIndex("OPQ2,SQ8", as_rows(rows.view()), {.threads = 3}).model_file);
+}
+
+TEST(Search, FourBitCodesOf1536DimensionsEqualBruteForceOverDecodedRows) {
+  for (const char* spec : {"SQ4", "PQ768x4fs"}) {
+    const Case test(spec, Metric::l2, ElementType::uint8, 1536);
+    expect_nearest(test.index.search(full_effort(test.queries.rows())), test.reachable(), 10);
+  }
+}
+
+TEST(Search, RowsOfAnyTypeAnswerQueriesOfAnyOther) {
+  for (const Metric metric : kAllMetrics) {
+    for (const ElementType row_type : kAllTypes) {
+      const Case test("Flat", metric, row_type, 25);
+      for (const ElementType query_type : kAllTypes) {
+        const TypedRows queries = clustered(kQueries, 25, query_type, 10);
+        expect_nearest(test.index.search(full_effort(queries.rows())),
+                       brute_force(metric, queries.values(), test.base.values()), 10);
+      }
+    }
+  }
+}
+
+TEST(Search, AnEmptyIndexAnswersWithNoHitsAndOneRowWithOne) {
+  const Matrix rows = normal_rows(5, 3, 11);
+  const Rows all = as_rows(rows.view());
+  EXPECT_EQ(TestIndex("Flat", all.slice(0, 0)).search(full_effort(all)).offsets,
+            std::vector<uint32_t>(6, 0));
+  const TestIndex single("Flat", all.slice(0, 1));
+  EXPECT_EQ(single.search(full_effort(all)).ids.numbers, std::vector<uint64_t>(5, 0));
+  EXPECT_EQ(single.search(full_effort(all.slice(0, 0))).offsets, std::vector<uint32_t>{0});
+}
+
+TEST(Search, RefusesQueriesOfAnotherDimensionAndTrainingRefusesTooFewRows) {
+  const Matrix rows = normal_rows(5, 3, 12);
+  const Matrix queries = normal_rows(1, 4, 13);
+  const TestIndex index("Flat", as_rows(rows.view()));
+  EXPECT_STREQ(error_of([&] { index.search(full_effort(as_rows(queries.view()))); }).what(),
+               "the queries have dimension 4, but the index has 3");
+  const Error error = error_of([&] { const TestIndex refused("IVF8", as_rows(rows.view())); });
+  EXPECT_TRUE(mentions(error, "needs at least 8 rows")) << error.what();
+}
+
+}  // namespace
+}  // namespace nearfield

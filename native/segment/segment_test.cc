@@ -1,0 +1,158 @@
+#include "segment/segment.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+
+#include "segment/read_rows.h"
+#include "segment/segment_writer.h"
+#include "testing/support.h"
+#include "testing/test_index.h"
+
+namespace nearfield {
+namespace {
+
+constexpr size_t kRows = 40;
+constexpr size_t kVersionOffset = 8;
+
+// Small enough to damage every byte of.
+class SmallSegment : public testing::Test {
+ protected:
+  SmallSegment() {
+    for (size_t row = 0; row < kRows; ++row) text_ids_.push_back({0, concat("id", row)});
+  }
+
+  Rows rows() const { return as_rows(sample_.view()).slice(0, kRows); }
+  TestIndex build(const char* spec, Metric metric = Metric::l2) const {
+    return {spec,
+            rows(),
+            {.metric = metric, .ids = text_ids_.view(), .sample = as_rows(sample_.view())}};
+  }
+
+  // Reads all that a damaged segment lets be read. It may refuse, but only as data loss.
+  void use_damaged(const Model& model, const SegmentSet& segments) const {
+    const auto attempt = [](const std::function<void()>& action) {
+      const Error error = error_of(action);
+      EXPECT_TRUE(error.code() == ErrorCode::data_loss || mentions(error, "nothing was thrown"))
+          << error.what();
+    };
+    for (const bool exact : {false, true}) {
+      // Seven queries are scanned by another path than one.
+      for (const size_t queries : {1, 7}) {
+        const SearchRequest request = {rows().slice(0, queries), 3, exact, {{"k_factor", 2}}};
+        attempt([&] { search(model, segments, request, test_context()); });
+      }
+    }
+    attempt([&] { segments.find({0, "id17"}); });
+    attempt([&] { copy_rows(live_rows(segments, 0, kRows), segments); });
+    attempt([&] { segments.hide_replaced(std::vector<uint32_t>{0}, test_context()); });
+  }
+
+  void flip_every_byte(const TestIndex& index) const {
+    SCOPED_TRACE(index.model.spec());
+    for (size_t byte = 0; byte < index.segment_files[0].size(); ++byte) {
+      File file = index.segment_files[0];
+      // In a float's last byte, the first of these makes it huge or NaN.
+      file[byte] ^= byte % 8 < 4 ? 0x40 : 0xff;
+      const Error error = error_of([&] {
+        const SegmentSet segments = index.open({file});
+        use_damaged(index.model, segments);
+        segments.members()[0].segment->file().verify(test_context());
+      });
+      const bool is_version = byte / 4 == kVersionOffset / 4;
+      ASSERT_EQ(error.code(), is_version ? ErrorCode::failed_precondition : ErrorCode::data_loss)
+          << "byte " << byte << ": " << error.what();
+    }
+  }
+
+  Matrix sample_ = normal_rows(256, 5, 1);
+  IdList text_ids_ = {true, {}, {}};
+};
+
+TEST_F(SmallSegment, AnyFlippedByteIsCaughtAndCrashesNoSearch) {
+  flip_every_byte(build("Flat", Metric::cosine));
+  flip_every_byte(build("IVF4,SQ8,RFlat"));
+  flip_every_byte(build("IVF4,PQ2"));
+  flip_every_byte(build("PQ4x4fs,Refine(SQfp16)"));
+  flip_every_byte(build("RR,IVF4,SQfp16", Metric::ip));
+}
+
+TEST_F(SmallSegment, AnyFlippedByteOfAModelIsCaughtWhenItIsLoaded) {
+  const File intact = build("PCA3,IVF4,SQ8,Refine(SQ4)").model_file;
+  for (size_t byte = 0; byte < intact.size(); ++byte) {
+    File file = intact;
+    file[byte] ^= 1 << byte % 8;
+    const ErrorCode code = error_of([&] { Model::load(file, test_context()); }).code();
+    ASSERT_TRUE(code == ErrorCode::data_loss || code == ErrorCode::failed_precondition) << byte;
+  }
+}
+
+TEST_F(SmallSegment, AFileOfAnyOtherLengthIsRefused) {
+  const TestIndex index = build("IVF4,SQ8");
+  const size_t length = index.segment_files[0].size();
+  for (size_t other = 0; other <= length + 64; ++other) {
+    if (other == length) continue;
+    File file = index.segment_files[0];
+    file.resize(other);
+    ASSERT_EQ(error_of([&] { index.open({file}); }).code(), ErrorCode::data_loss) << other;
+  }
+}
+
+TEST_F(SmallSegment, AnUnknownVersionIsNamed) {
+  TestIndex index = build("Flat");
+  index.segment_files[0][kVersionOffset] = 99;
+  const Error error = error_of([&] { index.open(index.segment_files); });
+  EXPECT_EQ(error.code(), ErrorCode::failed_precondition);
+  EXPECT_TRUE(mentions(error, "format version 99")) << error.what();
+}
+
+TEST_F(SmallSegment, AnotherModelsSegmentOrAModelFileIsRefused) {
+  const TestIndex index = build("IVF4,SQ8");
+  sample_.row(100)[0] += 1;
+  const TestIndex other = build("IVF4,SQ8");
+  EXPECT_TRUE(mentions(error_of([&] { index.open(other.segment_files); }), "another model"));
+  EXPECT_TRUE(mentions(error_of([&] { index.open({index.model_file}); }), "does not start with"));
+}
+
+TEST_F(SmallSegment, MergingDoesNotPutDamageUnderAFreshChecksum) {
+  TestIndex index = build("IVF4,SQ8");
+  index.segment_files[0].back() ^= 1;
+  const std::vector<Bytes> inputs = {index.segment_files[0]};
+  const auto merge = [&] { merge_segments(inputs, index.model.segment_shape(), test_context()); };
+  EXPECT_EQ(error_of(merge).code(), ErrorCode::data_loss);
+}
+
+TEST_F(SmallSegment, EveryIdLeadsToItsOwnVector) {
+  const TestIndex index = build("IVF4,SQ8");
+  for (size_t row = 0; row < kRows; ++row) {
+    std::vector<RowRef> found;
+    if (const auto ref = index.segments.find(text_ids_.view()[row])) found.push_back(*ref);
+    const RowCopies copies = copy_rows(found, index.segments);
+    EXPECT_TRUE(
+        std::ranges::equal(copies.vectors.span(), Bytes(rows().row(row), 5 * sizeof(float))));
+  }
+  EXPECT_FALSE(index.segments.find({0, "id"}));
+}
+
+TEST_F(SmallSegment, OfRowsThatShareAnIdOnlyTheLastWrittenStaysLive) {
+  const TestIndex index = build("IVF4,SQ8");
+  const auto written = [&](const std::vector<uint64_t>& ids, size_t first_row) {
+    const Rows share = rows().slice(first_row, first_row + ids.size());
+    return index.encode(share, {.ids = Ids{false, ids, {}}})[0];
+  };
+  // The newer segment comes first, and each repeats an id within itself.
+  const SegmentSet all = index.open({written({7, 9, 9}, 10), written({7, 8, 8, 8, 6}, 0)});
+  const std::vector<RowMask> masks = all.hide_replaced(std::vector<uint32_t>{2, 1}, test_context());
+  SegmentSet live;
+  for (size_t i = 0; i < masks.size(); ++i) live.add(all.members()[i].segment, masks[i]);
+
+  const Hits hits = search(index.model, live, {rows(), 10, true, {}}, test_context());
+  ASSERT_EQ(hits.offsets[1], 4U);
+  for (const auto& [id, row] : {std::pair<uint64_t, size_t>(6, 4), {7, 10}, {8, 3}, {9, 12}}) {
+    EXPECT_EQ(hits.ids.numbers[hits.offsets[row]], id);
+    EXPECT_EQ(hits.distances[hits.offsets[row]], 0);
+  }
+}
+
+}  // namespace
+}  // namespace nearfield
