@@ -66,8 +66,11 @@ export class Runtime {
     const functions: AsyncFunctions = addon();
     const watch = signal || onProgress ? watchCall(signal, onProgress) : undefined;
     try {
-      return await functions[name]({ ...args, runtime: this.#handle, call: watch?.call });
+      const result = await functions[name]({ ...args, runtime: this.#handle, call: watch?.call });
+      watch?.throwIfReportFailed();
+      return result;
     } catch (error) {
+      watch?.throwIfReportFailed();
       throwIfCancelled(signal);
       throw fromAddon(error);
     } finally {
@@ -79,17 +82,27 @@ export class Runtime {
 function watchCall(
   signal: CallOptions["signal"],
   onProgress: CallOptions["onProgress"],
-): { call: Handle<"call">; stop(): void } {
+): { call: Handle<"call">; throwIfReportFailed(): void; stop(): void } {
   const call = addon().createCall({});
   const cancel = (): void => addon().cancelCall({ call });
+  let failure: { error: unknown } | undefined;
   const report = (): void => {
     const { done, total } = addon().callProgress({ call });
-    onProgress?.(done, total);
+    try {
+      onProgress?.(done, total);
+    } catch (error) {
+      // Thrown from a timer, it would end the process.
+      failure ??= { error };
+      cancel();
+    }
   };
   signal?.addEventListener("abort", cancel);
   const timer = onProgress && setInterval(report, PROGRESS_INTERVAL_MS);
   return {
     call,
+    throwIfReportFailed() {
+      if (failure) throw failure.error;
+    },
     stop() {
       signal?.removeEventListener("abort", cancel);
       clearInterval(timer);
