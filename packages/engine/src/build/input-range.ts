@@ -1,7 +1,7 @@
 import { NearfieldError, type RowBatch } from "@nearfield/common";
 import { openVectorFile } from "@nearfield/formats";
 import type { SegmentLocation } from "../catalog/open-index.ts";
-import { loadModel, openSegments } from "../catalog/open-index.ts";
+import { loadModel, openSegments, verifySegment } from "../catalog/open-index.ts";
 import type { Environment } from "../environment.ts";
 import { sliceRows } from "../row-batches.ts";
 import { readRows } from "./scratch-format.ts";
@@ -70,6 +70,8 @@ async function openRange(
     return { read: async (offset, count) => sliceRows(batch, offset, offset + count) };
   }
   if (source.kind === "stored") {
+    // Damage that went in here would come out under a fresh checksum. The first range checks for all.
+    if (start === 0) await verifySegment(environment, source.segment.key);
     const model = await loadModel(environment, source.modelKey);
     const segments = await openSegments(environment, model, [source.segment]);
     return {

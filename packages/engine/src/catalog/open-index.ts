@@ -26,6 +26,16 @@ export async function loadModel({ store, runtime }: Environment, key: string): P
   return reading(key, Model.load(runtime, file));
 }
 
+/** Reads all of it, which opening it does not. */
+export async function verifySegment(
+  { store, runtime }: Environment,
+  key: string,
+  signal?: AbortSignal,
+): Promise<void> {
+  const path = await reading(key, store.localPath(key));
+  await reading(key, runtime.verifySegment(path, { signal }));
+}
+
 export async function readMask(
   { store }: Environment,
   mask: NonNullable<SegmentEntry["hidden"]>,

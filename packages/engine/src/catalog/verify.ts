@@ -2,7 +2,7 @@ import { hasCode, type TaskOptions, throwIfCancelled, type VerifyReport } from "
 import type { Environment } from "../environment.ts";
 import type { Manifest } from "./manifest.ts";
 import { objectsOf } from "./manifest.ts";
-import { loadModel, reading, readMask, withSegments } from "./open-index.ts";
+import { loadModel, readMask, verifySegment, withSegments } from "./open-index.ts";
 
 /** Checks every object of a manifest, and goes on past the damaged ones. */
 export async function verifyObjects(
@@ -10,6 +10,7 @@ export async function verifyObjects(
   manifest: Manifest,
   { signal, onProgress }: TaskOptions,
 ): Promise<VerifyReport> {
+  throwIfCancelled(signal);
   const objects = objectsOf(manifest);
   const total = objects.reduce((bytes, object) => bytes + object.sizeBytes, 0);
   const report: VerifyReport = { objects: objects.length, bytes: 0, problems: [] };
@@ -32,8 +33,7 @@ export async function verifyObjects(
   const model = entry && (await check(entry.sizeBytes, () => loadModel(environment, entry.key)));
   for (const { key, sizeBytes, hidden } of manifest.segments) {
     await check(sizeBytes, async () => {
-      const path = await reading(key, environment.store.localPath(key));
-      await reading(key, environment.runtime.verifySegment(path, { signal }));
+      await verifySegment(environment, key, signal);
       // Opening it shows that it belongs to this model.
       if (model) await withSegments(environment, model, [{ key }], async () => {});
     });
