@@ -21,9 +21,12 @@ import { emptyManifest } from "./catalog/manifest.ts";
 import { newSettings } from "./catalog/settings.ts";
 import { EngineCollection } from "./collection.ts";
 import type { Session } from "./session.ts";
+import { Turns } from "./turns.ts";
 
 export class EngineDatabase implements Database {
   readonly #session: Session;
+  /** Of imports that race, all but one start over, so those of one process queue instead. */
+  readonly #imports = new Turns();
 
   constructor(session: Session) {
     this.#session = session;
@@ -59,7 +62,9 @@ export class EngineDatabase implements Database {
   ): Promise<ImportResult> {
     const paths: readonly string[] = Array.isArray(files) ? files : [files];
     return this.#session.change(name, () =>
-      importFiles(this.#session.builder, name, paths, options),
+      this.#imports.take(name, options.signal, () =>
+        importFiles(this.#session.builder, name, paths, options),
+      ),
     );
   }
 
