@@ -9,6 +9,7 @@ import {
   type RowBatch,
   type SearchOptions,
   type TaskOptions,
+  throwIfCancelled,
   type Vectors,
   type VerifyReport,
 } from "@nearfield/common";
@@ -111,6 +112,7 @@ export class EngineCollection implements Collection {
     options: SearchOptions,
   ): Promise<BatchResult> {
     const plan = planSearch(snapshot, options);
+    throwIfCancelled(plan.signal);
     const search =
       snapshot.manifest.segments.length > 0
         ? this.#session.shards.search(snapshot, queries.vectors, plan)

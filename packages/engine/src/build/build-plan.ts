@@ -27,7 +27,7 @@ export interface BuildPlan {
 }
 
 /** A model is replaced once the collection is this many times the size that it was trained at. */
-const OUTGROWN_FACTOR = 4;
+export const OUTGROWN_FACTOR = 4;
 
 export function planBuild(base: Manifest, input: BuildInput, budget: BuildBudget): BuildPlan {
   const trains = shouldTrain(base, input);

@@ -18,10 +18,16 @@ import {
 } from "../catalog/catalog.ts";
 import { infoOf } from "../catalog/info.ts";
 import { BuildKeys } from "../catalog/keys.ts";
-import { emptyManifest, liveRowsOf, type Manifest, objectsOf } from "../catalog/manifest.ts";
+import {
+  emptyManifest,
+  keepsVectors,
+  liveRowsOf,
+  type Manifest,
+  objectsOf,
+} from "../catalog/manifest.ts";
 import { checkInteger, invalid } from "../checks.ts";
 import { type Builder, build } from "./build.ts";
-import { planBuild } from "./build-plan.ts";
+import { OUTGROWN_FACTOR, planBuild } from "./build-plan.ts";
 import { type ImportInput, readImport } from "./import-input.ts";
 import { countRows } from "./input-range.ts";
 import { InputReader } from "./read-inputs.ts";
@@ -60,8 +66,14 @@ async function attemptImport(
       options,
     );
     let manifest = head.manifest ?? emptyManifest(input.settings);
-    if (input.ranges.length > 0) {
-      const plan = planBuild(manifest, input, budget);
+    const hasWork = input.ranges.length > 0 || input.trainingRanges.length > 0;
+    const plan = hasWork ? planBuild(manifest, input, budget) : undefined;
+    if (plan?.ranges.length === 0) {
+      throw invalid(
+        "there are no rows to encode, so the training file would go unused; import rows with it",
+      );
+    }
+    if (plan) {
       const generation = head.number + 1;
       manifest = await build(builder, {
         keys,
@@ -115,6 +127,12 @@ function resultOf(before: Head, after: Snapshot, input: ImportInput): ImportResu
   if (before.manifest?.calibration?.source === "queries" && info.calibration?.source === "rows") {
     warnings.push(
       "the collection has grown and was calibrated again on its own rows; run tune again",
+    );
+  }
+  const { calibration, segments } = after.manifest;
+  if (calibration && !keepsVectors(segments) && info.count >= OUTGROWN_FACTOR * calibration.rows) {
+    warnings.push(
+      `a codes-only collection cannot be trained or calibrated again, and this one had only ${calibration.rows} rows when it was; recall may miss its target unless all the files are imported together`,
     );
   }
   const replaced = liveRowsOf(before.manifest?.segments ?? []) + rows - info.count;

@@ -1,4 +1,9 @@
-import { NearfieldError, type RowBatch, type TaskOptions } from "@nearfield/common";
+import {
+  NearfieldError,
+  type RowBatch,
+  type TaskOptions,
+  throwIfCancelled,
+} from "@nearfield/common";
 import { namingRows } from "@nearfield/native";
 import { commit, readSnapshot, type Snapshot, untilCommitted } from "../catalog/catalog.ts";
 import { keepsVectors } from "../catalog/manifest.ts";
@@ -21,6 +26,7 @@ export async function tuneCollection(
   const chosen = new SeededRandom(0).shuffled(queries.count).subarray(0, CALIBRATION_QUERIES);
 
   return untilCommitted(name, async () => {
+    throwIfCancelled(options.signal);
     const snapshot = await readSnapshot(environment.store, name);
     const { settings, model, segments, calibration } = snapshot.manifest;
     await namingRows(

@@ -43,16 +43,20 @@ function toVectorArray(values: Vectors): Float32Array | Uint8Array | Int8Array {
 }
 
 export function toIds(ids: readonly (Id | number)[], { name, manifest }: Snapshot): IdArray {
+  if (!Array.isArray(ids) && !(ids instanceof BigUint64Array)) {
+    throw invalid(`expected an array of ids, not ${show(ids)}`);
+  }
   const areText = manifest.settings.idType === "string";
-  const checked = Array.from(ids, (id): Id => {
-    if (areText && typeof id === "string") return id;
+  const checked = Array.from<Id | number, Id>(ids, (id) => {
+    // UTF-8 cannot spell half a surrogate pair, so the core would look for another id.
+    if (areText && typeof id === "string" && !/\p{Surrogate}/u.test(id)) return id;
     const isInteger =
       typeof id === "bigint" ||
       Number.isSafeInteger(id) ||
       (typeof id === "string" && /^\d{1,20}$/.test(id));
     if (!areText && isInteger && BigInt(id) >= 0n && BigInt(id) <= MAX_UINT64) return BigInt(id);
     const wanted = areText
-      ? "strings"
+      ? "strings of valid Unicode"
       : `whole numbers from 0 to ${MAX_UINT64}, as bigint above 2^53`;
     throw invalid(`${show(id)} is not an id of collection "${name}", whose ids are ${wanted}`);
   });

@@ -22,6 +22,9 @@ export interface SearchPlan extends ScanRequest {
 export function planSearch(snapshot: Snapshot, options: SearchOptions): SearchPlan {
   const { recall, exact, params, signal } = options;
   const k = checkInteger("k", options.k ?? DEFAULT_K, 1, MAX_K);
+  if (params !== undefined && (typeof params !== "object" || params === null)) {
+    throw invalid(`params is ${show(params)}; it must be an object, such as { nprobe: 32 }`);
+  }
   const hasParams = params !== undefined && Object.keys(params).length > 0;
   if (Number(recall !== undefined) + Number(Boolean(exact)) + Number(hasParams) > 1) {
     throw invalid("give only one of recall, exact and params");
