@@ -1,0 +1,24 @@
+import { describe } from "vitest";
+import { testAppends } from "./behaviour/appends.ts";
+import { testCollections } from "./behaviour/collections.ts";
+import { testDegenerateInput } from "./behaviour/degenerate-input.ts";
+import { testIds } from "./behaviour/ids.ts";
+import { testIndexes } from "./behaviour/indexes.ts";
+import { testLifecycle } from "./behaviour/lifecycle.ts";
+import { testRecall } from "./behaviour/recall.ts";
+import { testRefusals } from "./behaviour/refusals.ts";
+import type { DatabaseFactory } from "./workspace.ts";
+
+export type { DatabaseFactory };
+
+/** Declares the tests that every `Database` must pass, embedded or behind a server. */
+export function testDatabaseBehaviour(factory: DatabaseFactory): void {
+  describe("collections", () => testCollections(factory));
+  describe("indexes", () => testIndexes(factory));
+  describe("degenerate input", () => testDegenerateInput(factory));
+  describe("ids", () => testIds(factory));
+  describe("appends", () => testAppends(factory));
+  describe("refusals", () => testRefusals(factory));
+  describe("cancelling and closing", () => testLifecycle(factory));
+  describe("recall", () => testRecall(factory));
+}

@@ -1,0 +1,25 @@
+import type { Metric } from "@nearfield/common";
+
+/** Every kind of part at least once, and every metric several times. They suit 16 dimensions. */
+export const INDEXES: readonly { index: string; metric: Metric }[] = [
+  { index: "auto", metric: "l2" },
+  { index: "Flat", metric: "cosine" },
+  { index: "IVF16,Flat", metric: "ip" },
+  { index: "SQ8", metric: "l2" },
+  { index: "IVF16,SQ4", metric: "cosine" },
+  { index: "IVF16,SQfp16", metric: "l2" },
+  { index: "IVF16,PQ8", metric: "l2" },
+  { index: "PQ8x4fs,RFlat", metric: "ip" },
+  { index: "OPQ4,IVF16,PQ4,RFlat", metric: "cosine" },
+  { index: "PCA8,IVF16,SQ8,RFlat", metric: "l2" },
+  { index: "RR,IVF16,PQ16x4fs,Refine(SQ8)", metric: "ip" },
+];
+
+/** Enough for the index to be trained, and not stay `Flat`. */
+export function rowsToTrain(index: string): number {
+  return index === "auto" ? 4200 : 1000;
+}
+
+export function hasExactDistances(index: string): boolean {
+  return index === "auto" || index.endsWith("Flat");
+}
