@@ -5,7 +5,7 @@ import { once } from "node:events";
 import fs from "node:fs/promises";
 import { syncBuiltinESMExports } from "node:module";
 
-const [signal, nth] = process.env.SIGNAL_AT_LINK.split(":");
+const [signal = "", nth] = String(process.env.SIGNAL_AT_LINK).split(":");
 const { link } = fs;
 let links = 0;
 
