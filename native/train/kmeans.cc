@@ -112,7 +112,8 @@ std::vector<size_t> share_out(const std::vector<std::vector<uint32_t>>& groups, 
   }
   std::vector<size_t> shares;
   for (const auto& group : groups) {
-    const size_t extra = group.empty() ? 0 : (spare * group.size() + points_left / 2) / points_left;
+    const size_t extra =
+        points_left > 0 ? (spare * group.size() + points_left / 2) / points_left : 0;
     shares.push_back(group.empty() ? 0 : 1 + extra);
     spare -= extra;
     points_left -= group.size();
