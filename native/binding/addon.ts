@@ -9,9 +9,9 @@ import {
   type Metric,
   messageOf,
   NearfieldError,
+  type PackedIds,
   type VectorArray,
 } from "@nearfield/common";
-import type { PackedIds } from "./packed-ids.ts";
 
 /** An opaque reference to a C++ object. */
 export type Handle<Kind extends string> = { readonly kind: Kind };
@@ -61,6 +61,48 @@ export interface CopiedRows {
   vectors?: Uint8Array;
 }
 
+/** The cells of query i are at `offsets[i]` up to `offsets[i + 1]`. */
+export interface Probes {
+  offsets: Uint32Array;
+  cells: Uint32Array;
+}
+
+/** A `BatchResult` whose ids have not been made into strings. */
+export interface PackedHits {
+  ids: PackedIds;
+  distances: Float32Array;
+  offsets: Uint32Array;
+}
+
+export interface PartialHits extends PackedHits {
+  /** The queries that it answers, rising. Default: all. */
+  queries?: Uint32Array;
+}
+
+export interface Scan {
+  k: number;
+  /** Scan all the original vectors, whatever the index. */
+  exact: boolean;
+  params: SearchParams;
+  /** Each query's cells, if they were chosen elsewhere. */
+  probes?: Probes;
+  /** A flag for each segment that is to be searched. Default: all. */
+  members?: Uint8Array;
+}
+
+/** Shard s has the cells below `shardEnds[s]`, and belongs to `errandOfShard[s]` unless that is −1. */
+export interface ShardMap {
+  shardEnds: Uint32Array;
+  errandOfShard: Int32Array;
+}
+
+export interface FanOut {
+  /** For each errand, the queries that visit its shards, their bytes, and their cells there. */
+  errands: { queries: Uint32Array; vectors: Uint8Array; probes: Probes }[];
+  /** For each shard, how many queries visit it. */
+  shardQueries: Uint32Array;
+}
+
 interface Sample {
   vectors: VectorArray;
   dimension: number;
@@ -99,15 +141,14 @@ export interface AsyncCalls {
     OfModel & { sources: readonly SegmentSource[] },
     { handle: Handle<"segments">; members: SegmentFacts[] },
   ];
-  search: [
-    OfSegments & { queries: VectorArray; k: number; exact: boolean; params: SearchParams },
-    { ids: PackedIds; distances: Float32Array; offsets: Uint32Array },
-  ];
+  search: [OfSegments & Scan & { queries: VectorArray }, PackedHits];
+  fanOut: [OfModel & ShardMap & { queries: VectorArray; params: SearchParams }, FanOut];
+  mergeHits: [{ parts: readonly PartialHits[]; queryCount: number; k: number }, PackedHits];
   findRows: [OfSegments & { ids: PackedIds }, CopiedRows];
   readRows: [OfSegments & { first: number; count: number }, CopiedRows];
   highestId: [OfSegments, bigint];
   hideReplaced: [OfSegments & { generations: Uint32Array }, Uint16Array[]];
-  verifySegment: [{ path: string }, undefined];
+  verifySegment: [SegmentSource, undefined];
 }
 
 export type AsyncFunctions = {
@@ -120,6 +161,7 @@ export interface Addon extends AsyncFunctions {
   describeMachine(args: object): MachineFacts;
   describeSpec(args: { spec: string; dimension: number; metric: Metric }): SpecTraits;
   splitCells(args: OfModel & { count: number }): number[];
+  widenParams(args: OfModel & { params: SearchParams }): SearchParams;
   closeSegments(args: OfSegments): void;
   createRuntime(args: { threads: number }): Handle<"runtime">;
   closeRuntime(args: { runtime: Handle<"runtime"> }): void;

@@ -1,7 +1,6 @@
-import type { Metric, RowBatch, VectorArray } from "@nearfield/common";
-import { addon, type Handle, type SearchParams, type SpecTraits } from "./addon.ts";
+import { type Metric, packIds, type RowBatch, type VectorArray } from "@nearfield/common";
+import { addon, type FanOut, type Handle, type ShardMap, type SearchParams, type SpecTraits } from "./addon.ts";
 import { translatingErrors } from "./errors.ts";
-import { packIds } from "./packed-ids.ts";
 import type { CallOptions, Runtime } from "./runtime.ts";
 
 /** Checks a spec, and says what an index of it needs. */
@@ -62,6 +61,16 @@ export class Model {
   /** Settings of rising cost for queries like these; the last visits every row. */
   effortLadder(queries: VectorArray): Promise<SearchParams[]> {
     return this.runtime.call("effortLadder", { model: this.handle, queries });
+  }
+
+  /** Chooses each query's cells, and sorts them into errands by the shards that own them. */
+  fanOut(queries: VectorArray, params: SearchParams, shards: ShardMap, options?: CallOptions): Promise<FanOut> {
+    return this.runtime.call("fanOut", { model: this.handle, queries, params, ...shards }, options);
+  }
+
+  /** Settings that visit several times as many cells. In the end they stop changing. */
+  widen(params: SearchParams): SearchParams {
+    return translatingErrors(() => addon().widenParams({ model: this.handle, params }));
   }
 
   encodeRun(rows: RowBatch, options: EncodeOptions): Promise<Run> {

@@ -6,6 +6,8 @@ import {
   addonPath,
   type Handle,
   type MachineFacts,
+  type PackedHits,
+  type PartialHits,
 } from "./addon.ts";
 import { fromAddon, translatingErrors } from "./errors.ts";
 
@@ -51,9 +53,14 @@ export class Runtime {
     return this.call("varianceShares", { vectors, dimension, metric, axes }, options);
   }
 
-  /** Compares every byte of a segment's file with its checksum. */
-  async verifySegment(path: string, options?: CallOptions): Promise<void> {
-    await this.call("verifySegment", { path }, options);
+  /** Compares every byte of a segment, given by its path or whole, with its checksum. */
+  async verifySegment(file: string | Uint8Array, options?: CallOptions): Promise<void> {
+    await this.call("verifySegment", { name: "", file }, options);
+  }
+
+  /** For each query, the best k of several answers, by (distance, id). */
+  mergeHits(parts: readonly PartialHits[], queryCount: number, k: number): Promise<PackedHits> {
+    return this.call("mergeHits", { parts, queryCount, k });
   }
 
   /** For the other classes of this folder. */

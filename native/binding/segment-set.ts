@@ -1,21 +1,17 @@
-import { type BatchResult, type IdArray, VECTOR_ARRAYS, type VectorArray } from "@nearfield/common";
+import { type BatchResult, type IdArray, packIds, unpackIds, VECTOR_ARRAYS, type VectorArray } from "@nearfield/common";
 import {
   addon,
   type CopiedRows,
   type Handle,
-  type SearchParams,
+  type PackedHits,
+  type Scan,
   type SegmentFacts,
   type SegmentSource,
 } from "./addon.ts";
 import type { Model } from "./model.ts";
-import { packIds, unpackIds } from "./packed-ids.ts";
 import type { CallOptions, Runtime } from "./runtime.ts";
 
-export interface ScanRequest {
-  k: number;
-  /** Scan all the original vectors, whatever the index. */
-  exact: boolean;
-  params: SearchParams;
+export interface ScanRequest extends Scan {
   signal?: AbortSignal;
 }
 
@@ -34,15 +30,16 @@ export class SegmentSet {
     readonly model: Model,
     readonly members: readonly SegmentFacts[],
     handle: Handle<"segments">,
+    private readonly onClose?: () => void,
   ) {
     this.#runtime = model.runtime;
     this.#segments = handle;
   }
 
   /** Reads only the segments' headers and the offsets of their lists. */
-  static async open(model: Model, sources: readonly SegmentSource[]): Promise<SegmentSet> {
+  static async open(model: Model, sources: readonly SegmentSource[], onClose?: () => void): Promise<SegmentSet> {
     const opened = await model.runtime.call("openSegments", { model: model.handle, sources });
-    return new SegmentSet(model, opened.members, opened.handle);
+    return new SegmentSet(model, opened.members, opened.handle, onClose);
   }
 
   get liveRows(): number {
@@ -52,13 +49,17 @@ export class SegmentSet {
   /** Unmaps the files, once the calls under way have ended. */
   close(): void {
     addon().closeSegments({ segments: this.#segments });
+    this.onClose?.();
   }
 
   async search(queries: VectorArray, request: ScanRequest): Promise<BatchResult> {
-    const { k, exact, params } = request;
-    const args = { segments: this.#segments, queries, k, exact, params };
-    const { ids, distances, offsets } = await this.#runtime.call("search", args, request);
-    return { ids: unpackIds(ids), distances, offsets };
+    return unpackHits(await this.searchPacked(queries, request));
+  }
+
+  searchPacked(queries: VectorArray, request: ScanRequest): Promise<PackedHits> {
+    const { k, exact, params, probes, members } = request;
+    const args = { segments: this.#segments, queries, k, exact, params, probes, members };
+    return this.#runtime.call("search", args, request);
   }
 
   /** The live rows among these ids, in their order. */
@@ -86,6 +87,10 @@ export class SegmentSet {
     const args = { segments: this.#segments, generations: Uint32Array.from(generations) };
     return this.#runtime.call("hideReplaced", args, options);
   }
+}
+
+export function unpackHits({ ids, distances, offsets }: PackedHits): BatchResult {
+  return { ids: unpackIds(ids), distances, offsets };
 }
 
 function unpackRows({ ids, elementType, vectors }: CopiedRows): StoredRows {

@@ -1,3 +1,4 @@
+import type { Job, Jobs } from "./jobs.ts";
 import type { ElementType, Id, IdArray, IdType, Metric } from "./rows.ts";
 
 /** One vector, or several laid end to end. */
@@ -7,12 +8,18 @@ export type Vectors = Float32Array | Float64Array | Uint8Array | Int8Array | rea
 export interface Database {
   createCollection(name: string, options: CreateOptions): Promise<Collection>;
   collection(name: string): Promise<Collection>;
-  /** Creates the collection or appends to it, all or nothing. Resolves once the rows are searchable. */
+  /**
+   * Creates the collection or appends to it, all or nothing. Resolves once the rows are searchable.
+   * A file is a path, or an `s3://` object or prefix.
+   */
   import(
     name: string,
     files: string | readonly string[],
     options?: ImportOptions,
   ): Promise<ImportResult>;
+  /** Like `import`, but resolves once the files are handed over. The job then runs by itself. */
+  startImport(name: string, files: string | readonly string[], options?: ImportOptions): Promise<Job>;
+  readonly jobs: Jobs;
   /** Every collection, in order of name. */
   list(): Promise<CollectionInfo[]>;
   drop(name: string): Promise<void>;
@@ -24,9 +31,9 @@ export interface Collection {
   readonly name: string;
   /** The min(k, rows) nearest rows, ordered by (distance, id). */
   search(vector: Vectors, options?: SearchOptions): Promise<Hit[]>;
-  searchBatch(queries: Vectors, options?: SearchOptions): Promise<BatchResult>;
+  searchBatch(queries: Vectors, options?: BatchOptions): Promise<BatchResult>;
   /** The row of each id, or `undefined` where there is none. */
-  get(ids: readonly (Id | number)[]): Promise<(Row | undefined)[]>;
+  get(ids: readonly (Id | number)[], options?: ReadOptions): Promise<(Row | undefined)[]>;
   info(): Promise<CollectionInfo>;
   /** Calibrates recall targets on these queries, in place of rows of the collection. */
   tune(queries: Vectors, options?: TaskOptions): Promise<CollectionInfo>;
@@ -60,7 +67,7 @@ export interface TaskOptions {
 }
 
 export interface Progress {
-  step: "read" | "sample" | "train" | "map" | "reduce" | "calibrate" | "commit" | "verify";
+  step: "upload" | "read" | "sample" | "train" | "map" | "reduce" | "calibrate" | "commit" | "verify";
   /** Work done in this step, in `unit`. */
   done: number;
   /** Absent while unknown. */
@@ -88,8 +95,17 @@ export interface ImportResult {
   info: CollectionInfo;
 }
 
+export interface ReadOptions {
+  /**
+   * A `snapshot` from `CollectionInfo` that the answer must not be older than. Without it, a read
+   * sees this database's own changes at once, and those of others within a second.
+   */
+  after?: string;
+  signal?: AbortSignal;
+}
+
 /** Give at most one of `recall`, `exact` and `params`. */
-export interface SearchOptions {
+export interface SearchOptions extends ReadOptions {
   /** Default 10. */
   k?: number;
   /** The k-recall@k to aim for, above 0 and at most 1. Default 0.95. */
@@ -97,7 +113,11 @@ export interface SearchOptions {
   exact?: boolean;
   /** The index's own parameters, such as `nprobe` and `k_factor`. */
   params?: Readonly<Record<string, number>>;
-  signal?: AbortSignal;
+}
+
+export interface BatchOptions extends SearchOptions {
+  /** In a cluster, answer from the other shards when some have no live replica, instead of failing. */
+  allowPartial?: boolean;
 }
 
 export interface Hit {
@@ -112,6 +132,8 @@ export interface BatchResult {
   offsets: Uint32Array;
   /** What calibration expects. Below the target when the index cannot reach it; absent with `params`. */
   expectedRecall?: number;
+  /** With `allowPartial`, the shards that were wanted and did not answer. Absent when all did. */
+  missingShards?: number[];
 }
 
 export interface Row {
@@ -122,6 +144,8 @@ export interface Row {
 
 export interface CollectionInfo {
   name: string;
+  /** An opaque token for the state that is described. See `ReadOptions.after`. */
+  snapshot: string;
   count: number;
   dimension: number;
   metric: Metric;

@@ -1,15 +1,8 @@
 /** What went wrong, in the words of gRPC's status codes. */
-export type ErrorCode =
-  | "invalid_argument"
-  | "not_found"
-  | "already_exists"
-  | "failed_precondition"
-  | "resource_exhausted"
-  | "aborted"
-  | "cancelled"
-  | "unavailable"
-  | "data_loss"
-  | "internal";
+export const ERROR_CODES = [
+  "invalid_argument", "not_found", "already_exists", "failed_precondition", "resource_exhausted", "aborted", "cancelled", "deadline_exceeded", "unavailable", "data_loss", "internal",
+] as const;
+export type ErrorCode = (typeof ERROR_CODES)[number];
 
 /** The one error that nearfield throws. Its message is a single line with the cause and the cure. */
 export class NearfieldError extends Error {
@@ -20,6 +13,19 @@ export class NearfieldError extends Error {
     super(message, options);
     this.code = code;
   }
+}
+
+/** A refusal for lack of room at this moment. The same request may be sent again. */
+export class OverloadError extends NearfieldError {
+  constructor(message: string) {
+    super("resource_exhausted", message);
+  }
+}
+
+/** Anything else that was thrown is a fault of nearfield. */
+export function toNearfieldError(error: unknown): NearfieldError {
+  if (error instanceof NearfieldError) return error;
+  return new NearfieldError("internal", messageOf(error), { cause: error });
 }
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is NearfieldError {

@@ -4,3 +4,4 @@ export const MAX_ID_BYTES = 1024;
 export const MAX_UINT64 = 2n ** 64n - 1n;
 export const DEFAULT_K = 10;
 export const DEFAULT_RECALL = 0.95;
+export const MAX_MESSAGE_BYTES = 64 * 2 ** 20;

@@ -1,4 +1,4 @@
-import type { IdArray } from "@nearfield/common";
+import type { IdArray } from "./rows.ts";
 
 /** Ids in flat arrays: `numbers` holds them or, with `text`, where each one's UTF-8 ends. */
 export interface PackedIds {

@@ -1,0 +1,35 @@
+import type { BatchResult } from "./api.ts";
+import type { IdArray } from "./rows.ts";
+
+/** The answer to the queries `start` to `end`. It shares no memory with the whole. */
+export function sliceResult(result: BatchResult, start: number, end: number): BatchResult {
+  const [first = 0, last = 0] = [result.offsets[start], result.offsets[end]];
+  return {
+    ...result,
+    ids: result.ids.slice(first, last),
+    distances: result.distances.slice(first, last),
+    offsets: result.offsets.slice(start, end + 1).map((offset) => offset - first),
+  };
+}
+
+/** The answers to consecutive batches of queries, as that to one. There is at least one. */
+export function joinResults(parts: readonly BatchResult[]): BatchResult {
+  const [first] = parts;
+  if (!first) throw new RangeError("there are no results to join");
+  if (parts.length === 1) return first;
+  const hits = parts.reduce((count, part) => count + part.distances.length, 0);
+  const queries = parts.reduce((count, part) => count + part.offsets.length - 1, 0);
+  const ids: IdArray = Array.isArray(first.ids) ? parts.flatMap((part) => part.ids as string[]) : new BigUint64Array(hits);
+  const joined: BatchResult = { ...first, ids, distances: new Float32Array(hits), offsets: new Uint32Array(queries + 1) };
+  let [hit, query] = [0, 0];
+  for (const part of parts) {
+    if (!Array.isArray(ids)) ids.set(part.ids as BigUint64Array, hit);
+    joined.distances.set(part.distances, hit);
+    joined.offsets.set(part.offsets.map((offset) => offset + hit), query);
+    hit += part.distances.length;
+    query += part.offsets.length - 1;
+  }
+  const missing = new Set(parts.flatMap((part) => part.missingShards ?? []));
+  if (missing.size > 0) joined.missingShards = [...missing].sort((a, b) => a - b);
+  return joined;
+}

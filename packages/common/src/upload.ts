@@ -1,0 +1,70 @@
+// A job can run anywhere, so a local file that it reads is first copied into the store.
+
+import { randomBytes } from "node:crypto";
+import { open, stat } from "node:fs/promises";
+import type { TaskOptions } from "./api.ts";
+import { messageOf, NearfieldError, throwIfCancelled } from "./error.ts";
+
+/** The size of every part but the last. */
+export const UPLOAD_PART_BYTES = 8 * 2 ** 20;
+const PARTS_AT_ONCE = 3;
+
+export interface Upload {
+  id: string;
+  /** As the user gave it. */
+  name: string;
+  sizeBytes: number;
+}
+
+export type SendPart = (uploadId: string, index: number, bytes: Uint8Array) => Promise<void>;
+
+/** An id for a job or an upload. Later ones sort after earlier ones. */
+export function newId(prefix: "job" | "upload"): string {
+  return `${prefix}-${Date.now().toString(36)}-${randomBytes(6).toString("hex")}`;
+}
+
+export function isS3Input(name: string): boolean {
+  return /^s3:\/\//i.test(name);
+}
+
+export async function uploadFile(
+  path: string,
+  send: SendPart,
+  { signal, onProgress }: TaskOptions,
+): Promise<Upload> {
+  const unreadable = (cause: NodeJS.ErrnoException): never => {
+    if (cause.code === "ENOENT") throw new NearfieldError("not_found", `${path}: no such file`);
+    throw new NearfieldError("invalid_argument", `${path}: ${messageOf(cause)}`, { cause });
+  };
+  const stats = await stat(path).catch(unreadable);
+  if (!stats.isFile()) {
+    throw new NearfieldError("invalid_argument", `${path} is a folder or a pipe; name a file`);
+  }
+  const upload = { id: newId("upload"), name: path, sizeBytes: stats.size };
+  const file = await open(path).catch(unreadable);
+  let [next, sentBytes] = [0, 0];
+  const failures: unknown[] = [];
+
+  const sendParts = async (): Promise<void> => {
+    while (next * UPLOAD_PART_BYTES < stats.size && failures.length === 0) {
+      throwIfCancelled(signal);
+      const index = next++;
+      const offset = index * UPLOAD_PART_BYTES;
+      const bytes = Buffer.allocUnsafe(Math.min(UPLOAD_PART_BYTES, stats.size - offset));
+      const { bytesRead } = await file.read(bytes, 0, bytes.length, offset).catch(unreadable);
+      if (bytesRead < bytes.length) {
+        const message = `${path} shrank while it was read; wait until it is fully written`;
+        throw new NearfieldError("invalid_argument", message);
+      }
+      await send(upload.id, index, bytes);
+      sentBytes += bytes.length;
+      onProgress?.({ step: "upload", done: sentBytes, total: stats.size, unit: "bytes" });
+    }
+  };
+  await Promise.all(
+    Array.from({ length: PARTS_AT_ONCE }, () => sendParts().catch((error) => failures.push(error))),
+  );
+  await file.close();
+  if (failures.length > 0) throw failures[0];
+  return upload;
+}
