@@ -37,7 +37,9 @@ void sort_hits(std::vector<ScoredRow>& hits, const SegmentSet& rows) {
   }
   radix_sort_by_score(hits);
   for (auto first = hits.begin(); first != hits.end();) {
-    const auto differs = [score = first->score](const ScoredRow& hit) { return hit.score != score; };
+    const auto differs = [score = first->score](const ScoredRow& hit) {
+      return hit.score != score;
+    };
     const auto end = std::find_if(first + 1, hits.end(), differs);
     if (end - first > 1) std::sort(first, end, ByScoreThenId{rows});
     first = end;
