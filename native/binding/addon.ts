@@ -46,6 +46,12 @@ export interface SegmentFacts {
   elementType?: ElementType;
 }
 
+export interface MergedSegment extends SegmentFacts {
+  bytes: Uint8Array;
+  /** 0 for string ids. */
+  highestId: bigint;
+}
+
 export interface SegmentSource {
   /** For messages. */
   name: string;
@@ -136,7 +142,7 @@ export interface AsyncCalls {
     },
     { bytes: Uint8Array; pieceEnds: number[] },
   ];
-  mergePieces: [OfModel & { pieces: readonly Uint8Array[] }, Uint8Array];
+  mergePieces: [OfModel & { pieces: readonly Uint8Array[] }, MergedSegment];
   openSegments: [
     OfModel & { sources: readonly SegmentSource[] },
     { handle: Handle<"segments">; members: SegmentFacts[] },
@@ -146,7 +152,7 @@ export interface AsyncCalls {
   mergeHits: [{ parts: readonly PartialHits[]; queryCount: number; k: number }, PackedHits];
   findRows: [OfSegments & { ids: PackedIds }, CopiedRows];
   readRows: [OfSegments & { first: number; count: number }, CopiedRows];
-  highestId: [OfSegments, bigint];
+  hiddenInputRows: [OfSegments, Float64Array];
   hideReplaced: [OfSegments & { generations: Uint32Array }, Uint16Array[]];
   verifySegment: [SegmentSource, undefined];
 }

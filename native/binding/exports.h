@@ -33,12 +33,6 @@ Finish finish_with(Result result, const Convert& convert) {
   };
 }
 
-inline Finish finish_with_file(Buffer<uint8_t> file) {
-  return finish_with(std::move(file), [](Napi::Env env, Buffer<uint8_t>& bytes) {
-    return from_buffer(env, std::move(bytes));
-  });
-}
-
 inline Finish finish_with_nothing() {
   return [](Napi::Env env) { return env.Undefined(); };
 }

@@ -1,4 +1,13 @@
-export type { PackedHits, PartialHits, Probes, SearchParams, SegmentFacts, SegmentSource, SpecTraits } from "./addon.ts";
+export type {
+  MergedSegment,
+  PackedHits,
+  PartialHits,
+  Probes,
+  SearchParams,
+  SegmentFacts,
+  SegmentSource,
+  SpecTraits,
+} from "./addon.ts";
 export { BadRowError, namingRows } from "./errors.ts";
 export { describeSpec, Model } from "./model.ts";
 export { describeMachine, Runtime } from "./runtime.ts";

@@ -1,5 +1,13 @@
 import { type Metric, packIds, type RowBatch, type VectorArray } from "@nearfield/common";
-import { addon, type FanOut, type Handle, type ShardMap, type SearchParams, type SpecTraits } from "./addon.ts";
+import {
+  addon,
+  type FanOut,
+  type Handle,
+  type MergedSegment,
+  type SearchParams,
+  type ShardMap,
+  type SpecTraits,
+} from "./addon.ts";
 import { translatingErrors } from "./errors.ts";
 import type { CallOptions, Runtime } from "./runtime.ts";
 
@@ -64,7 +72,12 @@ export class Model {
   }
 
   /** Chooses each query's cells, and sorts them into errands by the shards that own them. */
-  fanOut(queries: VectorArray, params: SearchParams, shards: ShardMap, options?: CallOptions): Promise<FanOut> {
+  fanOut(
+    queries: VectorArray,
+    params: SearchParams,
+    shards: ShardMap,
+    options?: CallOptions,
+  ): Promise<FanOut> {
     return this.runtime.call("fanOut", { model: this.handle, queries, params, ...shards }, options);
   }
 
@@ -81,7 +94,7 @@ export class Model {
   }
 
   /** Joins pieces of runs, or whole segments, into the file of one segment. */
-  mergePieces(pieces: readonly Uint8Array[], options?: CallOptions): Promise<Uint8Array> {
+  mergePieces(pieces: readonly Uint8Array[], options?: CallOptions): Promise<MergedSegment> {
     return this.runtime.call("mergePieces", { model: this.handle, pieces }, options);
   }
 }

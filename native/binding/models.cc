@@ -58,7 +58,8 @@ Work train_model(const Napi::Object& arguments) {
   return [spec = to_text(arguments["spec"]), metric = to_metric(arguments["metric"]),
           sample = rows_argument(arguments),
           seed = to_size(arguments["seed"])](const Context& context) {
-    return finish_with_file(Model::train(spec, metric, sample, seed, context));
+    return finish_with(Model::train(spec, metric, sample, seed, context),
+ [](Napi::Env env, Buffer<uint8_t>& file) { return from_buffer(env, std::move(file)); });
   };
 }
 
@@ -123,7 +124,16 @@ Work merge(const Napi::Object& arguments) {
           pieces = to_vector(arguments["pieces"], [](const Napi::Value& piece) {
             return to_bytes(piece, 8);
           })](const Context& context) {
-    return finish_with_file(merge_segments(pieces, model->segment_shape(), context));
+    Buffer<uint8_t> file = merge_segments(pieces, model->segment_shape(), context);
+    const auto segment = std::make_shared<const Segment>(file.span(), nullptr, model->segment_shape());
+    return finish_with(std::move(file), [segment](Napi::Env env, Buffer<uint8_t>& bytes) {
+      const size_t rows = segment->rows();
+      const Id highest = segment->columns().ids[segment->row_by_id(rows - 1)];
+      Napi::Object merged = from_member(env, {segment, {}, 0, rows});
+      merged.Set("highestId", Napi::BigInt::New(env, highest.number));
+      merged.Set("bytes", from_buffer(env, std::move(bytes)));
+      return merged;
+    });
   };
 }
 

@@ -1,4 +1,11 @@
-import { type BatchResult, type IdArray, packIds, unpackIds, VECTOR_ARRAYS, type VectorArray } from "@nearfield/common";
+import {
+  type BatchResult,
+  type IdArray,
+  packIds,
+  unpackIds,
+  VECTOR_ARRAYS,
+  type VectorArray,
+} from "@nearfield/common";
 import {
   addon,
   type CopiedRows,
@@ -37,7 +44,11 @@ export class SegmentSet {
   }
 
   /** Reads only the segments' headers and the offsets of their lists. */
-  static async open(model: Model, sources: readonly SegmentSource[], onClose?: () => void): Promise<SegmentSet> {
+  static async open(
+    model: Model,
+    sources: readonly SegmentSource[],
+    onClose?: () => void,
+  ): Promise<SegmentSet> {
     const opened = await model.runtime.call("openSegments", { model: model.handle, sources });
     return new SegmentSet(model, opened.members, opened.handle, onClose);
   }
@@ -63,9 +74,9 @@ export class SegmentSet {
   }
 
   /** The live rows among these ids, in their order. */
-  async findRows(ids: IdArray): Promise<StoredRows> {
+  async findRows(ids: IdArray, options?: CallOptions): Promise<StoredRows> {
     const args = { segments: this.#segments, ids: packIds(ids) };
-    return unpackRows(await this.#runtime.call("findRows", args));
+    return unpackRows(await this.#runtime.call("findRows", args, options));
   }
 
   /** Up to `count` live rows, from the `first`-th on, in stored order. */
@@ -74,9 +85,9 @@ export class SegmentSet {
     return unpackRows(await this.#runtime.call("readRows", args));
   }
 
-  /** 0 for string ids. */
-  highestId(): Promise<bigint> {
-    return this.#runtime.call("highestId", { segments: this.#segments });
+  /** The places in their import of the hidden rows. */
+  hiddenInputRows(): Promise<Float64Array> {
+    return this.#runtime.call("hiddenInputRows", { segments: this.#segments });
   }
 
   /**

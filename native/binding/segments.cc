@@ -36,17 +36,6 @@ Source to_source(const Napi::Value& value) {
   return source;
 }
 
-Napi::Value describe_member(Napi::Env env, const Member& member) {
-  const Columns& columns = member.segment->columns();
-  Napi::Object facts = Napi::Object::New(env);
-  facts.Set("liveRows", static_cast<double>(member.live_rows));
-  facts.Set("hotBytes",
-            static_cast<double>(member.segment->hot_bytes() + 2 * member.hidden.size()));
-  if (columns.vectors.data != nullptr)
-    facts.Set("elementType", from_type(env, columns.vectors.type));
-  return facts;
-}
-
 Work open_segments(const Napi::Object& arguments) {
   return [model = Handle<const Model>::get(arguments["model"]),
           sources = to_vector(arguments["sources"], to_source)](const Context&) -> Finish {
@@ -65,7 +54,7 @@ Work open_segments(const Napi::Object& arguments) {
       Napi::Object opened = Napi::Object::New(env);
       opened.Set("handle", SegmentsHandle::wrap(env, open));
       opened.Set("members", from_range(env, open->set.members(), [env](const Member& member) {
-                   return describe_member(env, member);
+                   return from_member(env, member);
                  }));
       return opened;
     };
@@ -122,14 +111,16 @@ Work read_rows(const Napi::Object& arguments) {
   };
 }
 
-Work highest_id(const Napi::Object& arguments) {
-  return [open = SegmentsHandle::get(arguments["segments"])](const Context&) -> Finish {
-    uint64_t highest = 0;
+Work hidden_input_rows(const Napi::Object& arguments) {
+  return [open = SegmentsHandle::get(arguments["segments"])](const Context&) {
+    std::vector<double> places;
     for (const Member& member : open->set.members()) {
-      const RowRef last = {&member, member.segment->row_by_id(member.segment->rows() - 1)};
-      highest = std::max(highest, last.id().number);
+      const uint64_t* input_rows = member.segment->columns().input_rows;
+      for (size_t row = 0; input_rows != nullptr && row < member.segment->rows(); ++row) {
+        if (member.hides(row)) places.push_back(static_cast<double>(input_rows[row]));
+      }
     }
-    return [highest](Napi::Env env) { return Napi::BigInt::New(env, highest); };
+    return finish_with(std::move(places), from_span<double>);
   };
 }
 
@@ -162,7 +153,7 @@ void export_segments(Exports& exports) {
   exports.add_async("search", search_segments);
   exports.add_async("findRows", find_rows);
   exports.add_async("readRows", read_rows);
-  exports.add_async("highestId", highest_id);
+  exports.add_async("hiddenInputRows", hidden_input_rows);
   exports.add_async("hideReplaced", hide_replaced);
   exports.add_async("verifySegment", verify_segment);
 }

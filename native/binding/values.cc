@@ -117,6 +117,15 @@ Napi::Value from_hits(Napi::Env env, const Hits& hits) {
   return result;
 }
 
+Napi::Object from_member(Napi::Env env, const Member& member) {
+  const Rows& vectors = member.segment->columns().vectors;
+  Napi::Object facts = Napi::Object::New(env);
+  facts.Set("liveRows", static_cast<double>(member.live_rows));
+  facts.Set("hotBytes", static_cast<double>(member.segment->hot_bytes() + 2 * member.hidden.size()));
+  if (vectors.data != nullptr) facts.Set("elementType", from_type(env, vectors.type));
+  return facts;
+}
+
 Napi::Value from_params(Napi::Env env, const SearchParams& params) {
   Napi::Object object = Napi::Object::New(env);
   for (const auto& [name, value] : params) object.Set(name, value);

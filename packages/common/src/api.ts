@@ -18,7 +18,11 @@ export interface Database {
     options?: ImportOptions,
   ): Promise<ImportResult>;
   /** Like `import`, but resolves once the files are handed over. The job then runs by itself. */
-  startImport(name: string, files: string | readonly string[], options?: ImportOptions): Promise<Job>;
+  startImport(
+    name: string,
+    files: string | readonly string[],
+    options?: ImportOptions,
+  ): Promise<Job>;
   readonly jobs: Jobs;
   /** Every collection, in order of name. */
   list(): Promise<CollectionInfo[]>;
@@ -67,7 +71,16 @@ export interface TaskOptions {
 }
 
 export interface Progress {
-  step: "upload" | "read" | "sample" | "train" | "map" | "reduce" | "calibrate" | "commit" | "verify";
+  step:
+    | "upload"
+    | "read"
+    | "sample"
+    | "train"
+    | "map"
+    | "reduce"
+    | "calibrate"
+    | "commit"
+    | "verify";
   /** Work done in this step, in `unit`. */
   done: number;
   /** Absent while unknown. */

@@ -1,6 +1,16 @@
 /** What went wrong, in the words of gRPC's status codes. */
 export const ERROR_CODES = [
-  "invalid_argument", "not_found", "already_exists", "failed_precondition", "resource_exhausted", "aborted", "cancelled", "deadline_exceeded", "unavailable", "data_loss", "internal",
+  "invalid_argument",
+  "not_found",
+  "already_exists",
+  "failed_precondition",
+  "resource_exhausted",
+  "aborted",
+  "cancelled",
+  "deadline_exceeded",
+  "unavailable",
+  "data_loss",
+  "internal",
 ] as const;
 export type ErrorCode = (typeof ERROR_CODES)[number];
 
@@ -36,8 +46,10 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+export function cancellation(signal: AbortSignal): NearfieldError {
+  return new NearfieldError("cancelled", "the operation was cancelled", { cause: signal.reason });
+}
+
 export function throwIfCancelled(signal: AbortSignal | undefined): void {
-  if (signal?.aborted) {
-    throw new NearfieldError("cancelled", "the operation was cancelled", { cause: signal.reason });
-  }
+  if (signal?.aborted) throw cancellation(signal);
 }

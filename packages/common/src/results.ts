@@ -19,13 +19,23 @@ export function joinResults(parts: readonly BatchResult[]): BatchResult {
   if (parts.length === 1) return first;
   const hits = parts.reduce((count, part) => count + part.distances.length, 0);
   const queries = parts.reduce((count, part) => count + part.offsets.length - 1, 0);
-  const ids: IdArray = Array.isArray(first.ids) ? parts.flatMap((part) => part.ids as string[]) : new BigUint64Array(hits);
-  const joined: BatchResult = { ...first, ids, distances: new Float32Array(hits), offsets: new Uint32Array(queries + 1) };
+  const ids: IdArray = Array.isArray(first.ids)
+    ? parts.flatMap((part) => part.ids as string[])
+    : new BigUint64Array(hits);
+  const joined: BatchResult = {
+    ...first,
+    ids,
+    distances: new Float32Array(hits),
+    offsets: new Uint32Array(queries + 1),
+  };
   let [hit, query] = [0, 0];
   for (const part of parts) {
     if (!Array.isArray(ids)) ids.set(part.ids as BigUint64Array, hit);
     joined.distances.set(part.distances, hit);
-    joined.offsets.set(part.offsets.map((offset) => offset + hit), query);
+    joined.offsets.set(
+      part.offsets.map((offset) => offset + hit),
+      query,
+    );
     hit += part.distances.length;
     query += part.offsets.length - 1;
   }

@@ -2,7 +2,7 @@
 
 import { randomBytes } from "node:crypto";
 import { open, stat } from "node:fs/promises";
-import type { TaskOptions } from "./api.ts";
+import type { ImportOptions, TaskOptions } from "./api.ts";
 import { messageOf, NearfieldError, throwIfCancelled } from "./error.ts";
 
 /** The size of every part but the last. */
@@ -21,6 +21,17 @@ export type SendPart = (uploadId: string, index: number, bytes: Uint8Array) => P
 /** An id for a job or an upload. Later ones sort after earlier ones. */
 export function newId(prefix: "job" | "upload"): string {
   return `${prefix}-${Date.now().toString(36)}-${randomBytes(6).toString("hex")}`;
+}
+
+/** An import's files as a list, checked to be names. */
+export function toFileNames(
+  files: string | readonly string[],
+  { train }: ImportOptions,
+): readonly string[] {
+  const names: readonly string[] = Array.isArray(files) ? files : [files];
+  if (names.length > 0 && [...names, train ?? ""].every((name) => typeof name === "string"))
+    return names;
+  throw new NearfieldError("invalid_argument", "an import needs the path of at least one file");
 }
 
 export function isS3Input(name: string): boolean {

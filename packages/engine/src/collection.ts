@@ -1,10 +1,13 @@
 import {
+  type BatchOptions,
   type BatchResult,
   type Collection,
   type CollectionInfo,
   type Hit,
   hasCode,
   type Id,
+  newId,
+  type ReadOptions,
   type Row,
   type RowBatch,
   type SearchOptions,
@@ -15,11 +18,12 @@ import {
 } from "@nearfield/common";
 import { toFloat32 } from "@nearfield/formats";
 import { namingRows } from "@nearfield/native";
-import { tuneCollection } from "./calibration/tune.ts";
+import { deleteUpload } from "./build/input-file.ts";
+import { storeTuneQueries, tuneCollection } from "./build/tune.ts";
 import type { Snapshot } from "./catalog/catalog.ts";
 import { infoOf } from "./catalog/info.ts";
 import { verifyObjects } from "./catalog/verify.ts";
-import { toIds, toOneQuery, toQueries } from "./query/arguments.ts";
+import { toIds, toLeastNumber, toOneQuery, toQueries } from "./query/arguments.ts";
 import { planSearch } from "./query/plan.ts";
 import { toIdArray } from "./row-batches.ts";
 import type { Session } from "./session.ts";
@@ -35,12 +39,10 @@ export class EngineCollection implements Collection {
   }
 
   search(vector: Vectors, options: SearchOptions = {}): Promise<Hit[]> {
-    return this.#read(async (snapshot) => {
-      const { ids, distances } = await this.#search(
-        snapshot,
-        toOneQuery(vector, snapshot),
-        options,
-      );
+    return this.#read(options, async (snapshot) => {
+      // Hits have no place to say that shards are missing.
+      const whole = { ...options, allowPartial: false };
+      const { ids, distances } = await this.#search(snapshot, toOneQuery(vector, snapshot), whole);
       const hits: Hit[] = [];
       distances.forEach((distance, index) => {
         hits.push({ id: ids[index] as Id, distance });
@@ -49,16 +51,20 @@ export class EngineCollection implements Collection {
     });
   }
 
-  searchBatch(queries: Vectors, options: SearchOptions = {}): Promise<BatchResult> {
-    return this.#read((snapshot) => this.#search(snapshot, toQueries(queries, snapshot), options));
+  searchBatch(queries: Vectors, options: BatchOptions = {}): Promise<BatchResult> {
+    return this.#read(options, (snapshot) =>
+      this.#search(snapshot, toQueries(queries, snapshot), options),
+    );
   }
 
-  get(ids: readonly (Id | number)[]): Promise<(Row | undefined)[]> {
-    return this.#read(async (snapshot) => {
+  get(ids: readonly (Id | number)[], options: ReadOptions = {}): Promise<(Row | undefined)[]> {
+    return this.#read(options, async (snapshot) => {
       const { settings, segments } = snapshot.manifest;
       const wanted = toIds(ids, snapshot);
       const found =
-        segments.length > 0 ? await this.#session.shards.findRows(snapshot, wanted) : undefined;
+        segments.length > 0
+          ? await this.#session.shards.findRows(snapshot, wanted, options.signal)
+          : undefined;
       const vectors = found?.vectors && toFloat32(found.vectors);
       let next = 0;
       return Array.from<Id, Row | undefined>(wanted, (id) => {
@@ -76,8 +82,15 @@ export class EngineCollection implements Collection {
   tune(queries: Vectors, options: TaskOptions = {}): Promise<CollectionInfo> {
     const { builder, snapshots } = this.#session;
     return this.#session.change(this.name, async () => {
-      const rows = toQueries(queries, await snapshots.latest(this.name));
-      return infoOf(await tuneCollection(builder, this.name, rows, options));
+      const snapshot = await snapshots.latest(this.name);
+      const request = { collection: this.name, uploadId: newId("upload") };
+      await storeTuneQueries(builder, snapshot, toQueries(queries, snapshot), request.uploadId);
+      try {
+        const { signal, onProgress } = options;
+        return (await tuneCollection(builder, request, { signal, onProgress })).info;
+      } finally {
+        await deleteUpload(builder.store, request.uploadId).catch(() => {});
+      }
     });
   }
 
@@ -89,10 +102,10 @@ export class EngineCollection implements Collection {
   }
 
   /** Pins one snapshot for the whole call. */
-  #read<T>(work: (snapshot: Snapshot) => Promise<T>): Promise<T> {
+  #read<T>({ after }: ReadOptions, work: (snapshot: Snapshot) => Promise<T>): Promise<T> {
     const { snapshots } = this.#session;
     return this.#session.call(async () => {
-      const snapshot = await snapshots.recent(this.name);
+      const snapshot = await snapshots.recent(this.name, toLeastNumber(after));
       try {
         return await work(snapshot);
       } catch (error) {
@@ -109,7 +122,7 @@ export class EngineCollection implements Collection {
   async #search(
     snapshot: Snapshot,
     queries: RowBatch,
-    options: SearchOptions,
+    options: BatchOptions,
   ): Promise<BatchResult> {
     const plan = planSearch(snapshot, options);
     throwIfCancelled(plan.signal);

@@ -1,12 +1,44 @@
 import type { TaskOptions } from "@nearfield/common";
-import type { Runtime } from "@nearfield/native";
-import type { ObjectStore } from "@nearfield/store";
+import { Runtime } from "@nearfield/native";
+import { type LocalFiles, localFilesOf, type ObjectStore } from "@nearfield/store";
+import { checkInteger } from "./checks.ts";
 
 /** All that a build task or a searcher works with. */
 export interface Environment {
   store: ObjectStore;
+  /** The store's segments, as files that can be mapped. */
+  files: LocalFiles;
   runtime: Runtime;
 }
 
 /** Its progress is that of the one task. */
 export interface TaskContext extends Environment, TaskOptions {}
+
+export interface ProcessOptions {
+  /** Threads for searches and builds. Default: the processors that this process may use. */
+  threads?: number;
+  /** Where segments of an S3 store are kept. Default: `nearfield` in the user's cache folder. */
+  cacheDir?: string;
+  /** The most that the cache may hold. Default: a share of the free disk. */
+  cacheBytes?: number;
+}
+
+const MAX_THREADS = 1024;
+
+export function createEnvironment(store: ObjectStore, options: ProcessOptions): Environment {
+  const { threads, cacheDir, cacheBytes } = options;
+  if (threads !== undefined) checkInteger("threads", threads, 1, MAX_THREADS);
+  if (cacheBytes !== undefined) checkInteger("cacheBytes", cacheBytes, 1, Number.MAX_SAFE_INTEGER);
+  const runtime = new Runtime(threads);
+  const verify = (path: string): Promise<void> => runtime.verifySegment(path);
+  return {
+    store,
+    runtime,
+    files: localFilesOf(store, { folder: cacheDir, budgetBytes: cacheBytes, verify }),
+  };
+}
+
+export function closeEnvironment({ store, runtime }: Environment): void {
+  runtime.close();
+  store.close();
+}

@@ -1,2 +1,26 @@
 export { describeMachine } from "@nearfield/native";
+// For the services, which put the engine together in other ways.
+export type { BuildBudget } from "./build/budget.ts";
+export { DEFAULT_BUDGET } from "./build/budget.ts";
+export type { RemoteInput } from "./build/input-file.ts";
+export { type JobRunner, type Step, Suspended } from "./build/job-runner.ts";
+export { runTask, type Task } from "./build/tasks.ts";
+export { readAllSnapshots, readManifest, type Snapshot } from "./catalog/catalog.ts";
+export { liveRowsOf, type Manifest, type SegmentEntry } from "./catalog/manifest.ts";
+export { loadModelOf, openSegments } from "./catalog/open-index.ts";
+export { EngineDatabase, type EngineParts } from "./database.ts";
+export {
+  closeEnvironment,
+  createEnvironment,
+  type Environment,
+  type ProcessOptions,
+} from "./environment.ts";
+export { advanceJob, endJob } from "./jobs/advance-job.ts";
+export { InProcessDriver, type JobDriver } from "./jobs/job-driver.ts";
+export { JobList, type JobRecord, readJob } from "./jobs/job-record.ts";
 export { type OpenOptions, open } from "./open.ts";
+export { CoalescingShards } from "./query/coalescing-shards.ts";
+export { LocalShards } from "./query/local-shards.ts";
+export type { ShardRequest, ShardTransport } from "./query/shard-transport.ts";
+export { joinRows, pickRows, toIdArray } from "./row-batches.ts";
+export { SharedResource } from "./shared-resource.ts";

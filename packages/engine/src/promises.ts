@@ -6,3 +6,17 @@ export async function allOrFirstError<T>(promises: readonly Promise<T>[]): Promi
     return outcome.value;
   });
 }
+
+const READS_AT_ONCE = 16;
+
+/** Maps items by small reads of the store, a few at a time. */
+export async function mapInTurns<Item, Result>(
+  items: readonly Item[],
+  read: (item: Item) => Promise<Result>,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  for (let start = 0; start < items.length; start += READS_AT_ONCE) {
+    results.push(...(await allOrFirstError(items.slice(start, start + READS_AT_ONCE).map(read))));
+  }
+  return results;
+}

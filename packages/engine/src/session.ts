@@ -1,6 +1,8 @@
 import { NearfieldError } from "@nearfield/common";
-import type { Builder } from "./build/build.ts";
+import type { Builder } from "./build/builder.ts";
 import type { SnapshotCache } from "./catalog/snapshot-cache.ts";
+import { closeEnvironment } from "./environment.ts";
+import type { JobDriver } from "./jobs/job-driver.ts";
 import type { ShardTransport } from "./query/shard-transport.ts";
 
 /** What a database and its collections share: the three seams, and the count of calls under way. */
@@ -11,6 +13,7 @@ export class Session {
 
   constructor(
     readonly builder: Builder,
+    readonly driver: JobDriver,
     readonly shards: ShardTransport,
     readonly snapshots: SnapshotCache,
   ) {}
@@ -35,9 +38,10 @@ export class Session {
     this.#closing ??= new Promise<void>((resolve) => {
       this.#onIdle = resolve;
       if (this.#calls === 0) resolve();
-    }).then(() => {
+    }).then(async () => {
+      await this.driver.close();
       this.shards.close();
-      this.builder.runtime.close();
+      closeEnvironment(this.builder);
     });
     return this.#closing;
   }

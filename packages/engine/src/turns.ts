@@ -1,4 +1,4 @@
-import { throwIfCancelled } from "@nearfield/common";
+import { unlessAborted } from "@nearfield/common";
 
 /** Runs the work that is given under one name in the order given, one piece at a time. */
 export class Turns {
@@ -7,24 +7,11 @@ export class Turns {
   /** `signal` ends the wait; the work has to watch it too. */
   take<T>(name: string, signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
     const earlier = this.#ends.get(name) ?? Promise.resolve();
-    const result = unlessCancelled(earlier, signal).then(work);
+    const result = unlessAborted(signal, (resolve) => earlier.then(resolve)).then(work);
     const end = Promise.allSettled([earlier, result]).then(() => {
       if (this.#ends.get(name) === end) this.#ends.delete(name);
     });
     this.#ends.set(name, end);
     return result;
   }
-}
-
-async function unlessCancelled(wait: Promise<unknown>, signal?: AbortSignal): Promise<void> {
-  throwIfCancelled(signal);
-  await new Promise<void>((resolve) => {
-    const stop = (): void => {
-      signal?.removeEventListener("abort", stop);
-      resolve();
-    };
-    signal?.addEventListener("abort", stop);
-    wait.then(stop);
-  });
-  throwIfCancelled(signal);
 }

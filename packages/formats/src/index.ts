@@ -1,5 +1,5 @@
 export { toFloat32 } from "./float16.ts";
-export type { ByteSource } from "./io/byte-source.ts";
+export { type ByteSource, openLocalFile } from "./io/byte-source.ts";
 export { openVectorFile } from "./open.ts";
 export { type Neighbours, readNeighbours } from "./read-neighbours.ts";
 export { readVectors } from "./read-vectors.ts";

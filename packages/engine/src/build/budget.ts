@@ -17,6 +17,6 @@ export const DEFAULT_BUDGET: BuildBudget = {
 };
 
 /** A narrow vector counts as 128 bytes, for the ids and offsets that go with it. */
-export function rowsPerRange({ rangeBytes }: BuildBudget, rowBytes: number): number {
+export function rowsPerRange(rangeBytes: number, rowBytes: number): number {
   return Math.max(1, Math.floor(rangeBytes / Math.max(rowBytes, 128)));
 }

@@ -6,8 +6,7 @@ import { keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts"
 import { AUTO } from "../catalog/settings.ts";
 import { invalid } from "../checks.ts";
 import { type BuildBudget, rowsPerRange } from "./budget.ts";
-import { countRows, type InputRange, type NumberedRange } from "./input-range.ts";
-import { splitRange } from "./read-inputs.ts";
+import { countRows, type InputRange, type NumberedRange, splitRange } from "./input-range.ts";
 import { leastRowsFor } from "./train-task.ts";
 
 export interface BuildInput {
@@ -74,7 +73,7 @@ function storedRanges({ settings, model, segments }: Manifest, budget: BuildBudg
     const source = { kind: "stored", modelKey: model.key, segment: { key, hidden } } as const;
     return splitRange(
       { source, name: key, start: 0, rows: liveRows, rowBytes },
-      rowsPerRange(budget, rowBytes),
+      rowsPerRange(budget.rangeBytes, rowBytes),
     );
   });
 }

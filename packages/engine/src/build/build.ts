@@ -1,36 +1,24 @@
 // A build as a MapReduce: sample and train, map, reduce, calibrate. It writes new objects and
 // returns the manifest that would make them the collection; it commits nothing.
+//
+// Every decision here follows from its arguments and from its tasks' outputs, so it can be run again
+// from the start, in another process, and arrive at the same place. It never reads a segment itself.
 
-import { bytesOf, type Progress, type TaskOptions } from "@nearfield/common";
-import type { Model } from "@nearfield/native";
-import type { BuildKeys } from "../catalog/keys.ts";
-import {
-  type Calibration,
-  keepsVectors,
-  liveRowsOf,
-  type Manifest,
-  type ModelEntry,
-  type SegmentEntry,
-  sha256,
-} from "../catalog/manifest.ts";
-import { loadModel, withSegments } from "../catalog/open-index.ts";
-import type { Environment } from "../environment.ts";
-import type { BuildBudget } from "./budget.ts";
+import { describeSpec, type SpecTraits } from "@nearfield/native";
+import type { Calibration, Manifest, ModelEntry, SegmentEntry } from "../catalog/manifest.ts";
+import { keepsVectors, liveRowsOf } from "../catalog/manifest.ts";
+import { loadModel } from "../catalog/open-index.ts";
+import { mapInTurns } from "../promises.ts";
 import type { BuildPlan } from "./build-plan.ts";
+import { type BuildWork, runAlone, runTogether } from "./builder.ts";
 import { readCalibration } from "./calibrate-task.ts";
-import { countRows } from "./input-range.ts";
-import type { JobRunner } from "./job-runner.ts";
+import { type DedupeTask, readDeduped } from "./dedupe-task.ts";
+import { countRows, type NumberedRange } from "./input-range.ts";
 import { type MapTask, type Piece, readPieces } from "./map-task.ts";
-import { groupPieces, type ReduceTask } from "./reduce-task.ts";
-import type { Task } from "./tasks.ts";
+import { groupPieces, type ReduceTask, readSegmentOutline } from "./reduce-task.ts";
+import type { TruthTask } from "./truth-task.ts";
 
-export interface Builder extends Environment {
-  runner: JobRunner;
-  budget: BuildBudget;
-}
-
-export interface BuildJob extends TaskOptions {
-  keys: BuildKeys;
+export interface BuildJob {
   base: Manifest;
   /** The number that the new manifest is to have. */
   generation: number;
@@ -43,202 +31,172 @@ const ID_BYTES = 20;
 /** An append calibrates again once the collection has grown by this factor. */
 const RECALIBRATE_GROWTH = 1.25;
 
-export async function build(builder: Builder, job: BuildJob): Promise<Manifest> {
+export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
   const { base, plan } = job;
-  const entry = plan.trains || !base.model ? await train(builder, job) : base.model;
-  const model = await loadModel(builder, entry.key);
-  const added = await mapAndReduce(builder, job, entry.key, model);
-  let segments = plan.trains ? added : [...base.segments, ...added];
-  if (plan.hasIds) segments = await hideReplaced(builder, job, model, segments);
+  const model = plan.trains || !base.model ? await train(work, job) : base.model;
+  const { dimension, metric } = base.settings;
+  const maps = mapTasks(work, job, model.key, describeSpec(model.spec, dimension, metric));
+  await runTogether(work, maps, {
+    step: "map",
+    unit: "rows",
+    sizes: maps.map(({ range }) => range.rows),
+  });
+  const added = await reduce(work, job, maps);
 
-  const highestId = await withSegments(builder, model, added, (set) => set.highestId());
-  const raisesId = base.settings.idType === "uint64" && highestId >= BigInt(base.nextId);
+  let segments = plan.trains ? added.segments : [...base.segments, ...added.segments];
+  let truths = maps.flatMap(({ truth }) => (truth ? [truth] : []));
+  if (plan.hasIds) {
+    const task: DedupeTask = {
+      kind: "dedupe",
+      output: work.keys.deduped,
+      modelKey: model.key,
+      segments: segments.map((segment, index) => ({ ...segment, maskKey: work.keys.mask(index) })),
+      ranges: truths.map(({ range }, index) => ({
+        ...range,
+        listKey: work.keys.replaced(index).list,
+      })),
+    };
+    await runAlone(work, task);
+    const deduped = await readDeduped(work.store, task);
+    segments = deduped.segments;
+    truths = await mendTruths(work, truths, deduped.rangesWithReplaced);
+  }
+
+  const raisesId = base.settings.idType === "uint64" && added.highestId >= BigInt(base.nextId);
   return {
     settings: base.settings,
-    nextId: raisesId ? String(highestId + 1n) : base.nextId,
-    model: entry,
+    nextId: raisesId ? String(added.highestId + 1n) : base.nextId,
+    model,
     segments,
-    calibration: await calibrate(builder, job, entry, segments),
+    calibration: await calibrate(work, job, model, segments, truths),
   };
 }
 
-function runAlone(
-  { runner }: Builder,
-  { signal, onProgress }: BuildJob,
-  task: Task,
-): Promise<void> {
-  return runner.run([task], {
-    signal,
-    onTaskProgress: onProgress && ((_, progress) => onProgress(progress)),
-  });
-}
-
-/** Runs the tasks of one step, and reports their progress as one. `sizes` are in `step.unit`. */
-function runTogether(
-  { runner }: Builder,
-  { signal, onProgress }: BuildJob,
-  tasks: readonly Task[],
-  step: Pick<Progress, "step" | "unit"> & { sizes: readonly number[] },
-): Promise<void> {
-  const { sizes, ...names } = step;
-  const total = sizes.reduce((sum, size) => sum + size, 0);
-  const shares = sizes.map(() => 0);
-  let done = 0;
-  const advance = (index: number, share: number): void => {
-    done += share - (shares[index] ?? 0);
-    shares[index] = share;
-    onProgress?.({ ...names, done, total });
-  };
-  advance(0, 0);
-  return runner.run(tasks, {
-    signal,
-    onTaskProgress: onProgress && ((index, progress) => advance(index, progress.done)),
-    onTaskDone: (index) => advance(index, sizes[index] ?? 0),
-  });
-}
-
-async function train(builder: Builder, job: BuildJob): Promise<ModelEntry> {
-  const { keys, base, plan, seed } = job;
-  await runAlone(builder, job, {
+async function train(work: BuildWork, { base, plan, seed }: BuildJob): Promise<ModelEntry> {
+  const { keys } = work;
+  await runAlone(work, {
     kind: "train",
     output: keys.model,
     queriesKey: keys.queries,
     settings: base.settings,
     ranges: plan.ranges,
     trainingRanges: plan.trainingRanges,
-    sampleBytes: builder.budget.sampleBytes,
+    sampleBytes: work.budget.sampleBytes,
     seed,
   });
   return {
     key: keys.model,
-    sizeBytes: (await builder.store.size(keys.model)) ?? 0,
-    spec: (await loadModel(builder, keys.model)).traits.spec,
+    sizeBytes: (await work.store.size(keys.model)) ?? 0,
+    spec: (await loadModel(work, keys.model)).traits.spec,
     trainedRows: Math.max(countRows(plan.ranges), countRows(plan.trainingRanges)),
   };
 }
 
-async function mapAndReduce(
-  builder: Builder,
-  job: BuildJob,
+function mapTasks(
+  { keys, budget }: BuildWork,
+  { base, plan }: BuildJob,
   modelKey: string,
-  model: Model,
-): Promise<SegmentEntry[]> {
-  const { store, budget } = builder;
-  const { keys, plan, generation } = job;
-  const { shards, codesOnly, metric } = job.base.settings;
-  const keepVectors = !codesOnly || model.traits.needsVectors;
-  const storedBytes = plan.ranges.reduce(
-    (bytes, { rows, rowBytes }) =>
-      bytes + rows * (ID_BYTES + model.traits.codeBytes + (keepVectors ? rowBytes : 0)),
-    0,
-  );
-  const perShard = Math.ceil(storedBytes / shards / budget.segmentBytes);
-  const partitions = shards * perShard;
+  traits: SpecTraits,
+): MapTask[] {
+  const { shards, codesOnly, metric } = base.settings;
+  const keepVectors = !codesOnly || traits.needsVectors;
+  const storedBytes = ({ rows, rowBytes }: NumberedRange): number =>
+    rows * (ID_BYTES + traits.codeBytes + (keepVectors ? rowBytes : 0));
+  const totalBytes = plan.ranges.reduce((bytes, range) => bytes + storedBytes(range), 0);
+  const partitions = shards * Math.ceil(totalBytes / shards / budget.segmentBytes);
+  const truth = {
+    kind: "truth",
+    queriesKey: keys.queries,
+    metric,
+    liveRows: countRows(plan.ranges),
+  } as const;
+  return plan.ranges.map((range, index) => ({
+    kind: "map",
+    output: keys.run(index),
+    modelKey,
+    range,
+    partitions,
+    keepVectors,
+    truth: plan.trains && !keepVectors ? { ...truth, output: keys.truth(index), range } : undefined,
+  }));
+}
 
-  const truth = { queriesKey: keys.queries, metric, totalRows: countRows(plan.ranges) };
-  const maps = plan.ranges.map(
-    (range, index): MapTask => ({
-      kind: "map",
-      output: keys.run(index),
-      modelKey,
-      range,
-      partitions,
-      keepVectors,
-      truth: plan.trains && !keepVectors ? { ...truth, output: keys.truth(index) } : undefined,
-    }),
-  );
-  await runTogether(builder, job, maps, {
-    step: "map",
-    unit: "rows",
-    sizes: maps.map(({ range }) => range.rows),
-  });
-
+async function reduce(
+  work: BuildWork,
+  { base, generation }: BuildJob,
+  maps: readonly MapTask[],
+): Promise<{ segments: SegmentEntry[]; highestId: bigint }> {
+  const { store, budget, keys } = work;
+  const { partitions = 0, modelKey = "" } = maps[0] ?? {};
   const byPartition = Array.from({ length: partitions }, (): Piece[] => []);
-  for (const { output } of maps) {
-    for (const [partition, piece] of (await readPieces(store, output, partitions)).entries()) {
-      byPartition[partition]?.push(piece);
-    }
+  for (const pieces of await mapInTurns(maps, ({ output }) =>
+    readPieces(store, output, partitions),
+  )) {
+    for (const [partition, piece] of pieces.entries()) byPartition[partition]?.push(piece);
   }
-  const groups = byPartition.flatMap((pieces, partition) =>
-    groupPieces(pieces, 1.5 * budget.segmentBytes).map((group) => ({
-      pieces: group,
-      shard: Math.floor(partition / perShard),
-    })),
-  );
-  const reduces = groups.map(
-    ({ pieces }, index): ReduceTask => ({
-      kind: "reduce",
-      output: keys.segment(index),
-      modelKey,
-      pieces,
-    }),
-  );
-  const sizes = groups.map(({ pieces }) => pieces.reduce((bytes, { length }) => bytes + length, 0));
-  await runTogether(builder, job, reduces, { step: "reduce", unit: "bytes", sizes });
+  const tasks = byPartition
+    .flatMap((all, partition) => {
+      const shard = Math.floor((partition * base.settings.shards) / partitions);
+      return groupPieces(all, 1.5 * budget.segmentBytes).map((pieces) => ({ pieces, shard }));
+    })
+    .map(
+      (group, index): ReduceTask => ({
+        kind: "reduce",
+        output: keys.outlineOfSegment(index),
+        segmentKey: keys.segment(index),
+        modelKey,
+        ...group,
+      }),
+    );
+  const sizes = tasks.map(({ pieces }) => pieces.reduce((bytes, { length }) => bytes + length, 0));
+  await runTogether(work, tasks, { step: "reduce", unit: "bytes", sizes });
 
-  const entries = await Promise.all(
-    groups.map(async ({ shard }, index) => {
-      const key = keys.segment(index);
-      return { key, sizeBytes: (await store.size(key)) ?? 0, shard, generation };
-    }),
-  );
-  return withFacts(builder, model, entries);
+  const outlines = await mapInTurns(tasks, (task) => readSegmentOutline(store, task));
+  return {
+    segments: outlines.map(({ entry }) => ({ ...entry, generation })),
+    highestId: outlines
+      .map(({ highestId }) => BigInt(highestId))
+      .reduce((a, b) => (a > b ? a : b), 0n),
+  };
 }
 
-/** Completes entries with what their segments say of themselves. */
-function withFacts(
-  builder: Builder,
-  model: Model,
-  entries: readonly Omit<SegmentEntry, "liveRows" | "hotBytes">[],
-): Promise<SegmentEntry[]> {
-  return withSegments(builder, model, entries, async ({ members }) =>
-    entries.map((entry, index) => ({ liveRows: 0, hotBytes: 0, ...entry, ...members[index] })),
-  );
-}
-
-/** Of the rows that share an id, only the last written stays live. */
-async function hideReplaced(
-  builder: Builder,
-  { keys, signal }: BuildJob,
-  model: Model,
-  segments: readonly SegmentEntry[],
-): Promise<SegmentEntry[]> {
-  const generations = segments.map((segment) => segment.generation);
-  const masks = await withSegments(builder, model, segments, (set) =>
-    set.hideReplaced(generations, { signal }),
-  );
-  const masked: SegmentEntry[] = [];
-  for (const [index, segment] of segments.entries()) {
-    const bytes = bytesOf(masks[index] ?? new Uint16Array());
-    const hidden = { key: keys.mask(index), sizeBytes: bytes.length, sha256: sha256(bytes) };
-    const changed = bytes.length > 0 && hidden.sha256 !== segment.hidden?.sha256;
-    if (changed) await builder.store.create(hidden.key, bytes);
-    masked.push(changed ? { ...segment, hidden } : segment);
-  }
-  return (await withFacts(builder, model, masked)).filter((segment) => segment.liveRows > 0);
+/** Finds the exact neighbours again in the ranges that have replaced rows. */
+async function mendTruths(
+  work: BuildWork,
+  truths: readonly TruthTask[],
+  stale: readonly number[],
+): Promise<TruthTask[]> {
+  const mended = truths.map((task, index) => {
+    const { list, truth } = work.keys.replaced(index);
+    return stale.includes(index) ? { ...task, output: truth, replacedKey: list } : task;
+  });
+  const tasks = mended.filter(({ replacedKey }) => replacedKey);
+  if (tasks.length > 0)
+    await runTogether(work, tasks, { step: "calibrate", unit: "steps", sizes: tasks.map(() => 1) });
+  return mended;
 }
 
 async function calibrate(
-  builder: Builder,
-  job: BuildJob,
+  work: BuildWork,
+  { base, plan, seed }: BuildJob,
   model: ModelEntry,
   segments: readonly SegmentEntry[],
+  truths: readonly TruthTask[],
 ): Promise<Calibration | undefined> {
-  const { keys, base, plan, seed } = job;
+  const { keys } = work;
   if (model.spec === "Flat") return undefined;
-  const hasVectors = keepsVectors(segments);
   if (!plan.trains && base.calibration) {
     const grown = liveRowsOf(segments) >= RECALIBRATE_GROWTH * base.calibration.rows;
-    if (!grown || !hasVectors) return base.calibration;
+    if (!grown || !keepsVectors(segments)) return base.calibration;
   }
-  await runAlone(builder, job, {
+  await runAlone(work, {
     kind: "calibrate",
     output: keys.calibration,
     modelKey: model.key,
     segments,
     queriesKey: plan.trains ? keys.queries : undefined,
-    truthKeys: hasVectors ? undefined : plan.ranges.map((_, index) => keys.truth(index)),
+    truthKeys: truths.map(({ output }) => output),
     seed,
   });
-  return readCalibration(builder.store, keys.calibration);
+  return readCalibration(work.store, keys.calibration);
 }

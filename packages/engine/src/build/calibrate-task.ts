@@ -1,16 +1,16 @@
-import { type BatchResult, NearfieldError, type RowBatch } from "@nearfield/common";
+import type { BatchResult, RowBatch } from "@nearfield/common";
 import type { SegmentSet } from "@nearfield/native";
 import type { ObjectStore } from "@nearfield/store";
 import { calibrate } from "../calibration/calibrate.ts";
 import { CALIBRATION_QUERIES, depthsFor, mergeNeighbours } from "../calibration/truth.ts";
-import { type Calibration, calibrationSchema, parseJson } from "../catalog/manifest.ts";
+import type { Calibration } from "../catalog/manifest.ts";
 import { loadModel, type SegmentLocation, withSegments } from "../catalog/open-index.ts";
 import type { TaskContext } from "../environment.ts";
 import { SeededRandom } from "../random.ts";
 import { joinRows } from "../row-batches.ts";
-import { readResults, readRows } from "./scratch-format.ts";
+import { readResults, readRows, readValue, writeValue } from "./scratch-format.ts";
 
-/** Measures the finished index, and writes its calibration as JSON. */
+/** Measures the finished index, and writes its calibration. */
 export interface CalibrateTask {
   kind: "calibrate";
   output: string;
@@ -18,7 +18,7 @@ export interface CalibrateTask {
   segments: readonly SegmentLocation[];
   /** Rows that training held out. Without them, stored rows are drawn. */
   queriesKey?: string;
-  /** The map tasks' exact neighbours, if the segments keep no vectors. */
+  /** Exact neighbours in each range of the input, if the segments keep no vectors. */
   truthKeys?: readonly string[];
   seed: number;
 }
@@ -32,7 +32,8 @@ export async function runCalibrate(task: CalibrateTask, context: TaskContext): P
       : await drawStored(segments, task.seed);
     let truths: BatchResult[] | undefined;
     for (const key of task.truthKeys ?? []) {
-      truths = mergeNeighbours(
+      truths = await mergeNeighbours(
+        context.runtime,
         depthsFor(queries, segments.liveRows),
         truths ?? [],
         await readResults(store, key),
@@ -40,13 +41,11 @@ export async function runCalibrate(task: CalibrateTask, context: TaskContext): P
     }
     return calibrate(segments, queries, { truths, signal, onProgress });
   });
-  await store.create(task.output, Buffer.from(JSON.stringify(calibration)));
+  await writeValue(store, task.output, calibration);
 }
 
-export async function readCalibration(store: ObjectStore, key: string): Promise<Calibration> {
-  const calibration = calibrationSchema.safeParse(parseJson(await store.read(key)));
-  if (calibration.success) return calibration.data;
-  throw new NearfieldError("data_loss", `${key} is damaged; import again`);
+export function readCalibration(store: ObjectStore, key: string): Promise<Calibration> {
+  return readValue(store, key);
 }
 
 async function drawStored(segments: SegmentSet, seed: number): Promise<RowBatch> {

@@ -1,13 +1,17 @@
 // Reads an import's files, and checks that they fit each other and the collection.
 
-import { hasCode, type ImportOptions } from "@nearfield/common";
+import type { ReadOptions } from "@nearfield/formats";
 import type { Head } from "../catalog/catalog.ts";
 import type { Settings } from "../catalog/manifest.ts";
 import { checkUnchanged, newSettings } from "../catalog/settings.ts";
 import { invalid, show } from "../checks.ts";
+import { mapInTurns } from "../promises.ts";
 import type { BuildInput } from "./build-plan.ts";
+import { type BuildWork, runAlone, runTogether } from "./builder.ts";
+import type { ImportRequest } from "./import-request.ts";
+import type { InputFile } from "./input-file.ts";
 import { countRows, type InputRange } from "./input-range.ts";
-import type { FileFacts, InputReader } from "./read-inputs.ts";
+import { type FileOutline, type ReadTask, readOutline } from "./read-task.ts";
 import { leastRowsFor } from "./train-task.ts";
 
 export interface ImportInput extends BuildInput {
@@ -15,72 +19,112 @@ export interface ImportInput extends BuildInput {
   warnings: string[];
 }
 
-export async function readImport(
-  reader: InputReader,
-  head: Head,
-  files: readonly string[],
-  options: ImportOptions,
-): Promise<ImportInput> {
-  let settings = head.manifest?.settings;
-  if (settings) checkUnchanged(head.name, settings, options);
-  let first: FileFacts | undefined;
-  const warnings: string[] = [];
+type Read = (
+  files: readonly InputFile[],
+  how: Pick<ReadTask, "options" | "fallbackOptions" | "dimension">,
+) => Promise<FileOutline[]>;
 
-  const accept = (file: FileFacts): void => {
-    if (file.dimension === 0) return;
-    first ??= file;
-    settings ??= newSettings({
-      ...options,
-      dimension: file.dimension,
-      metric: options.metric ?? file.metric,
-      idType: options.idType ?? file.idType,
-    });
+export async function readImport(
+  work: BuildWork,
+  head: Head,
+  request: ImportRequest,
+): Promise<ImportInput> {
+  const { files, settings: asked, idColumn, vectorColumn } = request;
+  const read = reader(work);
+  let settings = head.manifest?.settings;
+  if (settings) checkUnchanged(head.name, settings, asked);
+
+  // The first file with a dimension decides the settings, and so how the others' ids are read.
+  const outlines: FileOutline[] = [];
+  while (outlines.length < files.length) {
+    const next = files.slice(outlines.length, settings ? undefined : outlines.length + 1);
+    const options = { idColumn, vectorColumn, idType: settings?.idType ?? asked.idType };
+    for (const outline of await read(next, { options, dimension: settings?.dimension })) {
+      outlines.push(outline);
+      const { dimension, metric, idType } = outline;
+      if (dimension === 0) continue;
+      settings ??= newSettings({
+        ...asked,
+        dimension,
+        metric: asked.metric ?? metric,
+        idType: asked.idType ?? idType,
+      });
+    }
+  }
+  if (!settings) {
+    const names = files.slice(0, 8).map(({ name }) => name);
+    throw invalid(
+      `${names.join(", ")} has no rows, so the dimension of collection "${head.name}" is unknown`,
+    );
+  }
+
+  const filled = outlines.filter(({ dimension }) => dimension > 0);
+  const warnings: string[] = [];
+  for (const file of filled) {
+    const first = filled[0] ?? file;
     checkDimension(file, settings, head.manifest ? `collection "${head.name}"` : first.name);
     checkIds(file, first, settings);
     warnings.push(...warningsAbout(file, settings));
+  }
+  return {
+    settings,
+    ranges: filled.flatMap((file) => file.ranges),
+    trainingRanges: await readTraining(read, request.trainingFiles, settings, {
+      idColumn,
+      vectorColumn,
+    }),
+    hasIds: filled[0]?.idType !== undefined,
+    warnings,
   };
+}
 
-  const { idColumn, vectorColumn } = options;
-  const ranges: InputRange[] = [];
-  for (const path of files) {
-    const idType = settings?.idType ?? options.idType;
-    ranges.push(...(await reader.read(path, { idColumn, vectorColumn, idType }, accept)));
-  }
-  if (!settings) {
-    throw invalid(
-      `${files.join(", ")} has no rows, so the dimension of collection "${head.name}" is unknown`,
+/** Numbers the read tasks in the order in which they are asked for. */
+function reader(work: BuildWork): Read {
+  let count = 0;
+  return async (files, how) => {
+    const { rangeBytes } = work.budget;
+    const tasks = files.map(
+      (file): ReadTask => ({
+        kind: "read",
+        output: work.keys.outline(count++),
+        file,
+        rangeBytes,
+        ...how,
+      }),
     );
-  }
-  const trainingRanges = options.train
-    ? await readTraining(reader, options.train, settings, options)
-    : [];
-  return { settings, ranges, trainingRanges, hasIds: first?.idType !== undefined, warnings };
+    const [only] = tasks.length === 1 ? tasks : [];
+    await (only
+      ? runAlone(work, only)
+      : runTogether(work, tasks, { step: "read", unit: "steps", sizes: tasks.map(() => 1) }));
+    return mapInTurns(tasks, (task) => readOutline(work.store, task));
+  };
 }
 
 async function readTraining(
-  reader: InputReader,
-  path: string,
+  read: Read,
+  files: readonly InputFile[],
   settings: Settings,
-  { idColumn, vectorColumn }: ImportOptions,
+  columns: ReadOptions,
 ): Promise<InputRange[]> {
+  if (files.length === 0) return [];
   // The column options describe the files to import. They apply here only if they are needed.
-  const read = (columns: object): Promise<InputRange[]> =>
-    reader.read(path, columns, (file) => checkDimension(file, settings, "the input"));
-  const ranges = await read({}).catch((error: unknown) => {
-    if (!hasCode(error, "invalid_argument") || (idColumn ?? vectorColumn) === undefined)
-      throw error;
-    return read({ idColumn, vectorColumn }).catch(() => Promise.reject(error));
+  const outlines = await read(files, {
+    options: {},
+    fallbackOptions: columns,
+    dimension: settings.dimension,
   });
+  for (const outline of outlines) checkDimension(outline, settings, "the input");
+  const ranges = outlines.flatMap((outline) => outline.ranges);
   const least = leastRowsFor(settings);
   if (settings.index !== "Flat" && countRows(ranges) < least) {
     throw invalid(
-      `${path} has ${countRows(ranges)} rows, but index "${settings.index}" needs at least ${least} to train on; give a larger file, or none`,
+      `${files[0]?.name} has ${countRows(ranges)} rows, but index "${settings.index}" needs at least ${least} to train on; give a larger file, or none`,
     );
   }
   return ranges;
 }
 
-function checkDimension(file: FileFacts, { dimension }: Settings, other: string): void {
+function checkDimension(file: FileOutline, { dimension }: Settings, other: string): void {
   if (file.dimension === dimension) return;
   const hint =
     file.dimension === dimension + 1 && !file.idType
@@ -91,7 +135,7 @@ function checkDimension(file: FileFacts, { dimension }: Settings, other: string)
   );
 }
 
-function checkIds(file: FileFacts, first: FileFacts, settings: Settings): void {
+function checkIds(file: FileOutline, first: FileOutline, settings: Settings): void {
   if (Boolean(file.idType) !== Boolean(first.idType)) {
     const [withIds, without] = file.idType ? [file, first] : [first, file];
     throw invalid(
@@ -105,7 +149,7 @@ function checkIds(file: FileFacts, first: FileFacts, settings: Settings): void {
   }
 }
 
-function warningsAbout({ name, otherColumns, metric }: FileFacts, settings: Settings): string[] {
+function warningsAbout({ name, otherColumns, metric }: FileOutline, settings: Settings): string[] {
   const warnings: string[] = [];
   if (otherColumns.length > 0) {
     const shown = otherColumns.slice(0, 8).map(show).join(", ");

@@ -4,12 +4,13 @@ import type { SegmentLocation } from "../catalog/open-index.ts";
 import { loadModel, openSegments, verifySegment } from "../catalog/open-index.ts";
 import type { Environment } from "../environment.ts";
 import { sliceRows } from "../row-batches.ts";
+import { type InputFile, openInput } from "./input-file.ts";
 import { readRows } from "./scratch-format.ts";
 
 /** The rows of one map task. Plain data, so that it can be sent to any worker. */
 export interface InputRange {
   source:
-    | { kind: "file"; path: string; vectorColumn?: string }
+    | { kind: "file"; file: InputFile; vectorColumn?: string }
     | { kind: "staged"; key: string }
     /** Rows that the collection already has, which a new model encodes again. */
     | { kind: "stored"; modelKey: string; segment: SegmentLocation };
@@ -36,6 +37,17 @@ export interface RangeReader {
 
 export function countRows(ranges: readonly InputRange[]): number {
   return ranges.reduce((rows, range) => rows + range.rows, 0);
+}
+
+/** Into like ranges of at most `step` rows. */
+export function splitRange(range: InputRange, step: number): InputRange[] {
+  const count = Math.ceil(range.rows / step);
+  const edge = (index: number): number => Math.floor((index * range.rows) / count);
+  return Array.from({ length: count }, (_, index) => ({
+    ...range,
+    start: range.start + edge(index),
+    rows: edge(index + 1) - edge(index),
+  }));
 }
 
 export function rowName(range: InputRange, offset: number): string {
@@ -83,7 +95,9 @@ async function openRange(
       close: () => segments.close(),
     };
   }
-  const file = await openVectorFile(source.path, { vectorColumn: source.vectorColumn });
+  const file = await openVectorFile(await openInput(environment.store, source.file), {
+    vectorColumn: source.vectorColumn,
+  });
   const { readRows: readFileRows, rowCount = 0 } = file;
   if (!readFileRows || rowCount < start + rows) {
     await file.close();

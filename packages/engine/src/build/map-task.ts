@@ -1,12 +1,10 @@
-import { bytesOf, type Metric, type RowBatch } from "@nearfield/common";
-import { Model, namingRows, SegmentSet } from "@nearfield/native";
+import { bytesOf } from "@nearfield/common";
+import { namingRows } from "@nearfield/native";
 import type { ObjectStore } from "@nearfield/store";
-import { depthsFor, exactNeighbours } from "../calibration/truth.ts";
 import { loadModel } from "../catalog/open-index.ts";
 import type { TaskContext } from "../environment.ts";
-import { sliceRows } from "../row-batches.ts";
 import { type NumberedRange, numberedId, rowName, withRange } from "./input-range.ts";
-import { readRows, writeResults } from "./scratch-format.ts";
+import { type TruthTask, writeTruth } from "./truth-task.ts";
 
 /**
  * Encodes one range, and writes it as a run: a table of where each partition's piece ends, as
@@ -19,11 +17,8 @@ export interface MapTask {
   range: NumberedRange;
   partitions: number;
   keepVectors: boolean;
-  /**
-   * A codes-only build sees the original vectors only here, so this is where it finds the exact
-   * neighbours of its calibration queries.
-   */
-  truth?: { output: string; queriesKey: string; metric: Metric; totalRows: number };
+  /** Done in passing, while the rows are at hand. */
+  truth?: TruthTask;
 }
 
 export interface Piece {
@@ -47,7 +42,7 @@ export async function runMap(task: MapTask, context: TaskContext): Promise<void>
       onProgress && ((done, total) => onProgress({ step: "map", done, total, unit: "rows" })),
   });
   const run = await namingRows(encoding, (row) => rowName(range, row));
-  if (task.truth) await writeTruth(task.truth, rows, numberedId(range, 0), context);
+  if (task.truth) await writeTruth(task.truth, rows, context);
   await context.store.create(task.output, [
     bytesOf(BigUint64Array.from(run.pieceEnds, BigInt)),
     run.bytes,
@@ -67,32 +62,4 @@ export async function readPieces(
     const start = ends[index - 1] ?? 0;
     return { key, offset: tableBytes + start, length: end - start };
   });
-}
-
-async function writeTruth(
-  { output, queriesKey, metric, totalRows }: NonNullable<MapTask["truth"]>,
-  rows: RowBatch,
-  firstId: bigint,
-  { store, runtime, signal }: TaskContext,
-): Promise<void> {
-  const untrained = await Model.train(runtime, sliceRows(rows, 0, 0), {
-    spec: "Flat",
-    metric,
-    seed: 0,
-  });
-  const flat = await Model.load(runtime, untrained);
-  const run = await flat.encodeRun(rows, {
-    firstId,
-    firstInputRow: 0,
-    keepVectors: true,
-    partitionEnds: [1],
-    signal,
-  });
-  const segments = await SegmentSet.open(flat, [{ name: output, file: run.bytes }]);
-  try {
-    const depths = depthsFor(await readRows(store, queriesKey), totalRows);
-    await writeResults(store, output, await exactNeighbours(segments, depths, signal));
-  } finally {
-    segments.close();
-  }
 }

@@ -1,4 +1,4 @@
-// How a build stores its intermediate rows and neighbours: a JSON header and raw arrays. These
+// How a build stores what one task passes to another: a JSON header and raw arrays. These
 // objects end with their build, so the format has no version.
 
 import { crc32 } from "node:zlib";
@@ -9,10 +9,11 @@ import {
   elementTypeOf,
   type IdArray,
   NearfieldError,
+  packIds,
   type RowBatch,
+  unpackIds,
   VECTOR_ARRAYS,
 } from "@nearfield/common";
-import { packIds, unpackIds } from "@nearfield/native";
 import type { ObjectStore } from "@nearfield/store";
 
 const ALIGNMENT = 8;
@@ -83,6 +84,15 @@ function idArrays(ids: IdArray): ArrayBufferView[] {
 
 function idsFrom([numbers, text]: readonly Uint8Array[]): IdArray {
   return unpackIds({ numbers: viewAs(BigUint64Array, numbers), text });
+}
+
+/** Anything that JSON can hold. */
+export function writeValue(store: ObjectStore, key: string, value: unknown): Promise<void> {
+  return writeArrays(store, key, value, []);
+}
+
+export async function readValue<T>(store: ObjectStore, key: string): Promise<T> {
+  return (await readArrays<T>(store, key)).meta;
 }
 
 export function writeRows(store: ObjectStore, key: string, rows: RowBatch): Promise<void> {

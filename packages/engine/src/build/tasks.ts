@@ -3,15 +3,25 @@
 
 import type { TaskContext } from "../environment.ts";
 import { type CalibrateTask, runCalibrate } from "./calibrate-task.ts";
+import { type DedupeTask, runDedupe } from "./dedupe-task.ts";
 import { type MapTask, runMap } from "./map-task.ts";
+import { type ReadTask, runRead } from "./read-task.ts";
 import { type ReduceTask, runReduce } from "./reduce-task.ts";
 import { runTrain, type TrainTask } from "./train-task.ts";
+import { runTruth, type TruthTask } from "./truth-task.ts";
 
-export type Task = TrainTask | MapTask | ReduceTask | CalibrateTask;
+export type Task =
+  ReadTask | TrainTask | MapTask | ReduceTask | DedupeTask | TruthTask | CalibrateTask;
 
 export async function runTask(task: Task, context: TaskContext): Promise<void> {
   if ((await context.store.size(task.output)) !== undefined) return;
   switch (task.kind) {
+    case "read":
+      return runRead(task, context);
+    case "dedupe":
+      return runDedupe(task, context);
+    case "truth":
+      return runTruth(task, context);
     case "train":
       return runTrain(task, context);
     case "map":

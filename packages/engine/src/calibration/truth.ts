@@ -1,8 +1,7 @@
 // The exact neighbours that calibration measures against.
 
-import { type BatchResult, MAX_K, type RowBatch } from "@nearfield/common";
-import type { SegmentSet } from "@nearfield/native";
-import { mergeResults } from "../query/merge.ts";
+import { type BatchResult, MAX_K, packIds, type RowBatch } from "@nearfield/common";
+import { type Runtime, type SegmentSet, unpackHits } from "@nearfield/native";
 import { sliceRows } from "../row-batches.ts";
 
 export const CALIBRATION_QUERIES = 1000;
@@ -51,14 +50,17 @@ export async function exactNeighbours(
 
 /** Joins what `exactNeighbours` found among two sets of rows. */
 export function mergeNeighbours(
+  runtime: Runtime,
   depths: readonly Depth[],
   left: readonly BatchResult[],
   right: readonly BatchResult[],
-): BatchResult[] {
-  return depths.map(({ k }, index) =>
-    mergeResults(
-      [left[index], right[index]].filter((part) => part !== undefined),
-      k + 1,
-    ),
+): Promise<BatchResult[]> {
+  return Promise.all(
+    depths.map(async ({ k, queries }, index) => {
+      const parts = [left[index], right[index]].flatMap((part) =>
+        part ? [{ ...part, ids: packIds(part.ids) }] : [],
+      );
+      return unpackHits(await runtime.mergeHits(parts, queries.count, k + 1));
+    }),
   );
 }

@@ -36,6 +36,16 @@ export async function readSnapshot(store: ObjectStore, name: string): Promise<Sn
   throw noSuchCollection(store, name);
 }
 
+/** `undefined` if that commit was a drop. */
+export async function readManifest(
+  store: ObjectStore,
+  name: string,
+  number: number,
+): Promise<Manifest | undefined> {
+  const key = numberedKey(folderOf(name, "manifests"), number);
+  return decodeManifest(await store.read(key), key) ?? undefined;
+}
+
 export async function readAllSnapshots(store: ObjectStore): Promise<Snapshot[]> {
   const names = (await store.listFolders(COLLECTIONS)).filter(isCollectionName);
   const heads: Head[] = [];
@@ -101,7 +111,7 @@ export async function dropCollection(store: ObjectStore, name: string): Promise<
   await store.delete(doomed);
 }
 
-function noSuchCollection(store: ObjectStore, name: string): NearfieldError {
+export function noSuchCollection(store: ObjectStore, name: string): NearfieldError {
   return new NearfieldError(
     "not_found",
     `there is no collection "${name}" in ${store.location}; import a file to create it`,

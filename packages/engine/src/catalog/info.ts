@@ -4,7 +4,7 @@ import { paramNamesOf } from "../query/plan.ts";
 import type { Snapshot } from "./catalog.ts";
 import { liveRowsOf, objectsOf } from "./manifest.ts";
 
-export function infoOf({ name, manifest }: Snapshot): CollectionInfo {
+export function infoOf({ name, number, manifest }: Snapshot): CollectionInfo {
   const { settings, model, segments, calibration } = manifest;
   const count = liveRowsOf(segments);
   const hotBytes = segments.reduce(
@@ -14,6 +14,7 @@ export function infoOf({ name, manifest }: Snapshot): CollectionInfo {
   const [elementType, otherType] = new Set(segments.map((segment) => segment.elementType));
   return {
     name,
+    snapshot: String(number),
     count,
     dimension: settings.dimension,
     metric: settings.metric,

@@ -1,6 +1,8 @@
 import { NearfieldError } from "@nearfield/common";
 
 export const COLLECTIONS = "collections/";
+export const JOBS = "jobs/";
+const UPLOADS = "uploads/";
 
 export function isCollectionName(name: unknown): name is string {
   return typeof name === "string" && /^[A-Za-z0-9_][A-Za-z0-9_.-]{0,127}$/.test(name);
@@ -20,6 +22,22 @@ export function folderOf(
   return `${COLLECTIONS}${name}/${kind}/`;
 }
 
+function checkedId(kind: string, id: unknown): string {
+  if (typeof id === "string" && /^[a-z][a-z0-9-]{7,63}$/.test(id)) return id;
+  throw new NearfieldError(
+    "invalid_argument",
+    `${JSON.stringify(String(id).slice(0, 80))} is not the id of ${kind}; one has 8 to 64 small letters, digits or "-", and starts with a letter`,
+  );
+}
+
+export function jobFolder(id: string): string {
+  return `${JOBS}${checkedId("a job", id)}/`;
+}
+
+export function uploadFolder(id: string): string {
+  return `${UPLOADS}${checkedId("an upload", id)}/`;
+}
+
 /** The keys of what one build writes. Each follows from its task alone, so a retry finds it. */
 export class BuildKeys {
   constructor(
@@ -37,11 +55,17 @@ export class BuildKeys {
   get queries(): string {
     return `${this.scratch}queries`;
   }
+  get deduped(): string {
+    return `${this.scratch}deduped`;
+  }
   get calibration(): string {
     return `${this.scratch}calibration`;
   }
-  staged(index: number): string {
+  outline(index: number): string {
     return `${this.scratch}input-${index}`;
+  }
+  outlineOfSegment(index: number): string {
+    return `${this.scratch}segment-${index}`;
   }
   run(index: number): string {
     return `${this.scratch}run-${index}`;
@@ -49,12 +73,15 @@ export class BuildKeys {
   truth(index: number): string {
     return `${this.scratch}truth-${index}`;
   }
+  /** In place of `truth`, for a range with replaced rows, which this lists. */
+  replaced(index: number): { list: string; truth: string } {
+    return {
+      list: `${this.scratch}replaced-${index}`,
+      truth: `${this.scratch}live-truth-${index}`,
+    };
+  }
   segment(index: number): string {
     return `${folderOf(this.collection, "segments")}${this.buildId}-${String(index).padStart(6, "0")}`;
-  }
-  /** Whether a key is one of these. */
-  owns(key: string): boolean {
-    return key.split("/")[3]?.startsWith(this.buildId) ?? false;
   }
   /** For the segment at this place in the new manifest. */
   mask(index: number): string {

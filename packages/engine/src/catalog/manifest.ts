@@ -1,8 +1,8 @@
 // A manifest is the whole state of a collection at one commit. docs/storage.md describes it.
 
-import { createHash } from "node:crypto";
-import { ELEMENT_TYPES, ID_TYPES, METRICS, NearfieldError } from "@nearfield/common";
+import { ELEMENT_TYPES, ID_TYPES, METRICS } from "@nearfield/common";
 import * as z from "zod/mini";
+import { decodeDocument, encodeDocument } from "./document.ts";
 
 const FORMAT_VERSION = 1;
 
@@ -50,13 +50,21 @@ const pointSchema = z.object({
   assured: z.number(),
 });
 
-export const calibrationSchema = z.object({
+const calibrationSchema = z.object({
   source: z.enum(["rows", "queries"]),
   queries: count,
   /** The size of the collection when it was measured. */
   rows: count,
   /** In order of k; each one's points in order of cost. */
   curves: z.array(z.object({ k: count, points: z.array(pointSchema) })),
+});
+
+const receiptSchema = z.object({
+  /** Lets a job that is run again see that it has committed. */
+  job: z.optional(z.string()),
+  rows: count,
+  replaced: count,
+  warnings: z.array(z.string()),
 });
 
 const manifestSchema = z.object({
@@ -68,6 +76,8 @@ const manifestSchema = z.object({
   segments: z.array(segmentSchema),
   /** Absent when every search is exact. */
   calibration: z.optional(calibrationSchema),
+  /** What the change that made this manifest did. */
+  receipt: z.optional(receiptSchema),
 });
 
 export type Settings = z.infer<typeof settingsSchema>;
@@ -75,6 +85,7 @@ export type ModelEntry = z.infer<typeof modelSchema>;
 export type SegmentEntry = z.infer<typeof segmentSchema>;
 export type CurvePoint = z.infer<typeof pointSchema>;
 export type Calibration = z.infer<typeof calibrationSchema>;
+export type Receipt = z.infer<typeof receiptSchema>;
 export type Manifest = z.infer<typeof manifestSchema>;
 
 export function emptyManifest(settings: Settings): Manifest {
@@ -95,45 +106,11 @@ export function objectsOf({ model, segments }: Manifest): { key: string; sizeByt
   return model ? [model, ...ofSegments] : ofSegments;
 }
 
-export function sha256(bytes: Uint8Array | string): string {
-  return createHash("sha256").update(bytes).digest("hex");
-}
-
 /** `null` records that the collection was dropped. */
 export function encodeManifest(manifest: Manifest | null): Uint8Array {
-  const body = `${JSON.stringify(manifest)}\n`;
-  return Buffer.from(
-    `${JSON.stringify({ format: FORMAT_VERSION, sha256: sha256(body) })}\n${body}`,
-  );
+  return encodeDocument(FORMAT_VERSION, manifest);
 }
 
 export function decodeManifest(bytes: Uint8Array, key: string): Manifest | null {
-  const bodyStart = bytes.indexOf(0x0a) + 1;
-  const body = bytes.subarray(bodyStart);
-  const damaged = (fault: string): NearfieldError =>
-    new NearfieldError("data_loss", `${key} is damaged: ${fault}; restore it from a backup`);
-
-  const header = z
-    .object({ format: z.number(), sha256: z.optional(z.string()) })
-    .safeParse(parseJson(bytes.subarray(0, bodyStart)));
-  if (!header.success) throw damaged("it does not start with a manifest's header");
-  if (header.data.format !== FORMAT_VERSION) {
-    throw new NearfieldError(
-      "failed_precondition",
-      `${key} has format version ${header.data.format}, and this release reads version ${FORMAT_VERSION}; upgrade nearfield`,
-    );
-  }
-  if (header.data.sha256 !== sha256(body)) throw damaged("it does not match its checksum");
-  const manifest = z.nullable(manifestSchema).safeParse(parseJson(body));
-  if (!manifest.success) throw damaged("its contents are malformed");
-  return manifest.data;
-}
-
-/** `undefined` if the bytes are not JSON. */
-export function parseJson(bytes: Uint8Array): unknown {
-  try {
-    return JSON.parse(new TextDecoder().decode(bytes));
-  } catch {
-    return undefined;
-  }
+  return decodeDocument(bytes, key, FORMAT_VERSION, z.nullable(manifestSchema));
 }

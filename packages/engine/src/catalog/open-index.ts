@@ -2,8 +2,10 @@
 
 import { NearfieldError } from "@nearfield/common";
 import { Model, SegmentSet, type SegmentSource } from "@nearfield/native";
+import type { LocalFile } from "@nearfield/store";
 import type { Environment } from "../environment.ts";
-import { type SegmentEntry, sha256 } from "./manifest.ts";
+import { sha256 } from "./document.ts";
+import type { Manifest, SegmentEntry } from "./manifest.ts";
 
 export type SegmentLocation = Pick<SegmentEntry, "key" | "hidden">;
 
@@ -26,14 +28,19 @@ export async function loadModel({ store, runtime }: Environment, key: string): P
   return reading(key, Model.load(runtime, file));
 }
 
-/** Reads all of it, which opening it does not. */
+export function loadModelOf(environment: Environment, { model }: Manifest): Promise<Model> {
+  if (!model) throw new RangeError("a collection with rows has a model");
+  return loadModel(environment, model.key);
+}
+
+/** Reads all of it, which opening it does not, and from the store itself, never from a cache. */
 export async function verifySegment(
   { store, runtime }: Environment,
   key: string,
   signal?: AbortSignal,
 ): Promise<void> {
-  const path = await reading(key, store.localPath(key));
-  await reading(key, runtime.verifySegment(path, { signal }));
+  const file = await reading<string | Uint8Array>(key, store.localPath?.(key) ?? store.read(key));
+  await reading(key, runtime.verifySegment(file, { signal }));
 }
 
 export async function readMask(
@@ -52,15 +59,26 @@ export async function openSegments(
   model: Model,
   segments: readonly SegmentLocation[],
 ): Promise<SegmentSet> {
-  const sources: SegmentSource[] = [];
-  for (const { key, hidden } of segments) {
-    sources.push({
-      name: key,
-      file: await reading(key, environment.store.localPath(key)),
-      hidden: hidden && (await readMask(environment, hidden)),
-    });
+  const pinned: LocalFile[] = [];
+  const unpin = (): void => {
+    for (const file of pinned) file.release();
+  };
+  try {
+    const sources: SegmentSource[] = [];
+    for (const { key, hidden } of segments) {
+      const file = await reading(key, environment.files.pin(key));
+      pinned.push(file);
+      sources.push({
+        name: key,
+        file: file.path,
+        hidden: hidden && (await readMask(environment, hidden)),
+      });
+    }
+    return await SegmentSet.open(model, sources, unpin);
+  } catch (error) {
+    unpin();
+    throw error;
   }
-  return SegmentSet.open(model, sources);
 }
 
 /** Opens the segments for the length of `use`. */

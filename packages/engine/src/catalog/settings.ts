@@ -14,12 +14,26 @@ export const AUTO = "auto";
 const MAX_SHARDS = 4096;
 const MAX_REPLICAS = 64;
 
+/** Checks the settings that are given, as far as that can be done without the dimension. */
+export function checkAskedSettings(asked: CollectionSettings): CollectionSettings {
+  const given = <T>(value: unknown, check: (value: unknown) => T): T | undefined =>
+    value === undefined || value === null ? undefined : check(value);
+  return {
+    metric: given(asked.metric, (value) => checkChoice("metric", value, METRICS)),
+    index: given(asked.index, String),
+    idType: given(asked.idType, (value) => checkChoice("idType", value, ID_TYPES)),
+    shards: given(asked.shards, (value) => checkInteger("shards", value, 1, MAX_SHARDS)),
+    replicas: given(asked.replicas, (value) => checkInteger("replicas", value, 1, MAX_REPLICAS)),
+    codesOnly: given(asked.codesOnly, Boolean),
+  };
+}
+
 /** Checks the options of a new collection, and fills in the defaults. */
 export function newSettings(options: CreateOptions): Settings {
   const dimension = checkInteger("dimension", options.dimension, 1, MAX_DIMENSION);
-  const metric = checkChoice("metric", options.metric ?? "l2", METRICS);
-  const codesOnly = Boolean(options.codesOnly);
-  let index = String(options.index ?? AUTO);
+  const asked = checkAskedSettings(options);
+  const { metric = "l2", idType = "uint64", shards = 1, replicas = 1, codesOnly = false } = asked;
+  let index = asked.index ?? AUTO;
   if (index !== AUTO) {
     const traits = describeSpec(index, dimension, metric);
     index = traits.spec;
@@ -31,15 +45,7 @@ export function newSettings(options: CreateOptions): Settings {
       );
     }
   }
-  return {
-    dimension,
-    metric,
-    index,
-    idType: checkChoice("idType", options.idType ?? "uint64", ID_TYPES),
-    shards: checkInteger("shards", options.shards ?? 1, 1, MAX_SHARDS),
-    replicas: checkInteger("replicas", options.replicas ?? 1, 1, MAX_REPLICAS),
-    codesOnly,
-  };
+  return { dimension, metric, index, idType, shards, replicas, codesOnly };
 }
 
 /** An import into an existing collection may repeat its settings, but not change them. */

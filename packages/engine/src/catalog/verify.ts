@@ -2,7 +2,7 @@ import { hasCode, type TaskOptions, throwIfCancelled, type VerifyReport } from "
 import type { Environment } from "../environment.ts";
 import type { Manifest } from "./manifest.ts";
 import { objectsOf } from "./manifest.ts";
-import { loadModel, readMask, verifySegment, withSegments } from "./open-index.ts";
+import { loadModel, readMask, verifySegment } from "./open-index.ts";
 
 /** Checks every object of a manifest, and goes on past the damaged ones. */
 export async function verifyObjects(
@@ -30,12 +30,10 @@ export async function verifyObjects(
   };
 
   const entry = manifest.model;
-  const model = entry && (await check(entry.sizeBytes, () => loadModel(environment, entry.key)));
+  if (entry) await check(entry.sizeBytes, () => loadModel(environment, entry.key));
   for (const { key, sizeBytes, hidden } of manifest.segments) {
     await check(sizeBytes, async () => {
       await verifySegment(environment, key, signal);
-      // Opening it shows that it belongs to this model.
-      if (model) await withSegments(environment, model, [{ key }], async () => {});
     });
     if (hidden) await check(hidden.sizeBytes, () => readMask(environment, hidden));
   }

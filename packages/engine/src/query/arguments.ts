@@ -62,3 +62,10 @@ export function toIds(ids: readonly (Id | number)[], { name, manifest }: Snapsho
   });
   return toIdArray(checked, areText);
 }
+
+/** The least manifest number that `ReadOptions.after` asks for. */
+export function toLeastNumber(after: string | undefined): number {
+  if (after === undefined) return 0;
+  if (typeof after === "string" && /^\d{1,15}$/.test(after)) return Number(after);
+  throw invalid(`after is ${show(after)}; it must be the snapshot of a collection's info`);
+}

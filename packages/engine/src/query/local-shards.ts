@@ -1,78 +1,59 @@
 import type { BatchResult, IdArray, VectorArray } from "@nearfield/common";
-import type { ScanRequest, SegmentSet, StoredRows } from "@nearfield/native";
+import type { SegmentSet, StoredRows } from "@nearfield/native";
 import type { Snapshot } from "../catalog/catalog.ts";
-import { loadModel, openSegments } from "../catalog/open-index.ts";
+import { loadModelOf, openSegments } from "../catalog/open-index.ts";
 import type { Environment } from "../environment.ts";
-import type { ShardTransport } from "./shard-transport.ts";
-
-interface Mapping {
-  number: number;
-  segments: Promise<SegmentSet>;
-  /** The calls that use it, and one more while it is the collection's current mapping. */
-  users: number;
-}
+import { SharedResource } from "../shared-resource.ts";
+import type { ShardRequest, ShardTransport } from "./shard-transport.ts";
 
 /** Serves all shards in this process, as one set of mapped segments. */
 export class LocalShards implements ShardTransport {
-  readonly #current = new Map<string, Mapping>();
+  readonly #current = new Map<string, { number: number; segments: SharedResource<SegmentSet> }>();
 
   constructor(private readonly environment: Environment) {}
 
-  search(snapshot: Snapshot, queries: VectorArray, request: ScanRequest): Promise<BatchResult> {
+  search(snapshot: Snapshot, queries: VectorArray, request: ShardRequest): Promise<BatchResult> {
     return this.#use(snapshot, (segments) => segments.search(queries, request));
   }
 
-  findRows(snapshot: Snapshot, ids: IdArray): Promise<StoredRows> {
-    return this.#use(snapshot, (segments) => segments.findRows(ids));
+  findRows(snapshot: Snapshot, ids: IdArray, signal?: AbortSignal): Promise<StoredRows> {
+    return this.#use(snapshot, (segments) => segments.findRows(ids, { signal }));
   }
 
   release(name: string): void {
-    const mapping = this.#current.get(name);
+    this.#current.get(name)?.segments.retire();
     this.#current.delete(name);
-    if (mapping) leave(mapping);
   }
 
   close(): void {
     for (const name of [...this.#current.keys()]) this.release(name);
   }
 
-  async #use<T>(snapshot: Snapshot, work: (segments: SegmentSet) => Promise<T>): Promise<T> {
-    const mapping = this.#mappingOf(snapshot);
-    mapping.users++;
-    try {
-      return await work(await mapping.segments);
-    } finally {
-      leave(mapping);
-    }
-  }
-
-  #mappingOf(snapshot: Snapshot): Mapping {
+  #use<T>(snapshot: Snapshot, work: (segments: SegmentSet) => Promise<T>): Promise<T> {
     const { name, number } = snapshot;
     const current = this.#current.get(name);
-    if (current?.number === number) return current;
-    const mapping: Mapping = { number, segments: this.#open(snapshot), users: 0 };
-    if (current && current.number > number) return mapping;
+    if (current?.number === number) return current.segments.use(work);
 
+    const segments = new SharedResource(this.#open(snapshot));
+    const result = segments.use(work);
+    if (current && current.number > number) {
+      segments.retire();
+      return result;
+    }
     this.release(name);
-    this.#current.set(name, mapping);
-    mapping.users++;
+    this.#current.set(name, { number, segments });
     // A failure is not remembered: the next call tries again.
-    mapping.segments.catch(() => this.#current.get(name) === mapping && this.release(name));
-    return mapping;
+    segments.opened.catch(
+      () => this.#current.get(name)?.segments === segments && this.release(name),
+    );
+    return result;
   }
 
   async #open({ manifest }: Snapshot): Promise<SegmentSet> {
-    if (!manifest.model) throw new RangeError("a collection with rows has a model");
-    const model = await loadModel(this.environment, manifest.model.key);
-    return openSegments(this.environment, model, manifest.segments);
+    return openSegments(
+      this.environment,
+      await loadModelOf(this.environment, manifest),
+      manifest.segments,
+    );
   }
-}
-
-function leave(mapping: Mapping): void {
-  if (--mapping.users > 0) return;
-  // Those who awaited a failed opening have reported it.
-  mapping.segments.then(
-    (segments) => segments.close(),
-    () => {},
-  );
 }

@@ -1,26 +1,27 @@
 // Turns what the user asks for, a recall, into what the index is told to do.
 
 import {
+  type BatchOptions,
   DEFAULT_K,
   DEFAULT_RECALL,
   MAX_K,
   NearfieldError,
-  type SearchOptions,
 } from "@nearfield/common";
-import { describeSpec, type ScanRequest, type SearchParams } from "@nearfield/native";
+import { describeSpec, type SearchParams } from "@nearfield/native";
 import { effortFor } from "../calibration/effort.ts";
 import type { Snapshot } from "../catalog/catalog.ts";
 import { keepsVectors, type Manifest } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
 import { checkInteger, invalid, show } from "../checks.ts";
+import type { ShardRequest } from "./shard-transport.ts";
 
-export interface SearchPlan extends ScanRequest {
+export interface SearchPlan extends ShardRequest {
   /** Absent when the user chose the parameters. */
   expectedRecall?: number;
 }
 
-export function planSearch(snapshot: Snapshot, options: SearchOptions): SearchPlan {
-  const { recall, exact, params, signal } = options;
+export function planSearch(snapshot: Snapshot, options: BatchOptions): SearchPlan {
+  const { recall, exact, params, signal, allowPartial } = options;
   const k = checkInteger("k", options.k ?? DEFAULT_K, 1, MAX_K);
   if (params !== undefined && (typeof params !== "object" || params === null)) {
     throw invalid(`params is ${show(params)}; it must be an object, such as { nprobe: 32 }`);
@@ -29,7 +30,8 @@ export function planSearch(snapshot: Snapshot, options: SearchOptions): SearchPl
   if (Number(recall !== undefined) + Number(Boolean(exact)) + Number(hasParams) > 1) {
     throw invalid("give only one of recall, exact and params");
   }
-  if (hasParams) return { k, signal, exact: false, params: completeParams(snapshot, k, params) };
+  if (hasParams)
+    return { k, signal, allowPartial, exact: false, params: completeParams(snapshot, k, params) };
 
   const target = recall ?? DEFAULT_RECALL;
   if (typeof target !== "number" || !(target > 0 && target <= 1)) {
@@ -46,10 +48,17 @@ export function planSearch(snapshot: Snapshot, options: SearchOptions): SearchPl
     const effort = effortFor(calibration, k, target);
     // An index that reads the original vectors anyway meets any target, at worst by reading them all.
     if (effort.reached || !traitsOf(snapshot.manifest).needsVectors) {
-      return { k, signal, exact: false, params: effort.params, expectedRecall: effort.recall };
+      return {
+        k,
+        signal,
+        allowPartial,
+        exact: false,
+        params: effort.params,
+        expectedRecall: effort.recall,
+      };
     }
   }
-  return { k, signal, exact: true, params: {}, expectedRecall: 1 };
+  return { k, signal, allowPartial, exact: true, params: {}, expectedRecall: 1 };
 }
 
 /** Those of the index in use, and of the requested one while it waits for enough rows. */

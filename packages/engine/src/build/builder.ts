@@ -1,0 +1,30 @@
+import type { Progress, TaskOptions } from "@nearfield/common";
+import type { BuildKeys } from "../catalog/keys.ts";
+import type { Environment } from "../environment.ts";
+import type { BuildBudget } from "./budget.ts";
+import type { JobRunner } from "./job-runner.ts";
+import type { Task } from "./tasks.ts";
+
+export interface Builder extends Environment {
+  runner: JobRunner;
+  budget: BuildBudget;
+}
+
+/** A builder at work on one change. */
+export interface BuildWork extends Builder, TaskOptions {
+  keys: BuildKeys;
+}
+
+/** Runs one task, whose progress is the step's. */
+export function runAlone({ runner, signal, onProgress }: BuildWork, task: Task): Promise<void> {
+  return runner.run({ tasks: [task] }, { signal, onProgress });
+}
+
+/** Runs tasks that are independent of each other, and reports their progress as one. */
+export function runTogether(
+  { runner, signal, onProgress }: BuildWork,
+  tasks: readonly Task[],
+  tally: Pick<Progress, "step" | "unit"> & { sizes: readonly number[] },
+): Promise<void> {
+  return runner.run({ tasks, tally }, { signal, onProgress });
+}

@@ -1,0 +1,86 @@
+// Where an import's bytes are: on this machine, in S3, or uploaded into the store.
+
+import { hasCode, isS3Input, UPLOAD_PART_BYTES, type Upload } from "@nearfield/common";
+import { type ByteSource, openLocalFile } from "@nearfield/formats";
+import { listS3Objects, type ObjectStore, openS3Object } from "@nearfield/store";
+import * as z from "zod/mini";
+import { uploadFolder } from "../catalog/keys.ts";
+import { checkInteger, invalid } from "../checks.ts";
+
+/** A file that any process can read. Jobs have no others. */
+export const sharedFileSchema = z.union([
+  z.object({ kind: z.literal("s3"), name: z.string() }),
+  z.object({ kind: z.literal("upload"), name: z.string(), id: z.string(), sizeBytes: z.int() }),
+]);
+export type SharedFile = z.infer<typeof sharedFileSchema>;
+export type InputFile = SharedFile | { kind: "local"; name: string };
+
+/** An `s3://` object or prefix, or an upload. */
+export type RemoteInput = string | Upload;
+
+export async function toSharedFiles(input: RemoteInput): Promise<SharedFile[]> {
+  if (typeof input !== "string") {
+    uploadFolder(input.id);
+    checkInteger("an upload's size", input.sizeBytes, 0, Number.MAX_SAFE_INTEGER);
+    return [{ kind: "upload", id: input.id, name: input.name, sizeBytes: input.sizeBytes }];
+  }
+  if (!isS3Input(input)) throw invalid("a server imports only s3:// objects and uploaded files");
+  return (await listS3Objects(input)).map(({ url }) => ({ kind: "s3", name: url }));
+}
+
+export async function toInputFiles(name: string): Promise<InputFile[]> {
+  return isS3Input(name) ? toSharedFiles(name) : [{ kind: "local", name }];
+}
+
+export async function putUploadPart(
+  store: ObjectStore,
+  id: string,
+  index: number,
+  bytes: Uint8Array,
+): Promise<void> {
+  if (bytes.length === 0 || bytes.length > UPLOAD_PART_BYTES) {
+    throw invalid(
+      `a part of an upload has ${bytes.length} bytes; it must have 1 to ${UPLOAD_PART_BYTES}`,
+    );
+  }
+  await store.create(`${uploadFolder(id)}${index}`, bytes);
+}
+
+export async function deleteUpload(store: ObjectStore, id: string): Promise<void> {
+  await store.delete((await store.list(uploadFolder(id))).map(({ key }) => key));
+}
+
+export async function openInput(store: ObjectStore, file: InputFile): Promise<ByteSource> {
+  if (file.kind === "s3") return openS3Object(file.name);
+  if (file.kind === "upload") return openUpload(store, file);
+
+  return openLocalFile(file.name);
+}
+
+function openUpload(store: ObjectStore, { id, name, sizeBytes }: Upload): ByteSource {
+  const readPart = (index: number, offset: number, length: number): Promise<Uint8Array> =>
+    store.read(`${uploadFolder(id)}${index}`, { offset, length }).catch((cause: unknown) => {
+      if (!hasCode(cause, "not_found", "data_loss")) throw cause;
+      throw invalid(
+        `part ${index} of the upload of ${name} is missing or short; import the file again`,
+      );
+    });
+  return {
+    name,
+    sizeBytes,
+    async read(offset, length) {
+      const bytes = new Uint8Array(Math.max(0, Math.min(length, sizeBytes - offset)));
+      for (let filled = 0; filled < bytes.length; ) {
+        const within = (offset + filled) % UPLOAD_PART_BYTES;
+        const wanted = Math.min(bytes.length - filled, UPLOAD_PART_BYTES - within);
+        bytes.set(
+          await readPart(Math.floor((offset + filled) / UPLOAD_PART_BYTES), within, wanted),
+          filled,
+        );
+        filled += wanted;
+      }
+      return bytes;
+    },
+    close: async () => {},
+  };
+}

@@ -1,0 +1,109 @@
+import {
+  hasCode,
+  type IdType,
+  type Metric,
+  type RowBatch,
+  throwIfCancelled,
+  VECTOR_ARRAYS,
+} from "@nearfield/common";
+import { openVectorFile, type ReadOptions, type VectorFile } from "@nearfield/formats";
+import type { ObjectStore } from "@nearfield/store";
+import type { TaskContext } from "../environment.ts";
+import { joinRows } from "../row-batches.ts";
+import { rowsPerRange } from "./budget.ts";
+import { type InputFile, openInput } from "./input-file.ts";
+import { type InputRange, splitRange } from "./input-range.ts";
+import { readValue, writeRows, writeValue } from "./scratch-format.ts";
+
+/**
+ * Cuts a file into ranges that other tasks can read in any order, and writes a `FileOutline`. A file
+ * that can only be read from start to end is parsed once, here, and staged beside the output.
+ */
+export interface ReadTask {
+  kind: "read";
+  output: string;
+  file: InputFile;
+  options: ReadOptions;
+  /** Tried if the file cannot be opened with `options`. */
+  fallbackOptions?: ReadOptions;
+  /** If it is known, a file of another dimension is only described, since it will be refused. */
+  dimension?: number;
+  rangeBytes: number;
+}
+
+export interface FileOutline {
+  name: string;
+  /** 0 only when the file has no rows and does not state one. */
+  dimension: number;
+  idType?: IdType;
+  metric?: Metric;
+  otherColumns: readonly string[];
+  ranges: InputRange[];
+}
+
+export async function runRead(task: ReadTask, context: TaskContext): Promise<void> {
+  const { file, options } = await openWithEither(task, context.store);
+  try {
+    const { name, dimension, idType, metric, otherColumns } = file;
+    const isWanted = dimension === (task.dimension ?? dimension);
+    const ranges = isWanted ? await rangesOf(task, file, options, context) : [];
+    const outline: FileOutline = { name, dimension, idType, metric, otherColumns, ranges };
+    await writeValue(context.store, task.output, outline);
+  } finally {
+    await file.close();
+  }
+}
+
+export function readOutline(store: ObjectStore, task: ReadTask): Promise<FileOutline> {
+  return readValue(store, task.output);
+}
+
+async function openWithEither(
+  task: ReadTask,
+  store: ObjectStore,
+): Promise<{ file: VectorFile; options: ReadOptions }> {
+  const open = async (options: ReadOptions) => ({
+    file: await openVectorFile(await openInput(store, task.file), options),
+    options,
+  });
+  return open(task.options).catch((error: unknown) => {
+    if (!task.fallbackOptions || !hasCode(error, "invalid_argument")) throw error;
+    return open(task.fallbackOptions).catch(() => Promise.reject(error));
+  });
+}
+
+async function rangesOf(
+  task: ReadTask,
+  file: VectorFile,
+  { vectorColumn }: ReadOptions,
+  { store, signal, onProgress }: TaskContext,
+): Promise<InputRange[]> {
+  const { name, dimension } = file;
+  const rowBytes = dimension * VECTOR_ARRAYS[file.elementType].BYTES_PER_ELEMENT;
+  const step = rowsPerRange(task.rangeBytes, rowBytes);
+  if (file.readRows && file.rowCount !== undefined) {
+    const source = { kind: "file", file: task.file, vectorColumn } as const;
+    return splitRange({ source, name, start: 0, rows: file.rowCount, rowBytes }, step);
+  }
+
+  const ranges: InputRange[] = [];
+  let waiting: RowBatch[] = [];
+  let [start, done] = [0, 0];
+  const stage = async (): Promise<void> => {
+    const key = `${task.output}-${ranges.length}`;
+    await writeRows(store, key, joinRows(waiting, dimension));
+    ranges.push({ source: { kind: "staged", key }, name, start, rows: done - start, rowBytes });
+    [waiting, start] = [[], done];
+  };
+  // Small batches, because parsing is slow, and progress and cancellation wait for each.
+  for await (const batch of file.batches(Math.ceil(step / 16))) {
+    throwIfCancelled(signal);
+    waiting.push(batch);
+    done += batch.count;
+    const total = file.rowCount ?? Math.round(done / Math.max(file.fractionRead(), 1e-6));
+    onProgress?.({ step: "read", done, total, unit: "rows" });
+    if (done - start >= step) await stage();
+  }
+  if (done > start) await stage();
+  return ranges;
+}

@@ -1,0 +1,66 @@
+// A codes-only build has the original vectors only in its input, so that is where it finds the exact
+// neighbours of its calibration queries.
+
+import type { Metric, RowBatch } from "@nearfield/common";
+import { Model, SegmentSet } from "@nearfield/native";
+import { depthsFor, exactNeighbours } from "../calibration/truth.ts";
+import type { TaskContext } from "../environment.ts";
+import { sliceRows } from "../row-batches.ts";
+import { type NumberedRange, numberedId, withRange } from "./input-range.ts";
+import { readRows, readValue, writeResults } from "./scratch-format.ts";
+
+/**
+ * Writes the neighbours within one range. A map task does this in passing; it is run again, by
+ * itself, only if some of the rows turn out to be replaced by later ones.
+ */
+export interface TruthTask {
+  kind: "truth";
+  output: string;
+  range: NumberedRange;
+  queriesKey: string;
+  metric: Metric;
+  /** Of the whole collection. */
+  liveRows: number;
+  /** A list of the offsets in the range to leave out. */
+  replacedKey?: string;
+}
+
+export async function runTruth(task: TruthTask, context: TaskContext): Promise<void> {
+  const { range } = task;
+  await writeTruth(
+    task,
+    await withRange(context, range, (reader) => reader.read(0, range.rows)),
+    context,
+  );
+}
+
+export async function writeTruth(
+  task: TruthTask,
+  rows: RowBatch,
+  { store, runtime, signal }: TaskContext,
+): Promise<void> {
+  const hidden = new Uint16Array(Math.ceil(rows.count / 16));
+  for (const row of task.replacedKey ? await readValue<number[]>(store, task.replacedKey) : []) {
+    hidden[row >> 4] = (hidden[row >> 4] ?? 0) | (1 << (row & 15));
+  }
+  const untrained = { spec: "Flat", metric: task.metric, seed: 0 };
+  const flat = await Model.load(
+    runtime,
+    await Model.train(runtime, sliceRows(rows, 0, 0), untrained),
+  );
+  // With one cell, the rows stay in their order.
+  const run = await flat.encodeRun(rows, {
+    firstId: numberedId(task.range, 0),
+    firstInputRow: 0,
+    keepVectors: true,
+    partitionEnds: [1],
+    signal,
+  });
+  const segments = await SegmentSet.open(flat, [{ name: task.output, file: run.bytes, hidden }]);
+  try {
+    const depths = depthsFor(await readRows(store, task.queriesKey), task.liveRows);
+    await writeResults(store, task.output, await exactNeighbours(segments, depths, signal));
+  } finally {
+    segments.close();
+  }
+}

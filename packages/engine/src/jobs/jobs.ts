@@ -1,0 +1,125 @@
+import {
+  hasEnded,
+  type Job,
+  type Jobs,
+  NearfieldError,
+  type TaskOptions,
+  throwIfCancelled,
+} from "@nearfield/common";
+import { resultOf } from "../build/change.ts";
+import { readHead, readManifest } from "../catalog/catalog.ts";
+import type { Session } from "../session.ts";
+import {
+  createJob,
+  JobList,
+  type JobRecord,
+  type JobRequest,
+  readJob,
+  updateJob,
+} from "./job-record.ts";
+
+export class EngineJobs implements Jobs {
+  readonly #session: Session;
+  readonly #list: JobList;
+
+  constructor(session: Session) {
+    this.#session = session;
+    this.#list = new JobList(session.builder.store);
+  }
+
+  /** Once this resolves the job is in the store, and will be run. An id that is taken starts nothing. */
+  async submit(id: string, request: JobRequest): Promise<Job> {
+    const { store, budget } = this.#session.builder;
+    const record = await createJob(store, id, {
+      request,
+      budget,
+      since: (await readHead(store, request.collection)).number,
+      epoch: 0,
+      state: "running",
+      attempt: 1,
+      createdAt: new Date().toISOString(),
+    });
+    if (!hasEnded(record)) await this.#session.driver.start(record);
+    return this.#describe(record);
+  }
+
+  list(): Promise<Job[]> {
+    return this.#session.call(async () => {
+      const jobs: Job[] = [];
+      for (const record of await this.#list.all()) jobs.push(await this.#describe(record));
+      return jobs;
+    });
+  }
+
+  get(id: string): Promise<Job> {
+    return this.#session.call(async () =>
+      this.#describe(await readJob(this.#session.builder.store, id)),
+    );
+  }
+
+  watch(id: string, options: TaskOptions = {}): Promise<Job> {
+    const { builder, driver } = this.#session;
+    return this.#session.call(async () => {
+      while (true) {
+        throwIfCancelled(options.signal);
+        const record = await readJob(builder.store, id);
+        if (hasEnded(record)) return this.#describe(record);
+        await driver.follow(record, options);
+      }
+    });
+  }
+
+  cancel(id: string): Promise<Job> {
+    const { builder, driver } = this.#session;
+    return this.#session.call(async () => {
+      const record = await updateJob(builder.store, id, ({ state }) =>
+        state === "running" ? { state: "cancelling" } : undefined,
+      );
+      if (!hasEnded(record)) await driver.halt(record);
+      return this.#describe(record);
+    });
+  }
+
+  retry(id: string): Promise<Job> {
+    const { builder, driver } = this.#session;
+    return this.#session.call(async () => {
+      const record = await updateJob(builder.store, id, ({ state, attempt }) => {
+        if (state === "failed" || state === "cancelled") {
+          return { state: "running", attempt: attempt + 1, error: undefined, endedAt: undefined };
+        }
+        const stands = state === "succeeded" ? "has succeeded" : `is ${state}`;
+        throw new NearfieldError(
+          "failed_precondition",
+          `job "${id}" ${stands}; only a failed or cancelled job can be retried`,
+        );
+      });
+      await driver.start(record);
+      return this.#describe(record);
+    });
+  }
+
+  async #describe(record: JobRecord): Promise<Job> {
+    const { builder, driver, snapshots } = this.#session;
+    const { id, request, state, attempt, createdAt, endedAt, error, outcome } = record;
+    const name = request.collection;
+    const job: Job = {
+      id,
+      kind: request.kind,
+      collection: name,
+      state,
+      attempt,
+      createdAt,
+      endedAt,
+      error,
+    };
+    if (!hasEnded(record)) job.progress = await driver.progress(record);
+    const manifest = outcome && (await readManifest(builder.store, name, outcome.manifest));
+    if (outcome && manifest) {
+      // Whoever has been told of a commit must find it.
+      snapshots.expect(name, outcome.manifest);
+      job.result = resultOf({ name, number: outcome.manifest, manifest });
+      job.result.warnings = [...job.result.warnings, ...outcome.warnings];
+    }
+    return job;
+  }
+}
