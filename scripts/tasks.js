@@ -4,6 +4,7 @@
 import { join } from "node:path";
 import { ensureNodeModules } from "./lib/node-modules.js";
 import { dispatch, ROOT, run } from "./lib/run.js";
+import { requireRedis, s3ServerCommand } from "./lib/test-servers.js";
 import { requireToolchain } from "./lib/toolchain.js";
 
 const BUILD = ["build", "bundle"];
@@ -34,7 +35,12 @@ async function turboWithCompiler(tasks) {
 await dispatch({
   build: () => turboWithCompiler(BUILD),
   lint: () => turboWithCompiler(LINT),
-  test: () => turboWithCompiler([...LINT, ...TEST]),
+  async test() {
+    await requireToolchain();
+    await requireRedis();
+    await s3ServerCommand();
+    turbo([...LINT, ...TEST]);
+  },
   format: () => turbo(["format:biome", "format:python", "format"]),
   async start() {
     await turboWithCompiler(BUILD);
