@@ -50,6 +50,13 @@ async function writeBatch(file: FileHandle, batch: Uint8Array[]): Promise<void> 
   }
 }
 
+/** Writes `bytes` at `offset`, in one call unless the system cuts it short. */
+export async function writeAt(file: FileHandle, bytes: Uint8Array, offset: number): Promise<void> {
+  for (let done = 0; done < bytes.length; ) {
+    done += (await file.write(bytes, done, bytes.length - done, offset + done)).bytesWritten;
+  }
+}
+
 /** Fills `target` from `offset` on. False if the file ends first. */
 export async function readAll(
   file: FileHandle,

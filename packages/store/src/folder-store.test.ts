@@ -43,7 +43,9 @@ test("opening, reading and deleting create nothing on disk", async () => {
 });
 
 test.each([
-  ["s3://bucket/prefix", "s3:// stores are not supported yet"],
+  ["gs://bucket/prefix", "gs:// stores are not supported"],
+  ["s3://", "names no bucket"],
+  ["s3://bucket/a//b", "not a valid key"],
   ["", "path of a folder"],
   [import.meta.filename, "is a file"],
 ])("the location %j is refused", async (location, reason) => {
@@ -51,6 +53,15 @@ test.each([
     code: "invalid_argument",
     message: expect.stringContaining(reason),
   });
+});
+
+test("the probe leaves an empty folder, and fails where nothing can be written", async () => {
+  const store = new FolderStore(join(folder, "store"));
+  await store.probe();
+  expect(await onDisk()).toEqual(["store"]);
+  const failure = Object.assign(new Error("EROFS"), { code: "EROFS" });
+  vi.spyOn(await fileHandlePrototype(), "writev").mockRejectedValue(failure);
+  await expect(store.probe()).rejects.toThrow("read-only");
 });
 
 test("neither the winner nor the loser of a key leaves a temporary file", async () => {

@@ -15,6 +15,7 @@ import {
 import { hasErrno, toStoreError, unlessMissing } from "./io-error.ts";
 import { checkKey, checkPrefix } from "./keys.ts";
 import type { ByteRange, ObjectEntry, ObjectStore } from "./object-store.ts";
+import { checkRange, cutShort } from "./ranges.ts";
 import { STALE_AFTER_MS, sweepTemporaryFiles, temporaryPath } from "./temporary-files.ts";
 
 /** Each further attempt takes another `delete` that prunes the folder at just the wrong moment. */
@@ -23,12 +24,14 @@ const MAX_LINK_ATTEMPTS = 100;
 /** One file for each object, below a folder that the first `create` makes. */
 export class FolderStore implements ObjectStore {
   readonly location: string;
+  readonly identity: string;
   readonly #root: string;
   #nextSweepMs = 0;
 
   constructor(location: string) {
     this.location = location;
     this.#root = resolve(location);
+    this.identity = this.#root;
   }
 
   create(key: string, parts: Uint8Array | readonly Uint8Array[]): Promise<boolean> {
@@ -62,18 +65,11 @@ export class FolderStore implements ObjectStore {
         const stats = await file.stat();
         if (!stats.isFile()) return undefined;
         const { offset, length } = range ?? { offset: 0, length: stats.size };
-        if (![offset, length].every((n) => Number.isInteger(n) && n >= 0)) {
-          const message = `cannot read ${length} bytes at offset ${offset} of ${key}`;
-          throw new NearfieldError("invalid_argument", message);
-        }
+        checkRange(key, { offset, length });
         // Ranges come from stored bytes, so check before allocating.
         const bytes = offset + length <= stats.size ? new Uint8Array(length) : undefined;
         if (bytes && (await readAll(file, bytes, offset))) return bytes;
-        throw new NearfieldError(
-          "data_loss",
-          `${this.#describe(key)} is cut short: it has ${stats.size} bytes, but ` +
-            `${offset + length} are needed; restore it from a copy`,
-        );
+        throw cutShort(this.#describe(key), stats.size, { offset, length });
       });
       return (await unlessMissing(reading)) ?? this.#throwNotFound(key);
     });
@@ -114,6 +110,22 @@ export class FolderStore implements ObjectStore {
       await this.#withPath("delete", key, (path) => syncFoldersAbove(path, this.#root));
     }
   }
+
+  /** Makes the folder, and in it a file and a hard link, as `create` does. */
+  async probe(): Promise<void> {
+    const [file, alias] = [temporaryPath(this.#root), temporaryPath(this.#root)];
+    try {
+      await makeDurableFolder(this.#root);
+      await withFile(file, "wx", (handle) => writeAll(handle, [Uint8Array.of(0)]));
+      await link(file, alias);
+    } catch (error) {
+      throw toStoreError(error, `write to the store ${this.location}`);
+    } finally {
+      await Promise.allSettled([unlink(file), unlink(alias)]);
+    }
+  }
+
+  close(): void {}
 
   localPath(key: string): Promise<string> {
     return this.#withPath("read", key, async (path) =>

@@ -15,9 +15,12 @@ export interface ByteRange {
 export interface ObjectStore {
   /** Where the store is, for messages. */
   readonly location: string;
+  /** Differs between any two stores, also between buckets of one name on two servers. */
+  readonly identity: string;
   /**
    * Stores the parts, end to end, unless the key exists. Of several racing callers exactly one
-   * gets `true`.
+   * gets `true`. When it throws, the object may or may not have been created, and may yet appear:
+   * do not delete what it refers to.
    */
   create(key: string, parts: Uint8Array | readonly Uint8Array[]): Promise<boolean>;
   /** The bytes start at offset 0 of their own buffer. A range past the end throws `data_loss`. */
@@ -30,6 +33,10 @@ export interface ObjectStore {
   listFolders(prefix: string): Promise<string[]>;
   /** Missing keys are ignored. */
   delete(keys: readonly string[]): Promise<void>;
-  /** The path of a local file with the object's bytes, to be mapped into memory. */
-  localPath(key: string): Promise<string>;
+  /** Throws unless the store can be written to safely. Services call it at start-up. */
+  probe(): Promise<void>;
+  /** Gives up connections. The store must not be used afterwards. */
+  close(): void;
+  /** Only where objects are local files. `localFilesOf` gives a file for any store. */
+  localPath?(key: string): Promise<string>;
 }

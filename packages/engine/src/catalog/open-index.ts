@@ -2,6 +2,7 @@
 
 import { NearfieldError } from "@nearfield/common";
 import { Model, SegmentSet, type SegmentSource } from "@nearfield/native";
+import { localFilesOf } from "@nearfield/store";
 import type { Environment } from "../environment.ts";
 import { type SegmentEntry, sha256 } from "./manifest.ts";
 
@@ -26,13 +27,19 @@ export async function loadModel({ store, runtime }: Environment, key: string): P
   return reading(key, Model.load(runtime, file));
 }
 
+/** The file stays pinned for the life of the process. */
+async function localPathOf({ store, runtime }: Environment, key: string): Promise<string> {
+  const files = localFilesOf(store, { verify: (path) => runtime.verifySegment(path) });
+  return (await files.pin(key)).path;
+}
+
 /** Reads all of it, which opening it does not. */
 export async function verifySegment(
   { store, runtime }: Environment,
   key: string,
   signal?: AbortSignal,
 ): Promise<void> {
-  const path = await reading(key, store.localPath(key));
+  const path = await reading(key, localPathOf({ store, runtime }, key));
   await reading(key, runtime.verifySegment(path, { signal }));
 }
 
@@ -56,7 +63,7 @@ export async function openSegments(
   for (const { key, hidden } of segments) {
     sources.push({
       name: key,
-      file: await reading(key, environment.store.localPath(key)),
+      file: await reading(key, localPathOf(environment, key)),
       hidden: hidden && (await readMask(environment, hidden)),
     });
   }

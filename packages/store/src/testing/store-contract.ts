@@ -1,8 +1,16 @@
 import { randomBytes } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { beforeEach, expect, test } from "vitest";
-import { commitNumber, numberedKey, type ObjectStore, openStore, readLatest } from "../index.ts";
+import {
+  commitNumber,
+  localFilesOf,
+  numberedKey,
+  type ObjectStore,
+  openStore,
+  readLatest,
+} from "../index.ts";
 import { raceProcesses } from "./race.ts";
+import { temporaryFolder } from "./temporary-folder.ts";
 
 export const utf8 = (text: string) => new TextEncoder().encode(text);
 export const textOf = (bytes: Uint8Array) => new TextDecoder().decode(bytes);
@@ -12,7 +20,10 @@ export function testStoreContract(newLocation: () => Promise<string>): void {
   let store: ObjectStore;
   beforeEach(async () => {
     store = await openStore(await newLocation());
+    return () => store.close();
   });
+  const pin = async (key: string) =>
+    localFilesOf(store, { folder: await temporaryFolder(), verify: async () => {} }).pin(key);
   const createAll = (...keys: string[]) => Promise.all(keys.map((k) => store.create(k, utf8(k))));
   const keysBelow = async (prefix: string) => (await store.list(prefix)).map(({ key }) => key);
 
@@ -21,8 +32,16 @@ export function testStoreContract(newLocation: () => Promise<string>): void {
     expect(await store.create("a/b", parts)).toBe(true);
     expect(textOf(await store.read("a/b"))).toBe("nearfield");
     expect(await store.size("a/b")).toBe(9);
-    expect(await readFile(await store.localPath("a/b"), "utf8")).toBe("nearfield");
   });
+
+  test("an object can be had as a local file", async () => {
+    await createAll("a/b");
+    const file = await pin("a/b");
+    expect(await readFile(file.path, "utf8")).toBe("a/b");
+    file.release();
+  });
+
+  test("the probe passes", () => store.probe());
 
   test("an object of thousands of parts comes back whole", async () => {
     const parts = Array.from({ length: 3000 }, (_, i) => randomBytes(i + 1));
@@ -64,7 +83,7 @@ export function testStoreContract(newLocation: () => Promise<string>): void {
     await createAll("a/b");
     expect(await store.size(key)).toBeUndefined();
     await expect(store.read(key)).rejects.toMatchObject({ code: "not_found" });
-    await expect(store.localPath(key)).rejects.toMatchObject({ code: "not_found" });
+    await expect(pin(key)).rejects.toMatchObject({ code: "not_found" });
     await store.delete([key]);
     expect(await keysBelow("a/")).toEqual(["a/b"]);
   });
@@ -102,7 +121,7 @@ export function testStoreContract(newLocation: () => Promise<string>): void {
         store.create(key, utf8("x")),
         store.read(key),
         store.size(key),
-        store.localPath(key),
+        pin(key),
         store.delete([key]),
         store.list(`${key}/`),
         store.listFolders(`${key}/`),
