@@ -9,6 +9,7 @@ import {
   type Metric,
   messageOf,
   NearfieldError,
+  type PackedHits,
   type PackedIds,
   type VectorArray,
 } from "@nearfield/common";
@@ -71,13 +72,6 @@ export interface CopiedRows {
 export interface Probes {
   offsets: Uint32Array;
   cells: Uint32Array;
-}
-
-/** A `BatchResult` whose ids have not been made into strings. */
-export interface PackedHits {
-  ids: PackedIds;
-  distances: Float32Array;
-  offsets: Uint32Array;
 }
 
 export interface PartialHits extends PackedHits {

@@ -1,6 +1,5 @@
 export type {
   MergedSegment,
-  PackedHits,
   PartialHits,
   Probes,
   SearchParams,
@@ -11,4 +10,4 @@ export type {
 export { BadRowError, namingRows } from "./errors.ts";
 export { describeSpec, Model } from "./model.ts";
 export { describeMachine, Runtime } from "./runtime.ts";
-export { type ScanRequest, SegmentSet, type StoredRows, unpackHits } from "./segment-set.ts";
+export { type ScanRequest, SegmentSet, type StoredRows } from "./segment-set.ts";

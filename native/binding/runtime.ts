@@ -1,4 +1,4 @@
-import { type Metric, type RowBatch, throwIfCancelled } from "@nearfield/common";
+import { type Metric, type PackedHits, type RowBatch, throwIfCancelled } from "@nearfield/common";
 import {
   type AsyncCalls,
   type AsyncFunctions,
@@ -6,7 +6,6 @@ import {
   addonPath,
   type Handle,
   type MachineFacts,
-  type PackedHits,
   type PartialHits,
 } from "./addon.ts";
 import { fromAddon, translatingErrors } from "./errors.ts";

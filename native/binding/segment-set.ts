@@ -1,7 +1,9 @@
 import {
   type BatchResult,
   type IdArray,
+  type PackedHits,
   packIds,
+  unpackHits,
   unpackIds,
   VECTOR_ARRAYS,
   type VectorArray,
@@ -10,7 +12,6 @@ import {
   addon,
   type CopiedRows,
   type Handle,
-  type PackedHits,
   type Scan,
   type SegmentFacts,
   type SegmentSource,
@@ -98,10 +99,6 @@ export class SegmentSet {
     const args = { segments: this.#segments, generations: Uint32Array.from(generations) };
     return this.#runtime.call("hideReplaced", args, options);
   }
-}
-
-export function unpackHits({ ids, distances, offsets }: PackedHits): BatchResult {
-  return { ids: unpackIds(ids), distances, offsets };
 }
 
 function unpackRows({ ids, elementType, vectors }: CopiedRows): StoredRows {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <optional>
 
 namespace nearfield {
 namespace {
@@ -102,10 +103,14 @@ Hits merge_hits(std::span<const PartialHits> parts, size_t query_count, size_t k
       if (cursor.place < cursor.end) cursors.push_back(cursor);
       ++next[i];
     }
-    for (size_t taken = 0; taken < k && !cursors.empty(); ++taken) {
+    std::optional<Cursor> last;
+    while (hits.distances.size() - hits.offsets.back() < k && !cursors.empty()) {
       const auto best = std::min_element(cursors.begin(), cursors.end());
-      hits.distances.push_back(best->part->distances[best->place]);
-      hits.ids.push_back(best->part->ids[best->place]);
+      if (!last || *last < *best) {
+        hits.distances.push_back(best->part->distances[best->place]);
+        hits.ids.push_back(best->part->ids[best->place]);
+      }
+      last = *best;
       if (++best->place == best->end) cursors.erase(best);
     }
     hits.offsets.push_back(static_cast<uint32_t>(hits.distances.size()));

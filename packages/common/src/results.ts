@@ -1,5 +1,21 @@
 import type { BatchResult } from "./api.ts";
+import { type PackedIds, packIds, unpackIds } from "./packed-ids.ts";
 import type { IdArray } from "./rows.ts";
+
+/** A `BatchResult` whose ids have not been made into strings. */
+export interface PackedHits {
+  ids: PackedIds;
+  distances: Float32Array;
+  offsets: Uint32Array;
+}
+
+export function packHits({ ids, distances, offsets }: BatchResult): PackedHits {
+  return { ids: packIds(ids), distances, offsets };
+}
+
+export function unpackHits({ ids, distances, offsets }: PackedHits): BatchResult {
+  return { ids: unpackIds(ids), distances, offsets };
+}
 
 /** The answer to the queries `start` to `end`. It shares no memory with the whole. */
 export function sliceResult(result: BatchResult, start: number, end: number): BatchResult {

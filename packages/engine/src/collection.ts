@@ -127,7 +127,7 @@ export class EngineCollection implements Collection {
     const plan = planSearch(snapshot, options);
     throwIfCancelled(plan.signal);
     const search =
-      snapshot.manifest.segments.length > 0
+      snapshot.manifest.segments.length > 0 && queries.count > 0
         ? this.#session.shards.search(snapshot, queries.vectors, plan)
         : this.#searchNothing(snapshot, queries);
     const result = await namingRows(search, (row) => `query ${row}`);

@@ -5,9 +5,16 @@ export { DEFAULT_BUDGET } from "./build/budget.ts";
 export type { RemoteInput } from "./build/input-file.ts";
 export { type JobRunner, type Step, Suspended } from "./build/job-runner.ts";
 export { runTask, type Task } from "./build/tasks.ts";
-export { readAllSnapshots, readManifest, type Snapshot } from "./catalog/catalog.ts";
+export {
+  exists,
+  listCollectionNames,
+  readHead,
+  readManifest,
+  type Snapshot,
+} from "./catalog/catalog.ts";
 export { liveRowsOf, type Manifest, type SegmentEntry } from "./catalog/manifest.ts";
-export { loadModelOf, openSegments } from "./catalog/open-index.ts";
+export { ModelCache } from "./catalog/model-cache.ts";
+export { openSegments } from "./catalog/open-index.ts";
 export { EngineDatabase, type EngineParts } from "./database.ts";
 export {
   closeEnvironment,
@@ -22,5 +29,5 @@ export { type OpenOptions, open } from "./open.ts";
 export { CoalescingShards } from "./query/coalescing-shards.ts";
 export { LocalShards } from "./query/local-shards.ts";
 export type { ShardRequest, ShardTransport } from "./query/shard-transport.ts";
-export { joinRows, pickRows, toIdArray } from "./row-batches.ts";
+export { joinRows, pickRows, sliceRows, toIdArray } from "./row-batches.ts";
 export { SharedResource } from "./shared-resource.ts";

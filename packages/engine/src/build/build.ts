@@ -154,9 +154,10 @@ async function reduce(
   const outlines = await mapInTurns(tasks, (task) => readSegmentOutline(store, task));
   return {
     segments: outlines.map(({ entry }) => ({ ...entry, generation })),
-    highestId: outlines
-      .map(({ highestId }) => BigInt(highestId))
-      .reduce((a, b) => (a > b ? a : b), 0n),
+    highestId:
+      BigUint64Array.from(outlines, ({ highestId }) => BigInt(highestId))
+        .sort()
+        .at(-1) ?? 0n,
   };
 }
 

@@ -1,7 +1,7 @@
 // The exact neighbours that calibration measures against.
 
-import { type BatchResult, MAX_K, packIds, type RowBatch } from "@nearfield/common";
-import { type Runtime, type SegmentSet, unpackHits } from "@nearfield/native";
+import { type BatchResult, MAX_K, packHits, type RowBatch, unpackHits } from "@nearfield/common";
+import type { Runtime, SegmentSet } from "@nearfield/native";
 import { sliceRows } from "../row-batches.ts";
 
 export const CALIBRATION_QUERIES = 1000;
@@ -57,9 +57,7 @@ export function mergeNeighbours(
 ): Promise<BatchResult[]> {
   return Promise.all(
     depths.map(async ({ k, queries }, index) => {
-      const parts = [left[index], right[index]].flatMap((part) =>
-        part ? [{ ...part, ids: packIds(part.ids) }] : [],
-      );
+      const parts = [left[index], right[index]].flatMap((part) => (part ? [packHits(part)] : []));
       return unpackHits(await runtime.mergeHits(parts, queries.count, k + 1));
     }),
   );

@@ -46,8 +46,13 @@ export async function readManifest(
   return decodeManifest(await store.read(key), key) ?? undefined;
 }
 
+/** Some of them may have been dropped. */
+export async function listCollectionNames(store: ObjectStore): Promise<string[]> {
+  return (await store.listFolders(COLLECTIONS)).filter(isCollectionName);
+}
+
 export async function readAllSnapshots(store: ObjectStore): Promise<Snapshot[]> {
-  const names = (await store.listFolders(COLLECTIONS)).filter(isCollectionName);
+  const names = await listCollectionNames(store);
   const heads: Head[] = [];
   for (const name of names) heads.push(await readHead(store, name));
   return heads.filter(exists);

@@ -142,8 +142,7 @@ export function testIds(factory: DatabaseFactory): void {
     expect(recall).toBeGreaterThan(0.93);
   });
 
-  // A known fault: the map tasks find the true neighbours before it is known which rows are replaced.
-  test.fails("a codes-only collection is calibrated on the rows that were not replaced", async () => {
+  test("a codes-only collection is calibrated on the rows that were not replaced", async () => {
     const space = await Workspace.create(factory);
     const collection = await space.importEntries(WRITTEN_TWICE, CODES_ONLY);
     expect((await collection.info()).calibration?.bestRecall).toBeGreaterThan(0.95);

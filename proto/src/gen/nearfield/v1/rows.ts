@@ -79,6 +79,8 @@ export interface Failure {
   code: number;
   /** One line with the cause and the cure. */
   message: string;
+  /** With RESOURCE_EXHAUSTED: there is no room at this moment, and the request may be sent again. */
+  overloaded: boolean;
 }
 
 function createBaseVectors(): Vectors {
@@ -286,7 +288,7 @@ export const Hits: MessageFns<Hits> = {
 };
 
 function createBaseFailure(): Failure {
-  return { code: 0, message: "" };
+  return { code: 0, message: "", overloaded: false };
 }
 
 export const Failure: MessageFns<Failure> = {
@@ -296,6 +298,9 @@ export const Failure: MessageFns<Failure> = {
     }
     if (message.message !== "") {
       writer.uint32(18).string(message.message);
+    }
+    if (message.overloaded !== false) {
+      writer.uint32(24).bool(message.overloaded);
     }
     return writer;
   },
@@ -327,6 +332,14 @@ export const Failure: MessageFns<Failure> = {
             }
 
             message.message = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.overloaded = reader.bool();
             continue;
           }
         }

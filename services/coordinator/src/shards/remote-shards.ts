@@ -1,0 +1,184 @@
+import type { Membership } from "@nearfield/cluster";
+import {
+  type BatchResult,
+  type Id,
+  type IdArray,
+  joinResults,
+  messageOf,
+  NearfieldError,
+  packIds,
+  type RowBatch,
+  unpackIds,
+  type VectorArray,
+} from "@nearfield/common";
+import {
+  type Environment,
+  joinRows,
+  ModelCache,
+  pickRows,
+  type ShardRequest,
+  type ShardTransport,
+  type Snapshot,
+  sliceRows,
+  toIdArray,
+} from "@nearfield/engine";
+import { BadRowError, type Model, type StoredRows } from "@nearfield/native";
+import { fromWireIds, fromWireVectors, toWireIds } from "@nearfield/proto";
+import { searchRemotely } from "./remote-search.ts";
+import { Replicas } from "./replicas.ts";
+import { scatter, toWireShards } from "./scatter.ts";
+import type { Answer } from "./searcher-link.ts";
+
+export interface ShardLoad {
+  collection: string;
+  queries: number;
+  /** For each shard, how many of the queries visited it. */
+  shardQueries: number[];
+}
+
+// A larger search is sent in pieces, so that no message holds up a stream for long.
+const MOST_QUERIES = 8192;
+const MOST_HITS = 1 << 19;
+const MOST_QUERY_BYTES = 8 << 20;
+const WARM_TIMEOUT_MS = 120_000;
+
+/** Reaches the shards through the searchers of a cluster. */
+export class RemoteShards implements ShardTransport {
+  readonly #replicas: Replicas;
+  readonly #models: ModelCache;
+  readonly #shardEnds = new WeakMap<Model, Uint32Array>();
+  readonly #loads = new Map<string, ShardLoad>();
+
+  constructor(
+    environment: Environment,
+    private readonly membership: Membership,
+  ) {
+    this.#replicas = new Replicas(membership);
+    this.#models = new ModelCache(environment);
+  }
+
+  /** Since this process started, in order of collection. */
+  get loads(): ShardLoad[] {
+    return [...this.#loads.values()].sort((a, b) => (a.collection < b.collection ? -1 : 1));
+  }
+
+  async search(
+    snapshot: Snapshot,
+    vectors: VectorArray,
+    request: ShardRequest,
+  ): Promise<BatchResult> {
+    const { dimension, shards, idType } = snapshot.manifest.settings;
+    const model = await this.#models.of(snapshot);
+    const shardEnds = this.#shardEnds.get(model) ?? Uint32Array.from(model.splitCells(shards));
+    this.#shardEnds.set(model, shardEnds);
+    const onRouted = (count: number, visits: ArrayLike<number>): void =>
+      this.#count(snapshot.name, count, visits);
+    const scope = { replicas: this.#replicas, snapshot, model, shardEnds, onRouted };
+
+    const all: RowBatch = { count: vectors.length / dimension, dimension, vectors };
+    const rowBytes = dimension * vectors.BYTES_PER_ELEMENT;
+    const step = Math.floor(
+      Math.min(MOST_QUERIES, MOST_HITS / request.k, MOST_QUERY_BYTES / rowBytes),
+    );
+    const pieces: BatchResult[] = [];
+    for (let start = 0; start < all.count; start += step) {
+      const queries = sliceRows(all, start, Math.min(all.count, start + step));
+      const piece = await searchRemotely(scope, queries, request).catch((error: unknown) => {
+        throw error instanceof BadRowError
+          ? new BadRowError(start + error.row, error.problem)
+          : error;
+      });
+      // An answer without hits does not know the type of ids.
+      pieces.push(
+        piece.ids.length > 0 ? piece : { ...piece, ids: toIdArray([], idType === "string") },
+      );
+    }
+    return joinResults(pieces);
+  }
+
+  async findRows(snapshot: Snapshot, ids: IdArray, signal?: AbortSignal): Promise<StoredRows> {
+    const { dimension } = snapshot.manifest.settings;
+    const wireIds = toWireIds(packIds(ids));
+    const read = (answer: Answer): RowBatch => {
+      if (answer?.$case !== "rows")
+        throw new NearfieldError("internal", "a searcher answered a look-up without rows");
+      const found = unpackIds(fromWireIds(answer.value.ids));
+      return {
+        count: found.length,
+        dimension,
+        ids: found,
+        vectors: fromWireVectors(answer.value.vectors),
+      };
+    };
+    const { replies } = await scatter<RowBatch>(this.#replicas, {
+      snapshot,
+      signal,
+      spread: false,
+      plan: async () => ({
+        errand: (_, shards) => ({
+          question: { $case: "find", value: { shards, ids: wireIds } },
+          read,
+        }),
+      }),
+    });
+    const parts = replies.filter((reply) => reply.count > 0);
+    const found = joinRows(parts, dimension);
+    const places = new Map<Id, number>(
+      Array.from<Id, [Id, number]>(found.ids ?? [], (id, place) => [id, place]),
+    );
+    const order = Array.from<Id>(ids).flatMap((id) => places.get(id) ?? []);
+    const rows = pickRows(found, Uint32Array.from(order));
+    const hasVectors = parts.some((part) => part.vectors.length > 0);
+    return { ids: rows.ids ?? [], vectors: hasVectors ? rows.vectors : undefined };
+  }
+
+  /** Has each shard's owners fetch a new snapshot. Gives what the user should be told. */
+  async warm(snapshot: Snapshot): Promise<string[]> {
+    await this.membership.refresh();
+    const placement = [...this.#replicas.placementOf(snapshot).values()];
+    const owners = new Set(placement.flatMap((place) => place.owners));
+    if (placement.length > 0 && owners.size === 0)
+      return ["no searcher is running; the rows can be searched once one is"];
+    const signal = AbortSignal.timeout(WARM_TIMEOUT_MS);
+    const warnings = Array.from(owners, async (owner) => {
+      const shards = placement
+        .filter((place) => place.owners.includes(owner))
+        .map(({ shard }) => shard);
+      try {
+        await this.#replicas
+          .linkTo(owner)
+          .ask(
+            { $case: "warm", value: toWireShards(snapshot, shards) },
+            { signal, hasAlternative: () => true },
+          );
+        return [];
+      } catch (error) {
+        const problem = signal.aborted ? "it is still fetching them" : messageOf(error);
+        return [`searcher ${owner.id} does not serve its shards yet: ${problem}`];
+      }
+    });
+    return (await Promise.all(warnings)).flat();
+  }
+
+  release(name: string): void {
+    this.#models.forget(name);
+    this.#loads.delete(name);
+  }
+
+  close(): void {
+    this.#replicas.close();
+  }
+
+  #count(collection: string, queries: number, visits: ArrayLike<number>): void {
+    const known = this.#loads.get(collection);
+    const before = known?.shardQueries.length === visits.length ? known : undefined;
+    this.#loads.set(collection, {
+      collection,
+      queries: (before?.queries ?? 0) + queries,
+      shardQueries: Array.from(
+        visits,
+        (count, shard) => count + (before?.shardQueries[shard] ?? 0),
+      ),
+    });
+  }
+}

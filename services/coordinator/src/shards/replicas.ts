@@ -1,0 +1,118 @@
+import {
+  type Membership,
+  placeShards,
+  type SearcherEntry,
+  type ShardPlacement,
+} from "@nearfield/cluster";
+import type { Snapshot } from "@nearfield/engine";
+import { SearcherLink } from "./searcher-link.ts";
+
+export interface Assignment {
+  /** Each searcher that is to be asked, with its shards. */
+  errands: { link: SearcherLink; shards: number[] }[];
+  /** The shards that have no searcher left to try. */
+  unserved: number[];
+}
+
+/** Chooses which replica of each shard to ask. */
+export class Replicas {
+  readonly #links = new Map<string, SearcherLink>();
+  #placements = new WeakMap<Snapshot, Map<number, ShardPlacement>>();
+  #searchers: readonly SearcherEntry[] = [];
+  #turn = 0;
+
+  constructor(private readonly membership: Membership) {}
+
+  /** By shard, for the shards that have rows. */
+  placementOf(snapshot: Snapshot): ReadonlyMap<number, ShardPlacement> {
+    this.#follow();
+    let placement = this.#placements.get(snapshot);
+    if (!placement) {
+      placement = new Map(
+        placeShards(snapshot, this.#searchers).map((place) => [place.shard, place]),
+      );
+      this.#placements.set(snapshot, placement);
+    }
+    return placement;
+  }
+
+  linkTo({ address }: SearcherEntry): SearcherLink {
+    const link = this.#links.get(address) ?? new SearcherLink(address);
+    this.#links.set(address, link);
+    return link;
+  }
+
+  /**
+   * With `spread`, the shards go to as many searchers as can share the work. Without, they go to
+   * few, since a small search costs more in messages than in scanning.
+   */
+  assign(
+    snapshot: Snapshot,
+    shards: readonly number[],
+    tried: ReadonlySet<SearcherLink>,
+    spread: boolean,
+  ): Assignment {
+    const placement = this.placementOf(snapshot);
+    const chosen = new Map<SearcherLink, number[]>();
+    const unserved: number[] = [];
+    const turn = this.#turn++;
+    const costOf = (link: SearcherLink): number => {
+      const given = chosen.get(link)?.length ?? 0;
+      if (spread) return link.load + given;
+      return given > 0 ? -1 : link.load;
+    };
+    for (const shard of shards) {
+      const links = this.#bestCandidates(placement.get(shard), tried);
+      // Equals take turns.
+      const first = turn % links.length;
+      const [link] = [...links.slice(first), ...links.slice(0, first)].sort(
+        (a, b) => costOf(a) - costOf(b),
+      );
+      if (link) chosen.set(link, [...(chosen.get(link) ?? []), shard]);
+      else unserved.push(shard);
+    }
+    return { errands: Array.from(chosen, ([link, given]) => ({ link, shards: given })), unserved };
+  }
+
+  /** Whether each of the shards has a searcher that has not been tried and seems well. */
+  haveAlternatives(
+    snapshot: Snapshot,
+    shards: readonly number[],
+    tried: ReadonlySet<SearcherLink>,
+  ): boolean {
+    const placement = this.placementOf(snapshot);
+    return shards.every((shard) =>
+      this.#bestCandidates(placement.get(shard), tried).some((link) => !link.isSuspect),
+    );
+  }
+
+  close(): void {
+    for (const link of this.#links.values()) link.close();
+    this.#links.clear();
+  }
+
+  /** Warm searchers; failing those, owners that will have to fetch the shard; and last, suspects. */
+  #bestCandidates(
+    place: ShardPlacement | undefined,
+    tried: ReadonlySet<SearcherLink>,
+  ): SearcherLink[] {
+    const untried = (searchers: readonly SearcherEntry[] = []): SearcherLink[] =>
+      searchers.map((searcher) => this.linkTo(searcher)).filter((link) => !tried.has(link));
+    const tiers = [untried(place?.holders), untried(place?.owners)];
+    const well = tiers.map((links) => links.filter((link) => !link.isSuspect));
+    return [...well, ...tiers].find((links) => links.length > 0) ?? [];
+  }
+
+  #follow(): void {
+    const { searchers } = this.membership;
+    if (searchers === this.#searchers) return;
+    this.#searchers = searchers;
+    this.#placements = new WeakMap();
+    for (const [address, link] of this.#links) {
+      // One that has left still answers what it was asked, and its link goes the next time.
+      if (link.load > 0 || searchers.some((searcher) => searcher.address === address)) continue;
+      link.close();
+      this.#links.delete(address);
+    }
+  }
+}

@@ -1,0 +1,134 @@
+// A searcher's end of the streams that coordinators keep open to it.
+
+import type { ServerDuplexStream } from "@grpc/grpc-js";
+import { NearfieldError, packIds, unpackIds } from "@nearfield/common";
+import {
+  fromWireIds,
+  fromWireVectors,
+  type internal,
+  toFailure,
+  toWireHits,
+  toWireIds,
+  toWireVectors,
+  unpack,
+} from "@nearfield/proto";
+import { Admission } from "@nearfield/rpc";
+import type { Holdings, ShardsWanted } from "./holdings.ts";
+
+type Stream = ServerDuplexStream<internal.ExchangeRequest, internal.ExchangeResponse>;
+type Answer = internal.ExchangeResponse["response"];
+
+const LIMITS = { requests: 1024, bytes: 512 * 2 ** 20 };
+/** An id and a distance. */
+const HIT_BYTES = 12;
+
+export class Exchange {
+  readonly #admission = new Admission("a searcher", LIMITS);
+  /** Each open stream, with its requests under way. */
+  readonly #streams = new Map<Stream, Map<number, AbortController>>();
+  #ending = false;
+
+  constructor(private readonly holdings: Holdings) {}
+
+  serve(stream: Stream): void {
+    const underWay = new Map<number, AbortController>();
+    this.#streams.set(stream, underWay);
+    const drop = (): void => {
+      this.#streams.delete(stream);
+      for (const controller of underWay.values()) controller.abort();
+    };
+    stream.on("cancelled", drop).on("error", drop);
+    stream.on("end", () => {
+      drop();
+      stream.end();
+    });
+    stream.on("data", async ({ id, request }: internal.ExchangeRequest) => {
+      if (request?.$case === "cancel") return underWay.get(id)?.abort();
+      const controller = new AbortController();
+      underWay.set(id, controller);
+      const response = await this.#answer(request, controller.signal).catch(
+        (error: unknown): Answer => ({ $case: "error", value: toFailure(error) }),
+      );
+      underWay.delete(id);
+      if (!controller.signal.aborted && !stream.writableEnded) stream.write({ id, response });
+      if (this.#ending && underWay.size === 0) stream.end();
+    });
+  }
+
+  /** Ends each stream once its requests are answered. */
+  end(): void {
+    this.#ending = true;
+    for (const [stream, underWay] of this.#streams) {
+      if (underWay.size === 0) stream.end();
+    }
+  }
+
+  async #answer(
+    request: internal.ExchangeRequest["request"],
+    signal: AbortSignal,
+  ): Promise<Answer> {
+    if (request?.$case === "ping") return undefined;
+    if (this.#ending) throw new NearfieldError("unavailable", "the searcher is stopping");
+    switch (request?.$case) {
+      case "scan":
+        return this.#scan(request.value, signal);
+      case "find":
+        return this.#find(request.value, signal);
+      case "warm":
+        return this.holdings.use(toWanted(request.value), async () => undefined);
+      default:
+        throw new NearfieldError(
+          "failed_precondition",
+          "a searcher was asked something that it does not know; upgrade the searchers first",
+        );
+    }
+  }
+
+  #scan(scan: internal.Scan, signal: AbortSignal): Promise<Answer> {
+    const { k, exact } = scan;
+    const queries = fromWireVectors(scan.queries);
+    const count = queries.length / (scan.queries?.dimension || 1);
+    const probes =
+      scan.probeOffsets.length > 0
+        ? {
+            offsets: unpack(Uint32Array, scan.probeOffsets),
+            cells: unpack(Uint32Array, scan.probeCells),
+          }
+        : undefined;
+    const params = Object.fromEntries(scan.params);
+    return this.#admission.admit(
+      queries.byteLength + scan.probeCells.length + count * k * HIT_BYTES,
+      () =>
+        this.holdings.use(toWanted(scan.shards), async (segments, members) => {
+          const hits = await segments.searchPacked(queries, {
+            k,
+            exact,
+            params,
+            probes,
+            members,
+            signal,
+          });
+          return { $case: "hits", value: toWireHits(hits) };
+        }),
+    );
+  }
+
+  /** It may also give rows of other shards that it holds. They are of the same snapshot. */
+  #find(find: internal.Find, signal: AbortSignal): Promise<Answer> {
+    const ids = fromWireIds(find.ids);
+    return this.#admission.admit(ids.numbers.byteLength, () =>
+      this.holdings.use(toWanted(find.shards), async (segments) => {
+        const found = await segments.findRows(unpackIds(ids), { signal });
+        const vectors =
+          found.vectors && toWireVectors(found.vectors, segments.model.traits.dimension);
+        return { $case: "rows", value: { ids: toWireIds(packIds(found.ids)), vectors } };
+      }),
+    );
+  }
+}
+
+function toWanted(shards: internal.Shards | undefined): ShardsWanted {
+  if (!shards)
+    throw new NearfieldError("invalid_argument", "a request to a searcher names no shards");
+  return { ...shards, manifest: Number(shards.manifest) };
+}
