@@ -1,0 +1,71 @@
+import { unlessAborted } from "@nearfield/common";
+import type { RunningService, ServiceConfig } from "@nearfield/rpc";
+import type { Command } from "commander";
+import { globalOptions } from "../global-options.ts";
+import { withInterrupt } from "../interrupt.ts";
+import { printJson, printLines } from "../output.ts";
+import { parseAddress, setting } from "./service-options.ts";
+
+/** Where clients look for the public API. */
+export const API_ADDRESS = "127.0.0.1:7700";
+export const FREE_PORT = "127.0.0.1:0";
+
+/** How long something that was abandoned, such as a request to S3, may keep the process alive. */
+const LINGER_MS = 250;
+/** An orphan's stop is cut short, as nobody is left to kill it. */
+const ORPHAN_STOP_MS = 2000;
+
+/**
+ * Makes `command` run a service until SIGINT or SIGTERM, or until a parent with an IPC channel to
+ * this process dies. `start` should load the service with `import()`, so that other commands do not
+ * pay for it. Its signal fires if the service is told to stop while it starts.
+ */
+export function runService(
+  command: Command,
+  start: (config: ServiceConfig, signal: AbortSignal) => Promise<RunningService>,
+  defaultAddress = API_ADDRESS,
+): Command {
+  const listen = setting("--listen <host:port>", "where to listen", parseAddress, defaultAddress);
+  return command.addOption(listen).action(async (flags: { listen: string }) => {
+    const { json, store, threads, cacheDir, cacheBytes } = globalOptions(command);
+    const service = command.name();
+    const { createLogger } = await import("@nearfield/rpc");
+    const log = createLogger(service);
+    const config = { listen: flags.listen, store, threads, cacheDir, cacheBytes, log };
+
+    await untilToldToStop(async (signal) => {
+      const running = await unlessAborted<RunningService>(signal, (resolve, reject) => {
+        start(config, signal).then(resolve, reject);
+      }).catch((error: unknown) => {
+        if (!signal.aborted) throw error;
+      });
+      if (!running) return;
+      try {
+        const { address } = running;
+        await (json
+          ? printJson({ service, address })
+          : printLines([`nearfield ${service} is listening on ${address}`]));
+        await unlessAborted(signal, () => {}).catch(() => {});
+      } finally {
+        log.info("stopping");
+        await running.stop();
+      }
+    });
+  });
+}
+
+async function untilToldToStop(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  const orphaned = new AbortController();
+  const onOrphaned = (): void => {
+    orphaned.abort();
+    setTimeout(() => process.kill(process.pid, "SIGKILL"), ORPHAN_STOP_MS).unref();
+  };
+  if (process.send && !process.connected) onOrphaned();
+  process.once("disconnect", onOrphaned);
+  process.channel?.unref();
+  try {
+    await withInterrupt((interrupted) => work(AbortSignal.any([interrupted, orphaned.signal])));
+  } finally {
+    setTimeout(() => process.exit(), LINGER_MS).unref();
+  }
+}
