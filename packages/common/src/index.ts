@@ -1,9 +1,15 @@
 export * from "./abort.ts";
 export type * from "./api.ts";
+export * from "./checks.ts";
+export type * from "./cluster.ts";
 export * from "./error.ts";
 export * from "./jobs.ts";
 export * from "./limits.ts";
+export * from "./names.ts";
+export * from "./open-calls.ts";
 export * from "./packed-ids.ts";
+export * from "./read-arguments.ts";
 export * from "./results.ts";
 export * from "./rows.ts";
+export * from "./settings.ts";
 export * from "./upload.ts";

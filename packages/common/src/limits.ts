@@ -5,3 +5,7 @@ export const MAX_UINT64 = 2n ** 64n - 1n;
 export const DEFAULT_K = 10;
 export const DEFAULT_RECALL = 0.95;
 export const MAX_MESSAGE_BYTES = 64 * 2 ** 20;
+export const MAX_SHARDS = 4096;
+export const MAX_REPLICAS = 64;
+/** Of one call. */
+export const MAX_HITS = 2 ** 28;

@@ -1,6 +1,6 @@
-import type { BatchResult } from "./api.ts";
+import type { BatchResult, Hit, Row } from "./api.ts";
 import { type PackedIds, packIds, unpackIds } from "./packed-ids.ts";
-import type { IdArray } from "./rows.ts";
+import type { Id, IdArray } from "./rows.ts";
 
 /** A `BatchResult` whose ids have not been made into strings. */
 export interface PackedHits {
@@ -58,4 +58,30 @@ export function joinResults(parts: readonly BatchResult[]): BatchResult {
   const missing = new Set(parts.flatMap((part) => part.missingShards ?? []));
   if (missing.size > 0) joined.missingShards = [...missing].sort((a, b) => a - b);
   return joined;
+}
+
+/** Of the answer to one query. */
+export function toHits({ ids, distances }: BatchResult): Hit[] {
+  const hits: Hit[] = [];
+  distances.forEach((distance, index) => {
+    hits.push({ id: ids[index] as Id, distance });
+  });
+  return hits;
+}
+
+/** Those of some ids that have a row, in the order in which they were asked for. */
+export interface FoundRows {
+  ids: IdArray;
+  /** Absent in a codes-only collection. */
+  vectors?: Float32Array;
+}
+
+export function toRows(wanted: IdArray, found: FoundRows, dimension: number): (Row | undefined)[] {
+  const { ids, vectors } = found;
+  let next = 0;
+  return Array.from<Id, Row | undefined>(wanted, (id) => {
+    if (ids[next] !== id) return undefined;
+    const start = next++ * dimension;
+    return vectors ? { id, vector: vectors.slice(start, start + dimension) } : { id };
+  });
 }

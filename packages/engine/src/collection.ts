@@ -9,23 +9,22 @@ import {
   newId,
   type ReadOptions,
   type Row,
-  type RowBatch,
   type SearchOptions,
   type TaskOptions,
-  throwIfCancelled,
+  toHits,
+  toIds,
+  toLeastNumber,
+  toOneQuery,
+  toQueries,
+  toRows,
   type Vectors,
   type VerifyReport,
 } from "@nearfield/common";
-import { toFloat32 } from "@nearfield/formats";
-import { namingRows } from "@nearfield/native";
 import { deleteUpload } from "./build/input-file.ts";
 import { storeTuneQueries, tuneCollection } from "./build/tune.ts";
-import type { Snapshot } from "./catalog/catalog.ts";
 import { infoOf } from "./catalog/info.ts";
 import { verifyObjects } from "./catalog/verify.ts";
-import { toIds, toLeastNumber, toOneQuery, toQueries } from "./query/arguments.ts";
-import { planSearch } from "./query/plan.ts";
-import { toIdArray } from "./row-batches.ts";
+import { PinnedCollection, shapeOf } from "./query/pinned-collection.ts";
 import type { Session } from "./session.ts";
 
 export class EngineCollection implements Collection {
@@ -39,39 +38,21 @@ export class EngineCollection implements Collection {
   }
 
   search(vector: Vectors, options: SearchOptions = {}): Promise<Hit[]> {
-    return this.#read(options, async (snapshot) => {
-      // Hits have no place to say that shards are missing.
-      const whole = { ...options, allowPartial: false };
-      const { ids, distances } = await this.#search(snapshot, toOneQuery(vector, snapshot), whole);
-      const hits: Hit[] = [];
-      distances.forEach((distance, index) => {
-        hits.push({ id: ids[index] as Id, distance });
-      });
-      return hits;
-    });
-  }
-
-  searchBatch(queries: Vectors, options: BatchOptions = {}): Promise<BatchResult> {
-    return this.#read(options, (snapshot) =>
-      this.#search(snapshot, toQueries(queries, snapshot), options),
+    // Hits have no place to say that shards are missing.
+    const whole = { ...options, allowPartial: false };
+    return this.read(options, async (pinned) =>
+      toHits(await pinned.search(toOneQuery(vector, pinned.shape), whole)),
     );
   }
 
+  searchBatch(queries: Vectors, options: BatchOptions = {}): Promise<BatchResult> {
+    return this.read(options, (pinned) => pinned.search(toQueries(queries, pinned.shape), options));
+  }
+
   get(ids: readonly (Id | number)[], options: ReadOptions = {}): Promise<(Row | undefined)[]> {
-    return this.#read(options, async (snapshot) => {
-      const { settings, segments } = snapshot.manifest;
-      const wanted = toIds(ids, snapshot);
-      const found =
-        segments.length > 0
-          ? await this.#session.shards.findRows(snapshot, wanted, options.signal)
-          : undefined;
-      const vectors = found?.vectors && toFloat32(found.vectors);
-      let next = 0;
-      return Array.from<Id, Row | undefined>(wanted, (id) => {
-        if (found?.ids[next] !== id) return undefined;
-        const start = next++ * settings.dimension;
-        return vectors ? { id, vector: vectors.slice(start, start + settings.dimension) } : { id };
-      });
+    return this.read(options, async (pinned) => {
+      const wanted = toIds(ids, pinned.shape);
+      return toRows(wanted, await pinned.findRows(wanted, options.signal), pinned.shape.dimension);
     });
   }
 
@@ -84,7 +65,12 @@ export class EngineCollection implements Collection {
     return this.#session.change(this.name, async () => {
       const snapshot = await snapshots.latest(this.name);
       const request = { collection: this.name, uploadId: newId("upload") };
-      await storeTuneQueries(builder, snapshot, toQueries(queries, snapshot), request.uploadId);
+      await storeTuneQueries(
+        builder,
+        snapshot,
+        toQueries(queries, shapeOf(snapshot)),
+        request.uploadId,
+      );
       try {
         const { signal, onProgress } = options;
         return (await tuneCollection(builder, request, { signal, onProgress })).info;
@@ -101,46 +87,21 @@ export class EngineCollection implements Collection {
     );
   }
 
-  /** Pins one snapshot for the whole call. */
-  #read<T>({ after }: ReadOptions, work: (snapshot: Snapshot) => Promise<T>): Promise<T> {
+  /** Pins one snapshot for `work`, which starts over if that snapshot turns out to be gone. */
+  read<T>({ after }: ReadOptions, work: (pinned: PinnedCollection) => Promise<T>): Promise<T> {
     const { snapshots } = this.#session;
     return this.#session.call(async () => {
       const snapshot = await snapshots.recent(this.name, toLeastNumber(after));
       try {
-        return await work(snapshot);
+        return await work(new PinnedCollection(this.#session, snapshot));
       } catch (error) {
         // Objects that are gone may only mean that another process has dropped the collection.
         const latest = hasCode(error, "data_loss", "not_found")
           ? await snapshots.latest(this.name)
           : snapshot;
         if (latest.number === snapshot.number) throw error;
-        return work(latest);
+        return work(new PinnedCollection(this.#session, latest));
       }
     });
-  }
-
-  async #search(
-    snapshot: Snapshot,
-    queries: RowBatch,
-    options: BatchOptions,
-  ): Promise<BatchResult> {
-    const plan = planSearch(snapshot, options);
-    throwIfCancelled(plan.signal);
-    const search =
-      snapshot.manifest.segments.length > 0 && queries.count > 0
-        ? this.#session.shards.search(snapshot, queries.vectors, plan)
-        : this.#searchNothing(snapshot, queries);
-    const result = await namingRows(search, (row) => `query ${row}`);
-    if (plan.expectedRecall !== undefined) result.expectedRecall = plan.expectedRecall;
-    return result;
-  }
-
-  async #searchNothing({ manifest }: Snapshot, queries: RowBatch): Promise<BatchResult> {
-    await this.#session.builder.runtime.checkRows(queries, manifest.settings.metric);
-    return {
-      ids: toIdArray([], manifest.settings.idType === "string"),
-      distances: new Float32Array(),
-      offsets: new Uint32Array(queries.count + 1),
-    };
   }
 }

@@ -11,6 +11,7 @@ import {
   newId,
   type SendPart,
   toFileNames,
+  toQueries,
   uploadFile,
   type Vectors,
 } from "@nearfield/common";
@@ -41,7 +42,7 @@ import { EngineCollection } from "./collection.ts";
 import type { Environment } from "./environment.ts";
 import type { JobDriver } from "./jobs/job-driver.ts";
 import { EngineJobs } from "./jobs/jobs.ts";
-import { toQueries } from "./query/arguments.ts";
+import { shapeOf } from "./query/pinned-collection.ts";
 import type { ShardTransport } from "./query/shard-transport.ts";
 import { Session } from "./session.ts";
 import { Turns } from "./turns.ts";
@@ -91,7 +92,7 @@ export class EngineDatabase implements Database {
   }
 
   /** A handle that does not ask the store whether the collection exists, as its calls will tell. */
-  collectionNamed(name: string): Collection {
+  collectionNamed(name: string): EngineCollection {
     return new EngineCollection(this.#session, name);
   }
 
@@ -159,7 +160,7 @@ export class EngineDatabase implements Database {
     const { builder, snapshots } = this.#session;
     return this.#session.call(async () => {
       const snapshot = await snapshots.latest(name);
-      await storeTuneQueries(builder, snapshot, toQueries(queries, snapshot), jobId);
+      await storeTuneQueries(builder, snapshot, toQueries(queries, shapeOf(snapshot)), jobId);
       return this.jobs.submit(jobId, { kind: "tune", collection: name, uploadId: jobId });
     });
   }

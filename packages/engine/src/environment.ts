@@ -1,7 +1,7 @@
 import type { TaskOptions } from "@nearfield/common";
+import { checkInteger } from "@nearfield/common";
 import { Runtime } from "@nearfield/native";
 import { type LocalFiles, localFilesOf, type ObjectStore } from "@nearfield/store";
-import { checkInteger } from "./checks.ts";
 
 /** All that a build task or a searcher works with. */
 export interface Environment {

@@ -28,6 +28,7 @@ export { JobList, type JobRecord, readJob } from "./jobs/job-record.ts";
 export { type OpenOptions, open } from "./open.ts";
 export { CoalescingShards } from "./query/coalescing-shards.ts";
 export { LocalShards } from "./query/local-shards.ts";
+export type { PinnedCollection } from "./query/pinned-collection.ts";
 export type { ShardRequest, ShardTransport } from "./query/shard-transport.ts";
 export { joinRows, pickRows, sliceRows, toIdArray } from "./row-batches.ts";
 export { SharedResource } from "./shared-resource.ts";

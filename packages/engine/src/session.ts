@@ -1,4 +1,4 @@
-import { NearfieldError } from "@nearfield/common";
+import { OpenCalls } from "@nearfield/common";
 import type { Builder } from "./build/builder.ts";
 import type { SnapshotCache } from "./catalog/snapshot-cache.ts";
 import { closeEnvironment } from "./environment.ts";
@@ -7,9 +7,7 @@ import type { ShardTransport } from "./query/shard-transport.ts";
 
 /** What a database and its collections share: the three seams, and the count of calls under way. */
 export class Session {
-  #calls = 0;
-  #onIdle?: () => void;
-  #closing?: Promise<void>;
+  readonly #calls = new OpenCalls();
 
   constructor(
     readonly builder: Builder,
@@ -19,14 +17,8 @@ export class Session {
   ) {}
 
   /** Runs a public call, unless the database is closed. */
-  async call<T>(work: () => Promise<T>): Promise<T> {
-    if (this.#closing) throw new NearfieldError("failed_precondition", "the database is closed");
-    this.#calls++;
-    try {
-      return await work();
-    } finally {
-      if (--this.#calls === 0) this.#onIdle?.();
-    }
+  call<T>(work: () => Promise<T>): Promise<T> {
+    return this.#calls.run(work);
   }
 
   /** Runs a public call that may commit, so that later calls see what it did. */
@@ -35,14 +27,10 @@ export class Session {
   }
 
   close(): Promise<void> {
-    this.#closing ??= new Promise<void>((resolve) => {
-      this.#onIdle = resolve;
-      if (this.#calls === 0) resolve();
-    }).then(async () => {
+    return this.#calls.close(async () => {
       await this.driver.close();
       this.shards.close();
       closeEnvironment(this.builder);
     });
-    return this.#closing;
   }
 }

@@ -1,10 +1,9 @@
 // Decides what a build does: whether it trains, and which rows it encodes under which ids.
 
-import { MAX_UINT64, NearfieldError, VECTOR_ARRAYS } from "@nearfield/common";
+import { invalid, MAX_UINT64, NearfieldError, VECTOR_ARRAYS } from "@nearfield/common";
 import { describeSpec } from "@nearfield/native";
 import { keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
-import { invalid } from "../checks.ts";
 import { type BuildBudget, rowsPerRange } from "./budget.ts";
 import { countRows, type InputRange, type NumberedRange, splitRange } from "./input-range.ts";
 import { leastRowsFor } from "./train-task.ts";

@@ -1,8 +1,8 @@
 import type { ImportResult } from "@nearfield/common";
+import { invalid } from "@nearfield/common";
 import type { Head } from "../catalog/catalog.ts";
 import { emptyManifest, keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
-import { invalid } from "../checks.ts";
 import { build } from "./build.ts";
 import { OUTGROWN_FACTOR, planBuild } from "./build-plan.ts";
 import type { Builder } from "./builder.ts";

@@ -1,10 +1,10 @@
 // Reads an import's files, and checks that they fit each other and the collection.
 
+import { invalid, show } from "@nearfield/common";
 import type { ReadOptions } from "@nearfield/formats";
 import type { Head } from "../catalog/catalog.ts";
 import type { Settings } from "../catalog/manifest.ts";
 import { checkUnchanged, newSettings } from "../catalog/settings.ts";
-import { invalid, show } from "../checks.ts";
 import { mapInTurns } from "../promises.ts";
 import type { BuildInput } from "./build-plan.ts";
 import { type BuildWork, runAlone, runTogether } from "./builder.ts";

@@ -1,8 +1,11 @@
-import { ID_TYPES, type ImportOptions, METRICS } from "@nearfield/common";
+import {
+  checkImportSettings,
+  ID_TYPES,
+  type ImportOptions,
+  invalid,
+  METRICS,
+} from "@nearfield/common";
 import * as z from "zod/mini";
-import { folderOf } from "../catalog/keys.ts";
-import { checkAskedSettings } from "../catalog/settings.ts";
-import { checkInteger, invalid } from "../checks.ts";
 import type { InputFile } from "./input-file.ts";
 
 /** An import's options, without its files and its callbacks. */
@@ -35,18 +38,9 @@ export async function toImportRequest<Input, File>(
   options: ImportChoices<Input>,
   toFiles: (input: Input) => Promise<File[]>,
 ): Promise<ImportRequest<File>> {
-  folderOf(collection, "manifests");
+  const settings = checkImportSettings(collection, options);
   if (inputs.length === 0) throw invalid("an import needs the path of at least one file");
-  const { idColumn, vectorColumn } = options;
-  const request: ImportRequest<File> = {
-    collection,
-    settings: checkAskedSettings(options),
-    idColumn: idColumn === undefined ? undefined : String(idColumn),
-    vectorColumn: vectorColumn === undefined ? undefined : String(vectorColumn),
-    seed: checkInteger("seed", options.seed ?? 0, 0, Number.MAX_SAFE_INTEGER),
-    files: [],
-    trainingFiles: [],
-  };
+  const request: ImportRequest<File> = { ...settings, files: [], trainingFiles: [] };
   for (const input of inputs) request.files = request.files.concat(await toFiles(input));
   if (options.train) request.trainingFiles = await toFiles(options.train);
   return request;

@@ -1,11 +1,17 @@
 // Where an import's bytes are: on this machine, in S3, or uploaded into the store.
 
-import { hasCode, isS3Input, UPLOAD_PART_BYTES, type Upload } from "@nearfield/common";
+import {
+  checkInteger,
+  hasCode,
+  invalid,
+  isS3Input,
+  UPLOAD_PART_BYTES,
+  type Upload,
+} from "@nearfield/common";
 import { type ByteSource, openLocalFile } from "@nearfield/formats";
 import { listS3Objects, type ObjectStore, openS3Object } from "@nearfield/store";
 import * as z from "zod/mini";
 import { uploadFolder } from "../catalog/keys.ts";
-import { checkInteger, invalid } from "../checks.ts";
 
 /** A file that any process can read. Jobs have no others. */
 export const sharedFileSchema = z.union([

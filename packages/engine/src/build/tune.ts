@@ -1,10 +1,9 @@
-import { type ImportResult, NearfieldError, type RowBatch } from "@nearfield/common";
+import { type ImportResult, invalid, NearfieldError, type RowBatch } from "@nearfield/common";
 import { namingRows } from "@nearfield/native";
 import { CALIBRATION_QUERIES } from "../calibration/truth.ts";
 import { exists, noSuchCollection, type Snapshot } from "../catalog/catalog.ts";
 import { uploadFolder } from "../catalog/keys.ts";
 import { keepsVectors } from "../catalog/manifest.ts";
-import { invalid } from "../checks.ts";
 import type { Environment } from "../environment.ts";
 import { SeededRandom } from "../random.ts";
 import { pickRows } from "../row-batches.ts";

@@ -1,9 +1,9 @@
 // Safety rule: a collection changes only by creating its next manifest, and a manifest's number is
 // never freed. A writer that lost the race, however long it stalled, therefore always learns so.
 
-import { NearfieldError } from "@nearfield/common";
+import { isCollectionName, NearfieldError } from "@nearfield/common";
 import { commitNumber, numberedKey, type ObjectStore, readLatest } from "@nearfield/store";
-import { COLLECTIONS, folderOf, isCollectionName } from "./keys.ts";
+import { COLLECTIONS, folderOf } from "./keys.ts";
 import { decodeManifest, encodeManifest, type Manifest } from "./manifest.ts";
 
 /** The latest commit under a name. It has number 0 if there is none, and no manifest after a drop. */

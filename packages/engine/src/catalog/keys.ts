@@ -1,41 +1,23 @@
-import { NearfieldError } from "@nearfield/common";
+import { checkCollectionName, checkId } from "@nearfield/common";
 
 export const COLLECTIONS = "collections/";
 export const JOBS = "jobs/";
 const UPLOADS = "uploads/";
-
-export function isCollectionName(name: unknown): name is string {
-  return typeof name === "string" && /^[A-Za-z0-9_][A-Za-z0-9_.-]{0,127}$/.test(name);
-}
 
 /** The prefix of one kind of a collection's objects. */
 export function folderOf(
   name: string,
   kind: "manifests" | "models" | "segments" | "builds",
 ): string {
-  if (!isCollectionName(name)) {
-    throw new NearfieldError(
-      "invalid_argument",
-      `${JSON.stringify(String(name).slice(0, 140))} is not a collection name; use 1 to 128 letters, digits, "_", "." or "-", starting with neither "." nor "-"`,
-    );
-  }
-  return `${COLLECTIONS}${name}/${kind}/`;
-}
-
-function checkedId(kind: string, id: unknown): string {
-  if (typeof id === "string" && /^[a-z][a-z0-9-]{7,63}$/.test(id)) return id;
-  throw new NearfieldError(
-    "invalid_argument",
-    `${JSON.stringify(String(id).slice(0, 80))} is not the id of ${kind}; one has 8 to 64 small letters, digits or "-", and starts with a letter`,
-  );
+  return `${COLLECTIONS}${checkCollectionName(name)}/${kind}/`;
 }
 
 export function jobFolder(id: string): string {
-  return `${JOBS}${checkedId("a job", id)}/`;
+  return `${JOBS}${checkId("a job", id)}/`;
 }
 
 export function uploadFolder(id: string): string {
-  return `${UPLOADS}${checkedId("an upload", id)}/`;
+  return `${UPLOADS}${checkId("an upload", id)}/`;
 }
 
 /** The keys of what one build writes. Each follows from its task alone, so a retry finds it. */

@@ -1,36 +1,18 @@
 import {
   type CollectionSettings,
   type CreateOptions,
-  ID_TYPES,
-  MAX_DIMENSION,
-  METRICS,
+  checkAskedSettings,
+  checkDimension,
   NearfieldError,
 } from "@nearfield/common";
 import { describeSpec } from "@nearfield/native";
-import { checkChoice, checkInteger } from "../checks.ts";
 import type { Settings } from "./manifest.ts";
 
 export const AUTO = "auto";
-const MAX_SHARDS = 4096;
-const MAX_REPLICAS = 64;
-
-/** Checks the settings that are given, as far as that can be done without the dimension. */
-export function checkAskedSettings(asked: CollectionSettings): CollectionSettings {
-  const given = <T>(value: unknown, check: (value: unknown) => T): T | undefined =>
-    value === undefined || value === null ? undefined : check(value);
-  return {
-    metric: given(asked.metric, (value) => checkChoice("metric", value, METRICS)),
-    index: given(asked.index, String),
-    idType: given(asked.idType, (value) => checkChoice("idType", value, ID_TYPES)),
-    shards: given(asked.shards, (value) => checkInteger("shards", value, 1, MAX_SHARDS)),
-    replicas: given(asked.replicas, (value) => checkInteger("replicas", value, 1, MAX_REPLICAS)),
-    codesOnly: given(asked.codesOnly, Boolean),
-  };
-}
 
 /** Checks the options of a new collection, and fills in the defaults. */
 export function newSettings(options: CreateOptions): Settings {
-  const dimension = checkInteger("dimension", options.dimension, 1, MAX_DIMENSION);
+  const dimension = checkDimension(options.dimension);
   const asked = checkAskedSettings(options);
   const { metric = "l2", idType = "uint64", shards = 1, replicas = 1, codesOnly = false } = asked;
   let index = asked.index ?? AUTO;

@@ -2,17 +2,17 @@
 
 import {
   type BatchOptions,
-  DEFAULT_K,
+  checkSearchOptions,
   DEFAULT_RECALL,
-  MAX_K,
+  invalid,
   NearfieldError,
+  show,
 } from "@nearfield/common";
 import { describeSpec, type SearchParams } from "@nearfield/native";
 import { effortFor } from "../calibration/effort.ts";
 import type { Snapshot } from "../catalog/catalog.ts";
 import { keepsVectors, type Manifest } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
-import { checkInteger, invalid, show } from "../checks.ts";
 import type { ShardRequest } from "./shard-transport.ts";
 
 export interface SearchPlan extends ShardRequest {
@@ -21,22 +21,12 @@ export interface SearchPlan extends ShardRequest {
 }
 
 export function planSearch(snapshot: Snapshot, options: BatchOptions): SearchPlan {
-  const { recall, exact, params, signal, allowPartial } = options;
-  const k = checkInteger("k", options.k ?? DEFAULT_K, 1, MAX_K);
-  if (params !== undefined && (typeof params !== "object" || params === null)) {
-    throw invalid(`params is ${show(params)}; it must be an object, such as { nprobe: 32 }`);
-  }
-  const hasParams = params !== undefined && Object.keys(params).length > 0;
-  if (Number(recall !== undefined) + Number(Boolean(exact)) + Number(hasParams) > 1) {
-    throw invalid("give only one of recall, exact and params");
-  }
-  if (hasParams)
+  const { signal, allowPartial } = options;
+  const { k, recall, exact, params } = checkSearchOptions(options);
+  if (params)
     return { k, signal, allowPartial, exact: false, params: completeParams(snapshot, k, params) };
 
   const target = recall ?? DEFAULT_RECALL;
-  if (typeof target !== "number" || !(target > 0 && target <= 1)) {
-    throw invalid(`recall is ${show(target)}; it must be above 0 and at most 1, such as 0.95`);
-  }
   const { calibration, segments } = snapshot.manifest;
   if (exact && !keepsVectors(segments)) {
     throw new NearfieldError(
@@ -90,15 +80,10 @@ function completeParams(
   given: SearchParams,
 ): SearchParams {
   const names = paramNamesOf(manifest);
-  for (const [param, value] of Object.entries(given)) {
+  for (const param of Object.keys(given)) {
     if (!names.includes(param)) {
       const known = names.length > 0 ? `its parameters are ${names.join(", ")}` : "it has none";
       throw invalid(`the index of collection "${name}" has no parameter ${show(param)}; ${known}`);
-    }
-    if (param === "nprobe") checkInteger(param, value, 1, Number.MAX_SAFE_INTEGER);
-    const least = param === "k_factor" ? 1 : 0;
-    if (!Number.isFinite(value) || value < least) {
-      throw invalid(`${param} is ${show(value)}; it must be a number of at least ${least}`);
     }
   }
   if (!manifest.calibration) return given;

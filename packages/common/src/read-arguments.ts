@@ -1,12 +1,14 @@
-// From what callers pass to what the core takes.
+// Checks of the arguments of searches and look-ups. They are the same embedded and in the client.
 
-import { type Id, type IdArray, MAX_UINT64, type RowBatch, type Vectors } from "@nearfield/common";
-import type { Snapshot } from "../catalog/catalog.ts";
-import { invalid, show } from "../checks.ts";
-import { toIdArray } from "../row-batches.ts";
+import type { CollectionInfo, SearchOptions, Vectors } from "./api.ts";
+import { checkInteger, invalid, show } from "./checks.ts";
+import { DEFAULT_K, MAX_K, MAX_UINT64 } from "./limits.ts";
+import type { Id, IdArray, RowBatch } from "./rows.ts";
 
-export function toQueries(values: Vectors, { name, manifest }: Snapshot): RowBatch {
-  const { dimension } = manifest.settings;
+/** What has to be known of a collection to check them. */
+export type Shape = Pick<CollectionInfo, "name" | "dimension" | "idType">;
+
+export function toQueries(values: Vectors, { name, dimension }: Shape): RowBatch {
   const vectors = toVectorArray(values);
   if (vectors.length % dimension !== 0) {
     throw invalid(
@@ -16,8 +18,7 @@ export function toQueries(values: Vectors, { name, manifest }: Snapshot): RowBat
   return { count: vectors.length / dimension, dimension, vectors };
 }
 
-export function toOneQuery(values: Vectors, { name, manifest }: Snapshot): RowBatch {
-  const { dimension } = manifest.settings;
+export function toOneQuery(values: Vectors, { name, dimension }: Shape): RowBatch {
   const vectors = toVectorArray(values);
   if (vectors.length !== dimension) {
     throw invalid(
@@ -42,11 +43,11 @@ function toVectorArray(values: Vectors): Float32Array | Uint8Array | Int8Array {
   );
 }
 
-export function toIds(ids: readonly (Id | number)[], { name, manifest }: Snapshot): IdArray {
+export function toIds(ids: readonly (Id | number)[], { name, idType }: Shape): IdArray {
   if (!Array.isArray(ids) && !(ids instanceof BigUint64Array)) {
     throw invalid(`expected an array of ids, not ${show(ids)}`);
   }
-  const areText = manifest.settings.idType === "string";
+  const areText = idType === "string";
   const checked = Array.from<Id | number, Id>(ids, (id) => {
     // UTF-8 cannot spell half a surrogate pair, so the core would look for another id.
     if (areText && typeof id === "string" && !/\p{Surrogate}/u.test(id)) return id;
@@ -60,7 +61,7 @@ export function toIds(ids: readonly (Id | number)[], { name, manifest }: Snapsho
       : `whole numbers from 0 to ${MAX_UINT64}, as bigint above 2^53`;
     throw invalid(`${show(id)} is not an id of collection "${name}", whose ids are ${wanted}`);
   });
-  return toIdArray(checked, areText);
+  return areText ? (checked as string[]) : BigUint64Array.from(checked as bigint[]);
 }
 
 /** The least manifest number that `ReadOptions.after` asks for. */
@@ -68,4 +69,32 @@ export function toLeastNumber(after: string | undefined): number {
   if (after === undefined) return 0;
   if (typeof after === "string" && /^\d{1,15}$/.test(after)) return Number(after);
   throw invalid(`after is ${show(after)}; it must be the snapshot of a collection's info`);
+}
+
+/** All but the names of `params`, which only the index knows. Empty `params` count as none. */
+export function checkSearchOptions(
+  options: SearchOptions,
+): Pick<SearchOptions, "recall" | "params"> & { k: number; exact: boolean } {
+  const { recall, params } = options;
+  const k = checkInteger("k", options.k ?? DEFAULT_K, 1, MAX_K);
+  const exact = Boolean(options.exact);
+  if (params !== undefined && (typeof params !== "object" || params === null)) {
+    throw invalid(`params is ${show(params)}; it must be an object, such as { nprobe: 32 }`);
+  }
+  const given = Object.entries(params ?? {});
+  if (Number(recall !== undefined) + Number(exact) + Number(given.length > 0) > 1) {
+    throw invalid("give only one of recall, exact and params");
+  }
+  const target = recall ?? 1;
+  if (typeof target !== "number" || !(target > 0 && target <= 1)) {
+    throw invalid(`recall is ${show(target)}; it must be above 0 and at most 1, such as 0.95`);
+  }
+  for (const [param, value] of given) {
+    if (param === "nprobe") checkInteger(param, value, 1, Number.MAX_SAFE_INTEGER);
+    const least = param === "k_factor" ? 1 : 0;
+    if (!Number.isFinite(value) || value < least) {
+      throw invalid(`${param} is ${show(value)}; it must be a number of at least ${least}`);
+    }
+  }
+  return { k, exact, recall: recall ?? undefined, params: given.length > 0 ? params : undefined };
 }

@@ -1,6 +1,6 @@
 // Checks of what callers pass. Programs in plain JavaScript can pass anything.
 
-import { NearfieldError } from "@nearfield/common";
+import { NearfieldError } from "./error.ts";
 
 export function invalid(message: string): NearfieldError {
   return new NearfieldError("invalid_argument", message);

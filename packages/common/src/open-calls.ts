@@ -1,0 +1,28 @@
+import { NearfieldError } from "./error.ts";
+
+/** Counts a database's calls under way, so that closing can wait for them. */
+export class OpenCalls {
+  #count = 0;
+  #onIdle?: () => void;
+  #closing?: Promise<void>;
+
+  /** Runs a public call, unless the database is closed. */
+  async run<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#closing) throw new NearfieldError("failed_precondition", "the database is closed");
+    this.#count++;
+    try {
+      return await work();
+    } finally {
+      if (--this.#count === 0) this.#onIdle?.();
+    }
+  }
+
+  /** Refuses new calls, and calls `release` once, when the last has ended. */
+  close(release: () => void | Promise<void>): Promise<void> {
+    this.#closing ??= new Promise<void>((resolve) => {
+      this.#onIdle = resolve;
+      if (this.#count === 0) resolve();
+    }).then(release);
+    return this.#closing;
+  }
+}

@@ -1,0 +1,49 @@
+// Checks of the options that create or change a collection.
+
+import type { CollectionSettings, ImportOptions } from "./api.ts";
+import { checkChoice, checkInteger } from "./checks.ts";
+import { MAX_DIMENSION, MAX_REPLICAS, MAX_SHARDS } from "./limits.ts";
+import { checkCollectionName } from "./names.ts";
+import { ID_TYPES, METRICS } from "./rows.ts";
+
+export function checkDimension(dimension: unknown): number {
+  return checkInteger("dimension", dimension, 1, MAX_DIMENSION);
+}
+
+/** Checks the settings that are given, as far as that can be done without the dimension. */
+export function checkAskedSettings(asked: CollectionSettings): CollectionSettings {
+  const given = <T>(value: unknown, check: (value: unknown) => T): T | undefined =>
+    value === undefined || value === null ? undefined : check(value);
+  return {
+    metric: given(asked.metric, (value) => checkChoice("metric", value, METRICS)),
+    index: given(asked.index, String),
+    idType: given(asked.idType, (value) => checkChoice("idType", value, ID_TYPES)),
+    shards: given(asked.shards, (value) => checkInteger("shards", value, 1, MAX_SHARDS)),
+    replicas: given(asked.replicas, (value) => checkInteger("replicas", value, 1, MAX_REPLICAS)),
+    codesOnly: given(asked.codesOnly, Boolean),
+  };
+}
+
+/** An import's options, without its files and its callbacks. */
+export interface ImportSettings {
+  collection: string;
+  settings: CollectionSettings;
+  idColumn?: string;
+  vectorColumn?: string;
+  seed: number;
+}
+
+/** Checks what can be checked without reading anything. */
+export function checkImportSettings(
+  collection: string,
+  options: Omit<ImportOptions, "train">,
+): ImportSettings {
+  const { idColumn, vectorColumn } = options;
+  return {
+    collection: checkCollectionName(collection),
+    settings: checkAskedSettings(options),
+    idColumn: idColumn === undefined ? undefined : String(idColumn),
+    vectorColumn: vectorColumn === undefined ? undefined : String(vectorColumn),
+    seed: checkInteger("seed", options.seed ?? 0, 0, Number.MAX_SAFE_INTEGER),
+  };
+}
