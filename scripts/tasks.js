@@ -8,7 +8,7 @@ import { requireRedis, s3ServerCommand } from "./lib/test-servers.js";
 import { requireToolchain } from "./lib/toolchain.js";
 
 const BUILD = ["build", "bundle"];
-const LINT = ["lint:biome", "lint:types", "lint:python", "lint"];
+const LINT = ["lint:biome", "lint:types", "lint:proto", "lint:python", "lint"];
 const TEST = ["test:vitest", "test", "test:sanitize"];
 
 /**
@@ -41,7 +41,11 @@ await dispatch({
     await s3ServerCommand();
     turbo([...LINT, ...TEST]);
   },
-  format: () => turbo(["format:biome", "format:python", "format"]),
+  format: () => turbo(["format:biome", "format:proto", "format:python", "format"]),
+  generate() {
+    ensureNodeModules();
+    run(process.execPath, [join(ROOT, "scripts", "proto.js"), "generate"]);
+  },
   async start() {
     await turboWithCompiler(BUILD);
     run(process.execPath, [join(ROOT, "scripts", "demo.js")]);

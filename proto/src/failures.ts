@@ -28,3 +28,8 @@ export function fromFailure({ code, message, overloaded }: Failure): NearfieldEr
   if (overloaded) return new OverloadError(message);
   return new NearfieldError(codeOf(code), message);
 }
+
+/** On every failure that nearfield itself reports, unlike those of gRPC or of a proxy. */
+export const ERROR_TRAILER = "nearfield-error";
+/** With RESOURCE_EXHAUSTED: nothing was done, and the request may be sent again. */
+export const OVERLOAD_TRAILER = "nearfield-overloaded";

@@ -32,8 +32,23 @@ interface ArrayType<T> {
   BYTES_PER_ELEMENT: number;
 }
 
-function malformed(problem: string): NearfieldError {
+export function malformed(problem: string): NearfieldError {
   return new NearfieldError("invalid_argument", `a message is malformed: ${problem}`);
+}
+
+export function required<T>(value: T | undefined, what: string): T {
+  if (value === undefined) throw malformed(`it has no ${what}`);
+  return value;
+}
+
+export function knownName<Name extends string>(
+  table: Record<Name, number>,
+  value: number,
+  what: string,
+): Name {
+  const name = nameIn(table, value);
+  if (name === undefined) throw malformed(`${value} is no known ${what}`);
+  return name;
 }
 
 /** Packed numbers as a typed array. They are copied only if they are misaligned. */

@@ -5,7 +5,9 @@ import {
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
 import { MAX_MESSAGE_BYTES, messageOf, NearfieldError } from "@nearfield/common";
+import { TRANSPORT_OPTIONS } from "@nearfield/proto";
 import { HealthImplementation } from "grpc-health-check";
+import { addReflection, serviceNameOf } from "./reflection.ts";
 
 export interface RpcOptions {
   listen: string;
@@ -26,11 +28,19 @@ export interface RpcServer {
 export async function startRpcServer(options: RpcOptions): Promise<RpcServer> {
   const { listen, definition, implementation, maxMessageBytes = MAX_MESSAGE_BYTES } = options;
   const server = new Server({
+    ...TRANSPORT_OPTIONS,
     "grpc.max_receive_message_length": maxMessageBytes,
     "grpc.max_send_message_length": maxMessageBytes,
   });
   server.addService(definition, implementation);
-  const health = new HealthImplementation({ "": "NOT_SERVING" });
+  const serviceName = serviceNameOf(definition);
+  addReflection(server, serviceName);
+  const health = new HealthImplementation();
+  const setServing = (serving: boolean): void => {
+    for (const name of ["", serviceName])
+      health.setStatus(name, serving ? "SERVING" : "NOT_SERVING");
+  };
+  setServing(false);
   health.addToServer(server);
   const port = await new Promise<number>((resolve, reject) => {
     server.bindAsync(listen, ServerCredentials.createInsecure(), (cause, bound) => {
@@ -41,9 +51,9 @@ export async function startRpcServer(options: RpcOptions): Promise<RpcServer> {
   });
   return {
     address: listen.replace(/:\d+$/, `:${port}`),
-    setServing: (serving) => health.setStatus("", serving ? "SERVING" : "NOT_SERVING"),
+    setServing,
     async stop(graceMs) {
-      health.setStatus("", "NOT_SERVING");
+      setServing(false);
       const cutOff = setTimeout(() => server.forceShutdown(), graceMs);
       await new Promise((resolve) => server.tryShutdown(resolve));
       clearTimeout(cutOff);

@@ -9,6 +9,10 @@ export interface ServiceConfig {
   threads?: number;
   cacheDir?: string;
   cacheBytes?: number;
+  /** The most searches, look-ups and uploads that the public API has under way. */
+  maxRequests?: number;
+  /** The most bytes that those and their expected answers have. */
+  maxRequestBytes?: number;
   log: Logger;
 }
 

@@ -177,7 +177,7 @@ export interface GetRowsResponse {
   ids:
     | Ids
     | undefined;
-  /** Their original vectors, as float32. Absent for a codes-only collection. */
+  /** Their original vectors, as float32. Absent if there are none, or the collection is codes-only. */
   vectors: Vectors | undefined;
 }
 
@@ -2600,7 +2600,8 @@ export const ShardLoad: MessageFns<ShardLoad> = {
 /**
  * The public API. Any coordinator answers any call.
  *
- * A message has at most 64 MiB. An error's details are one line with the cause and the cure.
+ * A message has at most 64 MiB. An error's details are one line with the cause and the cure, and
+ * the trailer `nearfield-error` tells it from a failure of the transport.
  * UNAVAILABLE may be retried, and so may RESOURCE_EXHAUSTED when it has the trailer
  * `nearfield-overloaded`. All calls but CreateCollection, DropCollection and RetryJob are safe to repeat.
  */
@@ -2665,7 +2666,7 @@ export const NearfieldServiceService = {
       Buffer.from(VerifyCollectionResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): VerifyCollectionResponse => VerifyCollectionResponse.decode(value),
   },
-  /** Finds the nearest rows of each query. An answer too large for one message is refused. */
+  /** Finds the nearest rows of each query. An answer that could be too large for one message is refused. */
   search: {
     path: "/nearfield.v1.NearfieldService/Search" as const,
     requestStream: false as const,
@@ -2686,7 +2687,7 @@ export const NearfieldServiceService = {
       Buffer.from(StreamSearchResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): StreamSearchResponse => StreamSearchResponse.decode(value),
   },
-  /** Fetches rows by id. */
+  /** Fetches rows by id. An answer that could be too large for one message is refused. */
   getRows: {
     path: "/nearfield.v1.NearfieldService/GetRows" as const,
     requestStream: false as const,
@@ -2799,11 +2800,11 @@ export interface NearfieldServiceServer extends UntypedServiceImplementation {
   dropCollection: handleUnaryCall<DropCollectionRequest, DropCollectionResponse>;
   /** Reads every stored byte of a collection and compares it with its checksum. */
   verifyCollection: handleServerStreamingCall<VerifyCollectionRequest, VerifyCollectionResponse>;
-  /** Finds the nearest rows of each query. An answer too large for one message is refused. */
+  /** Finds the nearest rows of each query. An answer that could be too large for one message is refused. */
   search: handleUnaryCall<SearchRequest, SearchResponse>;
   /** The same, with the answer in pieces, in order of query. */
   streamSearch: handleServerStreamingCall<StreamSearchRequest, StreamSearchResponse>;
-  /** Fetches rows by id. */
+  /** Fetches rows by id. An answer that could be too large for one message is refused. */
   getRows: handleUnaryCall<GetRowsRequest, GetRowsResponse>;
   /** Stores one part of a file that is to be imported. Parts may come in any order. */
   uploadPart: handleUnaryCall<UploadPartRequest, UploadPartResponse>;
@@ -2900,7 +2901,7 @@ export interface NearfieldServiceClient extends Client {
     metadata?: Metadata,
     options?: Partial<CallOptions>,
   ): ClientReadableStream<VerifyCollectionResponse>;
-  /** Finds the nearest rows of each query. An answer too large for one message is refused. */
+  /** Finds the nearest rows of each query. An answer that could be too large for one message is refused. */
   search(
     request: SearchRequest,
     callback: (error: ServiceError | null, response: SearchResponse) => void,
@@ -2926,7 +2927,7 @@ export interface NearfieldServiceClient extends Client {
     metadata?: Metadata,
     options?: Partial<CallOptions>,
   ): ClientReadableStream<StreamSearchResponse>;
-  /** Fetches rows by id. */
+  /** Fetches rows by id. An answer that could be too large for one message is refused. */
   getRows(
     request: GetRowsRequest,
     callback: (error: ServiceError | null, response: GetRowsResponse) => void,
