@@ -1,0 +1,44 @@
+import {
+  CoalescingShards,
+  createEnvironment,
+  describeMachine,
+  EngineDatabase,
+  InProcessDriver,
+  JobList,
+  LocalShards,
+} from "@nearfield/engine";
+import type { RunningService, ServiceConfig } from "@nearfield/rpc";
+import { openStore } from "@nearfield/store";
+import { startApi } from "./api/index.ts";
+
+const STOP_GRACE_MS = 4000;
+
+/** The whole API in one process. Jobs that it leaves unfinished are resumed by the next start. */
+export async function startServe(config: ServiceConfig): Promise<RunningService> {
+  const store = await openStore(config.store);
+  const environment = createEnvironment(store, config);
+  const driver = new InProcessDriver(environment, true);
+  // A lone query keeps one thread busy, so queries wait for each other only once all threads are.
+  const batchesAtOnce = config.threads ?? describeMachine().defaultThreads;
+  const shards = new CoalescingShards(new LocalShards(environment), batchesAtOnce);
+  const database = new EngineDatabase({ environment, driver, shards });
+  try {
+    await store.probe();
+    const unfinished = await new JobList(store).unfinished();
+    const server = await startApi(config, database);
+    for (const record of unfinished) {
+      config.log.info({ job: record.id }, "resuming a job");
+      await driver.start(record);
+    }
+    return {
+      address: server.address,
+      async stop() {
+        await server.stop(STOP_GRACE_MS);
+        await database.close();
+      },
+    };
+  } catch (error) {
+    await database.close();
+    throw error;
+  }
+}
