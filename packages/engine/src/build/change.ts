@@ -79,7 +79,7 @@ export async function makeChange(
 
   try {
     const snapshot = await untilCommitted(name, attempt);
-    await deleteOwned(store, name, owner, snapshot.manifest);
+    if (!job) await deleteOwned(store, name, owner, snapshot.manifest);
     return resultOf(snapshot);
   } catch (error) {
     if (!job) await deleteOwned(store, name, owner, kept);
@@ -106,9 +106,14 @@ export function resultOf(snapshot: Snapshot): ImportResult {
   return { rows, replaced, warnings, info: infoOf(snapshot) };
 }
 
-/** Only for a job that no run can commit, because its input is refused. */
-export function discardWork(store: ObjectStore, name: string, jobId: string): Promise<void> {
-  return deleteOwned(store, name, digest(jobId));
+/** Only for a job that no run can commit any more: its input is refused, or it has `committed`. */
+export function discardWork(
+  store: ObjectStore,
+  name: string,
+  jobId: string,
+  committed?: Manifest,
+): Promise<void> {
+  return deleteOwned(store, name, digest(jobId), committed);
 }
 
 /** A failure here only leaves garbage, and must not hide the outcome of the change. */

@@ -13,8 +13,14 @@ import { runTruth, type TruthTask } from "./truth-task.ts";
 export type Task =
   ReadTask | TrainTask | MapTask | ReduceTask | DedupeTask | TruthTask | CalibrateTask;
 
-export async function runTask(task: Task, context: TaskContext): Promise<void> {
-  if ((await context.store.size(task.output)) !== undefined) return;
+/** Resolves to false if it was skipped. */
+export async function runTask(task: Task, context: TaskContext): Promise<boolean> {
+  if ((await context.store.size(task.output)) !== undefined) return false;
+  await writeOutput(task, context);
+  return true;
+}
+
+function writeOutput(task: Task, context: TaskContext): Promise<void> {
   switch (task.kind) {
     case "read":
       return runRead(task, context);

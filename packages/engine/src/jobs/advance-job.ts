@@ -17,6 +17,8 @@ import { type JobFields, type JobRecord, readJob, updateJob } from "./job-record
 
 export interface AdvanceOptions extends TaskOptions {
   runner: JobRunner;
+  /** If the job is at another attempt, nothing is done. */
+  attempt?: number;
   /** Called between the commit and the job's end. What it returns is added to the warnings. */
   afterCommit?: (snapshot: Snapshot) => Promise<string[]>;
 }
@@ -35,7 +37,7 @@ export async function advanceJob(
 ): Promise<void> {
   const { store } = environment;
   const record = await readJob(store, id);
-  if (hasEnded(record)) return;
+  if (hasEnded(record) || record.attempt !== (options.attempt ?? record.attempt)) return;
   try {
     if (record.state === "running") await runChange(environment, record, options);
     await endJob(store, record, cancelled(), options.afterCommit);
@@ -73,8 +75,8 @@ export async function endJob(
     end = { state: "failed", error: { code, message }, epoch };
   }
 
-  if (refused) await discardWork(store, request.collection, id);
   if (committed || refused) {
+    await discardWork(store, request.collection, id, committed?.manifest);
     const files = request.kind === "import" ? [...request.files, ...request.trainingFiles] : [];
     const uploads =
       request.kind === "tune"
