@@ -1,0 +1,59 @@
+import { closeEnvironment, createEnvironment } from "@nearfield/engine";
+import { internal } from "@nearfield/proto";
+import { type RunningService, startRpcServer } from "@nearfield/rpc";
+import { openStore } from "@nearfield/store";
+import type { QueueConfig, TaskQueueName } from "./queues.ts";
+import { TaskWorker } from "./task-worker.ts";
+
+export interface WorkerConfig extends QueueConfig {
+  /** How many tasks it runs at once. */
+  tasks?: number;
+}
+
+const STOP_GRACE_MS = 500;
+
+/** All that a trainer and a builder share. It is serving once it has reached Redis. */
+export async function startWorkerService(
+  config: QueueConfig,
+  work: { queue: TaskQueueName; slots: number },
+): Promise<RunningService> {
+  const environment = createEnvironment(await openStore(config.store), config);
+  let worker: TaskWorker | undefined;
+  const release = async (): Promise<void> => {
+    await worker?.close();
+    closeEnvironment(environment);
+  };
+  const implementation: internal.WorkerServiceServer = {
+    getWork: (_, respond) => respond(null, describeWork(worker)),
+  };
+
+  try {
+    await environment.store.probe();
+    worker = new TaskWorker(config, environment, work);
+    const { listen } = config;
+    const definition = internal.WorkerServiceService;
+    const server = await startRpcServer({ listen, definition, implementation });
+    worker.ready.then(() => server.setServing(true));
+    return {
+      address: server.address,
+      async stop() {
+        await Promise.all([server.stop(STOP_GRACE_MS), release()]);
+      },
+    };
+  } catch (error) {
+    await release();
+    throw error;
+  }
+}
+
+function describeWork(worker: TaskWorker | undefined): internal.GetWorkResponse {
+  return {
+    running: Array.from(worker?.running ?? [], ({ root, task, progress }) => ({
+      jobId: root.id,
+      kind: task.kind,
+      output: task.output,
+      progress,
+    })),
+    finished: BigInt(worker?.finished ?? 0),
+  };
+}

@@ -1,0 +1,66 @@
+import { Membership, type SearcherEntry } from "@nearfield/cluster";
+import { type QueueConfig, QueueDriver } from "@nearfield/cluster/queue";
+import type { SearcherStatus } from "@nearfield/common";
+import {
+  CoalescingShards,
+  closeEnvironment,
+  createEnvironment,
+  EngineDatabase,
+} from "@nearfield/engine";
+import type { RunningService } from "@nearfield/rpc";
+import { openStore } from "@nearfield/store";
+import { startApi } from "./api/index.ts";
+import { RemoteShards } from "./shards/remote-shards.ts";
+
+/** One batch is scanned while the next is routed. */
+const BATCHES_AT_ONCE = 2;
+const STOP_GRACE_MS = 4000;
+
+/** It starts without Redis, but reports as healthy only once it knows the searchers. */
+export async function startCoordinator(config: QueueConfig): Promise<RunningService> {
+  const environment = createEnvironment(await openStore(config.store), config);
+  let membership: Membership;
+  try {
+    await environment.store.probe();
+    membership = new Membership(config);
+  } catch (error) {
+    closeEnvironment(environment);
+    throw error;
+  }
+  const remote = new RemoteShards(environment, membership);
+  const database = new EngineDatabase({
+    environment,
+    driver: new QueueDriver(config, { environment, afterCommit: (made) => remote.warm(made) }),
+    shards: new CoalescingShards(remote, BATCHES_AT_ONCE),
+  });
+  const release = (): Promise<void> => database.close().finally(() => membership.close());
+
+  const server = await startApi(config, database, () => ({
+    searchers: membership.searchers.map(describeSearcher),
+    loads: remote.loads,
+  })).catch(async (error: unknown) => {
+    await release();
+    throw error;
+  });
+  let isStopping = false;
+  server.setServing(false);
+  membership.known.then(() => server.setServing(!isStopping));
+
+  return {
+    address: server.address,
+    async stop() {
+      isStopping = true;
+      await server.stop(STOP_GRACE_MS);
+      await release();
+    },
+  };
+}
+
+function describeSearcher({ id, address, state, held }: SearcherEntry): SearcherStatus {
+  return {
+    id,
+    address,
+    draining: state === "draining",
+    held: held.map(({ collection, shards }) => ({ collection, shards })),
+  };
+}
