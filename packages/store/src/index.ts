@@ -1,3 +1,4 @@
+export { defaultCacheFolder } from "./cache/cache-folder.ts";
 export {
   type LocalFile,
   type LocalFiles,

@@ -21,7 +21,7 @@ interface CachedFile {
   inUse: boolean;
 }
 
-function defaultFolder(): string {
+export function defaultCacheFolder(): string {
   const base = process.env.XDG_CACHE_HOME;
   return join(base && isAbsolute(base) ? base : join(homedir(), ".cache"), "nearfield");
 }
@@ -47,7 +47,7 @@ export class CacheFolder {
       const message = `the budget of the cache must be a number of bytes, but is ${budgetBytes}`;
       throw new NearfieldError("invalid_argument", message);
     }
-    this.path = resolve(path ?? defaultFolder());
+    this.path = resolve(path ?? defaultCacheFolder());
     this.#budgetBytes = budgetBytes;
   }
 

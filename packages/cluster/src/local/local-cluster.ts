@@ -1,0 +1,80 @@
+import { join } from "node:path";
+import type { RunningService, ServiceConfig } from "@nearfield/rpc";
+import { defaultCacheFolder } from "@nearfield/store";
+import { freeLoopbackPort, LocalRedis } from "./local-redis.ts";
+import { type Role, ServiceProcess } from "./service-process.ts";
+import { Supervisor } from "./supervisor.ts";
+
+export interface LocalClusterConfig extends ServiceConfig {
+  /** The path of the `nearfield` command. */
+  bin: string;
+  searchers: number;
+  builders: number;
+  /** Default: a redis-server of its own. */
+  redis?: string;
+}
+
+/** Starts each service as a child. Resolves, with the coordinator's address, once all are healthy. */
+export async function startLocalCluster(
+  config: LocalClusterConfig,
+  signal: AbortSignal,
+): Promise<RunningService> {
+  const services = new Supervisor(config.log);
+  const servers = new Supervisor(config.log);
+  // Redis goes last, so that the services can hand their work back to it.
+  const stop = (): Promise<void> => services.stop().then(() => servers.stop());
+  signal.addEventListener("abort", stop);
+  try {
+    const redis = config.redis ?? (await keepRedis(servers));
+    const keep = (role: Role, name: string = role): Promise<string> =>
+      services.keep(name, (address) => launch({ ...config, redis }, role, name, address));
+    const keepSeveral = (role: Role, count: number): Promise<string>[] =>
+      Array.from({ length: count }, (_, index) => keep(role, `${role}-${index + 1}`));
+    const [address] = await Promise.all([
+      keep("coordinator"),
+      keep("trainer"),
+      ...keepSeveral("builder", config.builders),
+      ...keepSeveral("searcher", config.searchers),
+    ]);
+    return { address, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  } finally {
+    signal.removeEventListener("abort", stop);
+  }
+}
+
+async function keepRedis(supervisor: Supervisor): Promise<string> {
+  const port = await freeLoopbackPort();
+  return supervisor.keep("redis", () => new LocalRedis(port));
+}
+
+/** Settings go by variable, since anyone can read a command line and the URL may hold a password. */
+function launch(
+  config: LocalClusterConfig,
+  role: Role,
+  name: string,
+  earlierAddress?: string,
+): ServiceProcess {
+  const settings = {
+    NEARFIELD_STORE: config.store,
+    NEARFIELD_REDIS: config.redis,
+    NEARFIELD_THREADS: config.threads?.toString(),
+    NEARFIELD_CACHE_DIR: join(config.cacheDir ?? defaultCacheFolder(), name),
+    NEARFIELD_CACHE_BYTES: config.cacheBytes?.toString(),
+    NEARFIELD_MAX_REQUESTS: config.maxRequests?.toString(),
+    NEARFIELD_MAX_REQUEST_BYTES: config.maxRequestBytes?.toString(),
+    NEARFIELD_LISTEN: role === "coordinator" ? (earlierAddress ?? config.listen) : undefined,
+    NEARFIELD_ADVERTISE: undefined,
+    NEARFIELD_ID: name,
+    // They all stop together, so there is nobody to hand shards to.
+    NEARFIELD_DRAIN_TIMEOUT: "0",
+  };
+  return new ServiceProcess({
+    bin: config.bin,
+    role,
+    env: { ...process.env, ...settings },
+    onLog: (line) => process.stderr.write(`${line}\n`),
+  });
+}
