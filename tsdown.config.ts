@@ -1,7 +1,7 @@
 import { defineConfig } from "tsdown";
 
 export default defineConfig({
-  entry: { index: "src/index.ts", cli: "packages/cli/src/main.ts" },
+  entry: { index: "src/index.ts", client: "src/client.ts", cli: "packages/cli/src/main.ts" },
   platform: "node",
   fixedExtension: false,
   dts: { eager: true },

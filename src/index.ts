@@ -1,25 +1,11 @@
-export type {
-  BatchResult,
-  Collection,
-  CollectionInfo,
-  CollectionSettings,
-  CreateOptions,
-  Database,
-  ElementType,
-  ErrorCode,
-  Hit,
-  Id,
-  IdArray,
-  IdType,
-  ImportOptions,
-  ImportResult,
-  Metric,
-  Progress,
-  Row,
-  SearchOptions,
-  TaskOptions,
-  Vectors,
-  VerifyReport,
-} from "@nearfield/common";
-export { NearfieldError } from "@nearfield/common";
+import type { Connection, ConnectOptions } from "./types.ts";
+
+export { NearfieldError, OverloadError } from "@nearfield/common";
 export { type OpenOptions, open } from "@nearfield/engine";
+export type * from "./types.ts";
+
+/** Connects to a coordinator or to `nearfield serve` at HOST:PORT. */
+export async function connect(address: string, options?: ConnectOptions): Promise<Connection> {
+  // Loaded here, so that a program that only embeds the engine does not wait for gRPC.
+  return (await import("@nearfield/client")).connect(address, options);
+}

@@ -1,5 +1,5 @@
 import type { ImportResult, Progress, TaskOptions } from "./api.ts";
-import type { ErrorCode } from "./error.ts";
+import { type ErrorCode, NearfieldError } from "./error.ts";
 
 /** A job that is `cancelling` can still succeed, if it was about to. The last three are ends. */
 export const JOB_STATES = ["running", "cancelling", "succeeded", "failed", "cancelled"] as const;
@@ -39,4 +39,11 @@ export interface Jobs {
 
 export function hasEnded({ state }: { state: JobState }): boolean {
   return state !== "running" && state !== "cancelling";
+}
+
+/** For a job that has ended. Throws unless it succeeded. */
+export function resultOfJob({ id, result, error }: Job): ImportResult {
+  if (result) return result;
+  if (error) throw new NearfieldError(error.code, error.message);
+  throw new NearfieldError("cancelled", `job "${id}" was cancelled`);
 }

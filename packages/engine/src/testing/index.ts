@@ -7,18 +7,18 @@ import { testIndexes } from "./behaviour/indexes.ts";
 import { testLifecycle } from "./behaviour/lifecycle.ts";
 import { testRecall } from "./behaviour/recall.ts";
 import { testRefusals } from "./behaviour/refusals.ts";
-import type { DatabaseFactory } from "./workspace.ts";
+import type { DatabaseFactory, Traits } from "./workspace.ts";
 
-export type { DatabaseFactory };
+export { type DatabaseFactory, failure, NAME, temporaryFolder, Workspace } from "./workspace.ts";
 
 /** Declares the tests that every `Database` must pass, embedded or behind a server. */
-export function testDatabaseBehaviour(factory: DatabaseFactory): void {
+export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits = {}): void {
   describe("collections", () => testCollections(factory));
   describe("indexes", () => testIndexes(factory));
   describe("degenerate input", () => testDegenerateInput(factory));
   describe("ids", () => testIds(factory));
   describe("appends", () => testAppends(factory));
   describe("refusals", () => testRefusals(factory));
-  describe("cancelling and closing", () => testLifecycle(factory));
+  describe("cancelling and closing", () => testLifecycle(factory, traits));
   describe("recall", () => testRecall(factory));
 }

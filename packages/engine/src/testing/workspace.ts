@@ -15,6 +15,11 @@ import { type Entry, jsonLinesFile, npyFile, type Vector } from "./data.ts";
 /** Opens a database without collections. It may keep them in `folder`, which does not exist yet. */
 export type DatabaseFactory = (folder: string) => Database | Promise<Database>;
 
+export interface Traits {
+  /** Imports run elsewhere: their progress is sampled, and a cancellation takes time to arrive. */
+  remote?: boolean;
+}
+
 /** The collection of a test that needs only one. */
 export const NAME = "things";
 

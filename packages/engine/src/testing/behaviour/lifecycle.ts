@@ -2,11 +2,11 @@ import type { Progress } from "@nearfield/common";
 import { expect, test } from "vitest";
 import { clustered, flatten, numbered, queriesLike } from "../data.ts";
 import { Reference } from "../reference.ts";
-import { type DatabaseFactory, failure, NAME, Workspace } from "../workspace.ts";
+import { type DatabaseFactory, failure, NAME, type Traits, Workspace } from "../workspace.ts";
 
 const STEPS = ["read", "sample", "map", "reduce", "calibrate", "commit"] as const;
 
-export function testLifecycle(factory: DatabaseFactory): void {
+export function testLifecycle(factory: DatabaseFactory, { remote }: Traits): void {
   test("an import reports its steps in order, and never more than their totals", async () => {
     const space = await Workspace.create(factory);
     const reports: Progress[] = [];
@@ -14,23 +14,29 @@ export function testLifecycle(factory: DatabaseFactory): void {
     await space.importEntries(numbered(clustered(1000)), { index: "IVF16,SQ8", onProgress });
     // Training is polled, so a quick one reports nothing.
     const steps = reports.map(({ step }) => step).filter((step) => step !== "train");
-    expect(steps.filter((step, place) => step !== steps[place - 1])).toEqual(STEPS);
+    const expected = remote ? ["upload", ...STEPS.filter((step) => steps.includes(step))] : STEPS;
+    expect(steps.filter((step, place) => step !== steps[place - 1])).toEqual(expected);
     expect(reports.filter(({ done, total = done }) => !(done >= 0 && done <= total))).toEqual([]);
+    if (remote) return;
     expect(reports).toContainEqual({ step: "map", done: 1000, total: 1000, unit: "rows" });
   });
 
-  test.each(STEPS)("an import cancelled at its %s step leaves the old rows", async (step) => {
-    const space = await Workspace.create(factory);
-    const old = numbered(clustered(50));
-    const collection = await space.importEntries(old, { index: "IVF16,SQ8" });
-    const controller = new AbortController();
-    const cancelled = space.importEntries(numbered(clustered(500, { seed: 1 })), {
-      signal: controller.signal,
-      onProgress: (progress) => progress.step === step && controller.abort(),
-    });
-    await failure(cancelled, "cancelled");
-    await new Reference(old).expectHeldBy(collection);
-  });
+  const certainSteps = remote ? ["upload"] : [...STEPS];
+  test.each(certainSteps)(
+    "an import cancelled at its %s step leaves the old rows",
+    async (step) => {
+      const space = await Workspace.create(factory);
+      const old = numbered(clustered(50));
+      const collection = await space.importEntries(old, { index: "IVF16,SQ8" });
+      const controller = new AbortController();
+      const cancelled = space.importEntries(numbered(clustered(500, { seed: 1 })), {
+        signal: controller.signal,
+        onProgress: (progress) => progress.step === step && controller.abort(),
+      });
+      await failure(cancelled, "cancelled");
+      await new Reference(old).expectHeldBy(collection);
+    },
+  );
 
   test("a call whose signal has already fired does nothing", async () => {
     const space = await Workspace.create(factory);

@@ -94,6 +94,8 @@ export function testRecall(factory: DatabaseFactory): void {
     const collection = await space.importVectors(clustered(50));
     const before = await collection.info();
     expect(before.calibration).toBeUndefined();
-    expect(await collection.tune(flatten(queriesLike(5)))).toEqual(before);
+    // It commits all the same, which is how a job records that it has run.
+    const after = await collection.tune(flatten(queriesLike(5)));
+    expect(after).toEqual({ ...before, snapshot: expect.any(String) });
   });
 }

@@ -1,0 +1,28 @@
+import { checkInteger, invalid, show } from "@nearfield/common";
+
+export interface ConnectOptions {
+  /**
+   * The deadline of each request, its retries included. Default: none. Waiting for a job or for
+   * `verify` has no deadline; give those a `signal`.
+   */
+  timeoutMs?: number;
+  /** How often a request is sent again when the server is unavailable or overloaded. Default 6. */
+  retries?: number;
+}
+
+const DEFAULT_RETRIES = 6;
+const MAX_RETRIES = 1000;
+const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+const MAX_PORT = 65_535;
+
+export function checkConnectOptions({ timeoutMs, retries = DEFAULT_RETRIES }: ConnectOptions) {
+  if (timeoutMs !== undefined) checkInteger("timeoutMs", timeoutMs, 1, MAX_TIMEOUT_MS);
+  return { timeoutMs, retries: checkInteger("retries", retries, 0, MAX_RETRIES) };
+}
+
+export function hostOf(address: string): string {
+  const match = typeof address === "string" && /^([\w.-]+|\[[\da-f:.]+\]):(\d+)$/i.exec(address);
+  const [, host, port] = match || [];
+  if (host && Number(port) >= 1 && Number(port) <= MAX_PORT) return host;
+  throw invalid(`the address is ${show(address)}; it must be HOST:PORT, such as 127.0.0.1:7700`);
+}
