@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { sha256 } from "../catalog/manifest.ts";
+import { sha256 } from "../catalog/document.ts";
 import { at, clustered, flatten, named, numbered, queriesLike, shifted } from "../testing/data.ts";
 import { Reference } from "../testing/reference.ts";
 import { INDEXES, rowsToTrain } from "../testing/specs.ts";
