@@ -1,8 +1,17 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { credentials } from "@grpc/grpc-js";
 import type { Database, Job, Progress } from "@nearfield/common";
 import { open } from "@nearfield/engine";
-import { flatten, jsonLinesFile, named, queriesLike } from "@nearfield/engine/testing/data";
+import {
+  clustered,
+  flatten,
+  jsonLinesFile,
+  named,
+  npyFile,
+  queriesLike,
+} from "@nearfield/engine/testing/data";
+import { internal } from "@nearfield/proto";
 import { Redis } from "ioredis";
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { startCluster, type TestCluster } from "./harness/index.ts";
@@ -138,6 +147,27 @@ test("a cancelled job commits nothing, and its retry goes on from the last finis
   expect(await db.jobs.retry(id)).toMatchObject({ attempt: 2 });
   await expectImported(db, id);
   expectNoneRunAgain(cluster, id, earlier);
+});
+
+test("the trainer tells what it is running, and a cancellation aborts that", async () => {
+  const file = await writeLocal(
+    "slow.npy",
+    npyFile(clustered(20_000, { dimension: 256 }), "float32"),
+  );
+  const { id } = await db.startImport("aborted", file, { index: "OPQ64,IVF512,PQ64" });
+  const trainer = cluster.node("trainer");
+  await trainer.log.waitFor({ msg: "task started", job: id });
+
+  const client = new internal.WorkerServiceClient(trainer.address, credentials.createInsecure());
+  const work = await new Promise((resolve) =>
+    client.getWork({}, (error, reply) => resolve(error ?? reply)),
+  );
+  client.close();
+  expect(work).toMatchObject({ running: [{ jobId: id, kind: "train" }] });
+
+  await db.jobs.cancel(id);
+  expect((await db.jobs.watch(id)).state).toBe("cancelled");
+  await trainer.log.waitFor({ msg: "task halted", job: id });
 });
 
 test("a job can be cancelled while no worker is there to take its task", async () => {
