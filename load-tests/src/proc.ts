@@ -2,6 +2,8 @@
 import { readFileSync } from "node:fs";
 
 const SAMPLE_INTERVAL_MS = 20;
+/** USER_HZ, the unit of /proc/PID/stat whatever the kernel's own tick. */
+const TICKS_PER_SECOND = 100;
 
 export interface MemoryPeaks {
   /** The highest sample of RssAnon + RssShmem: memory that the kernel cannot take back. */
@@ -22,6 +24,28 @@ function statusOf(pid: number): string {
   }
 }
 
+function anonymousIn(status: string): number {
+  return 1024 * (field(status, "RssAnon") + field(status, "RssShmem"));
+}
+
+export function requireProc(): void {
+  if (process.platform === "linux") return;
+  throw new Error("this benchmark reads /proc, so it needs Linux");
+}
+
+/** RssAnon + RssShmem, or 0 once the process has ended. */
+export function anonymousBytes(pid: number): number {
+  return anonymousIn(statusOf(pid));
+}
+
+/** User and system time of all its threads. */
+export function cpuSeconds(pid: number): number {
+  const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
+  // The name may hold spaces and brackets. After it, utime and stime are the 12th and 13th.
+  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  return (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND;
+}
+
 /** Runs `work`, and samples the memory of the process that it names until it is done. */
 export async function peakMemory(
   work: (watch: (pid: number) => void) => Promise<unknown>,
@@ -29,8 +53,7 @@ export async function peakMemory(
   const peaks = { anonymousBytes: 0, residentBytes: 0 };
   const sample = (pid: number) => {
     const status = statusOf(pid);
-    const anonymousKiB = field(status, "RssAnon") + field(status, "RssShmem");
-    peaks.anonymousBytes = Math.max(peaks.anonymousBytes, 1024 * anonymousKiB);
+    peaks.anonymousBytes = Math.max(peaks.anonymousBytes, anonymousIn(status));
     peaks.residentBytes = Math.max(peaks.residentBytes, 1024 * field(status, "VmHWM"));
   };
   let timer: NodeJS.Timeout | undefined;

@@ -3,15 +3,16 @@ import { cpus } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Database } from "@nearfield/common";
-import type * as engine from "@nearfield/engine";
+import type * as library from "../../src/index.ts";
 import { type RunOptions, run } from "./child.ts";
 import { ROOT } from "./paths.ts";
 
+export function loadLibrary(): Promise<typeof library> {
+  return import(pathToFileURL(join(ROOT, "dist", "index.js")).href);
+}
+
 export async function openStore(store: string, threads?: number): Promise<Database> {
-  const library: Pick<typeof engine, "open"> = await import(
-    pathToFileURL(join(ROOT, "dist", "index.js")).href
-  );
-  return library.open(store, { threads });
+  return (await loadLibrary()).open(store, { threads });
 }
 
 export function runCommand(args: readonly string[], options: RunOptions): Promise<string> {

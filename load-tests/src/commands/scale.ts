@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { z } from "zod";
 import { type Check, checkLines, isMet } from "../checks.ts";
 import { CACHE } from "../paths.ts";
-import { diskBytesRead, type MemoryPeaks, peakMemory } from "../proc.ts";
+import { diskBytesRead, type MemoryPeaks, peakMemory, requireProc } from "../proc.ts";
 import { describeHardware, runCommand } from "../product.ts";
 import { runModule } from "../python.ts";
 import {
@@ -34,8 +34,6 @@ interface Import extends MemoryPeaks, z.infer<typeof Info> {
 }
 
 async function requireDisk(rows: number): Promise<void> {
-  if (process.platform !== "linux")
-    throw new Error("this benchmark reads /proc, so it needs Linux");
   await mkdir(CACHE, { recursive: true });
   const { bavail, bsize } = await statfs(CACHE);
   const [needed, free] = [rows * DISK_BYTES_PER_ROW, bavail * bsize];
@@ -85,6 +83,7 @@ function importLines(imports: readonly Import[]): string[] {
 }
 
 export async function checkScale(flags: ScaleFlags, signal: AbortSignal): Promise<boolean> {
+  requireProc();
   await requireDisk(flags.rows);
   const { small, large, coldQueryBytes } = await withScratchFolder(CACHE, async (scratch) => {
     const store = join(scratch, "store");
