@@ -25,7 +25,7 @@ export {
 export { advanceJob, endJob } from "./jobs/advance-job.ts";
 export { InProcessDriver, type JobDriver } from "./jobs/job-driver.ts";
 export { JobList, type JobRecord, readJob } from "./jobs/job-record.ts";
-export { type OpenOptions, open } from "./open.ts";
+export { type OpenOptions, open, openEmbedded } from "./open.ts";
 export { CoalescingShards } from "./query/coalescing-shards.ts";
 export { LocalShards } from "./query/local-shards.ts";
 export type { PinnedCollection } from "./query/pinned-collection.ts";
