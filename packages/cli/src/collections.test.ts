@@ -1,6 +1,6 @@
 import { cp, readFile, rm, writeFile } from "node:fs/promises";
 import { afterEach, beforeEach, expect, test } from "vitest";
-import { Sandbox } from "./testing/sandbox.ts";
+import { Sandbox, signalAtLink } from "./testing/sandbox.ts";
 import { bruteForce, fvecs, randomRows } from "./testing/vectors.ts";
 
 const STORE = ".nearfield";
@@ -18,11 +18,6 @@ beforeEach(async () => {
 afterEach(() => box.remove());
 
 const nearest = async () => (await box.search(`c --vector ${query} -k 3 --exact`))[0]?.hits;
-
-function signalAtLink(signal: NodeJS.Signals, nth: number) {
-  const preload = new URL("testing/signal-at-link.js", import.meta.url);
-  return { env: { NODE_OPTIONS: `--import=${preload}`, SIGNAL_AT_LINK: `${signal}:${nth}` } };
-}
 
 test("a collection is imported, appended to, listed, verified and dropped", async () => {
   expect(await box.json("list")).toEqual([]);

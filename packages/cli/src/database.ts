@@ -1,12 +1,17 @@
 import type { Collection, Database } from "@nearfield/common";
 import type { GlobalOptions } from "./global-options.ts";
 
+async function openDatabase(globals: GlobalOptions): Promise<Database> {
+  const { server, store, threads, cacheDir, cacheBytes } = globals;
+  if (server) return (await import("@nearfield/client")).connect(server);
+  return (await import("@nearfield/engine")).open(store, { threads, cacheDir, cacheBytes });
+}
+
 export async function withDatabase<T>(
-  { store, threads }: GlobalOptions,
+  globals: GlobalOptions,
   use: (db: Database) => Promise<T>,
 ): Promise<T> {
-  const { open } = await import("@nearfield/engine");
-  const db = await open(store, { threads });
+  const db = await openDatabase(globals);
   try {
     return await use(db);
   } finally {

@@ -1,9 +1,14 @@
-import { messageOf, NearfieldError } from "@nearfield/common";
+import { invalid, messageOf, NearfieldError } from "@nearfield/common";
 import { type Command, InvalidArgumentError } from "commander";
-import { wholeNumber } from "./option-values.ts";
+import { parseSize, wholeNumber } from "./option-values.ts";
+import { parseAddress } from "./services/service-options.ts";
 
 export interface GlobalOptions {
   store: string;
+  /** HOST:PORT. When it is given, data commands do not use `store`. */
+  server?: string;
+  cacheDir?: string;
+  cacheBytes?: number;
   /** Absent when the engine should choose. */
   threads?: number;
   json: boolean;
@@ -15,7 +20,10 @@ const parseThreads = wholeNumber(1);
 /** These are accepted before and after the name of any command. */
 export function addGlobalOptions(program: Command): void {
   program
-    .option("--store <dir>", `where collections are kept (NEARFIELD_STORE; ${DEFAULT_STORE})`)
+    .option("--store <dir>", `a folder or s3://bucket/prefix (NEARFIELD_STORE; ${DEFAULT_STORE})`)
+    .option("--server <host:port>", "use a server, not a store (NEARFIELD_SERVER)", parseAddress)
+    .option("--cache-dir <dir>", "where an S3 store's segments are kept (NEARFIELD_CACHE_DIR)")
+    .option("--cache-bytes <size>", "its limit, such as 10GiB (NEARFIELD_CACHE_BYTES)", parseSize)
     .option("--threads <n>", "native threads (NEARFIELD_THREADS; one per CPU)", parseThreads)
     .option("--json", "print results as JSON (NEARFIELD_JSON)");
 }
@@ -23,7 +31,17 @@ export function addGlobalOptions(program: Command): void {
 /** A flag wins over its variable, and an empty variable counts as unset. */
 export function globalOptions(command: Command): GlobalOptions {
   const flags = command.optsWithGlobals<Partial<GlobalOptions>>();
+  if (flags.store !== undefined && flags.server !== undefined) {
+    throw invalid(
+      "--server cannot be used with --store, as a server has its own; give one of them",
+    );
+  }
+  const server =
+    flags.store === undefined ? fromVariable("NEARFIELD_SERVER", parseAddress) : undefined;
   return {
+    server: flags.server ?? server,
+    cacheDir: flags.cacheDir ?? fromVariable("NEARFIELD_CACHE_DIR", String),
+    cacheBytes: flags.cacheBytes ?? fromVariable("NEARFIELD_CACHE_BYTES", parseSize),
     store: flags.store ?? fromVariable("NEARFIELD_STORE", String) ?? DEFAULT_STORE,
     threads: flags.threads ?? fromVariable("NEARFIELD_THREADS", parseThreads),
     json: flags.json ?? fromVariable("NEARFIELD_JSON", parseSwitch) ?? false,

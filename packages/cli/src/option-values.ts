@@ -17,6 +17,17 @@ export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: 
   };
 }
 
+/** "10GiB" and "10G" count in 1024s, and "10GB" in 1000s. */
+export function parseSize(text: string): number {
+  const [, amount = "", prefix, suffix] = /^([\d.]+) ?(?:([kmgtp])(i|ib|b)?|b)?$/i.exec(text) ?? [];
+  const power = prefix ? "kmgtp".indexOf(prefix.toLowerCase()) + 1 : 0;
+  const bytes = Math.floor(
+    decimal(amount) * (suffix?.toLowerCase() === "b" ? 1000 : 1024) ** power,
+  );
+  if (Number.isSafeInteger(bytes) && bytes > 0) return bytes;
+  throw new InvalidArgumentError("Give a size, such as 500MB or 10GiB.");
+}
+
 export function parseRecall(text: string): number {
   const value = decimal(text);
   if (value > 0 && value <= 1) return value;

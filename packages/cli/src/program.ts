@@ -7,11 +7,14 @@ import { registerDoctor } from "./commands/doctor.ts";
 import { registerDrop } from "./commands/drop.ts";
 import { registerImport } from "./commands/import.ts";
 import { registerInfo } from "./commands/info.ts";
+import { registerJobs } from "./commands/jobs.ts";
 import { registerList } from "./commands/list.ts";
 import { registerSearch } from "./commands/search.ts";
+import { registerServe } from "./commands/serve.ts";
 import { registerTune } from "./commands/tune.ts";
 import { registerVerify } from "./commands/verify.ts";
 import { addGlobalOptions } from "./global-options.ts";
+import { registerServices } from "./services/register-services.ts";
 import { VERSION } from "./version.ts";
 
 const COMMANDS = [
@@ -22,8 +25,11 @@ const COMMANDS = [
   registerDrop,
   registerVerify,
   registerTune,
+  registerJobs,
   registerBench,
   registerDoctor,
+  registerServe,
+  registerServices,
 ];
 
 const EXAMPLES = `

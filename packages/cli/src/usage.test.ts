@@ -8,7 +8,7 @@ afterAll(() => box.remove());
 
 test("help lists every command", async () => {
   const commands = (await box.ok("--help")).match(/^ {2}[a-z]+/gm)?.map((name) => name.trim());
-  const expected = "import search info list drop verify tune bench doctor".split(" ");
+  const expected = "import search info list drop verify tune jobs bench doctor serve".split(" ");
   expect(commands).toEqual(expect.arrayContaining(expected));
 });
 
@@ -28,6 +28,12 @@ test.each([
   ["search c --id 1 --param nprobe", "such as nprobe=32"],
   ["tune c", "--queries"],
   ["list --threads 0", "at least 1"],
+  ["list --server 127.0.0.1:1 --store here", "cannot be used with --store"],
+  ["list --server 7700", "HOST:PORT"],
+  ["list --cache-bytes lots", "such as 500MB or 10GiB"],
+  ["import c f --detach", "needs --server"],
+  ["jobs watch nope", "is not the id of a job"],
+  ["jobs cancel job-absent", 'no job "job-absent"'],
 ])("%s is refused in one line", async (args, reason) => {
   expect(await box.refusal(args)).toContain(reason);
 });
@@ -37,8 +43,8 @@ test("a bad variable is refused by name", async () => {
   expect(await box.refusal("list", { env })).toContain("NEARFIELD_THREADS=many");
 });
 
-test("an S3 store is refused as not supported", async () => {
-  expect(await box.refusal("list --store s3://bucket/prefix")).toContain("not supported yet");
+test("a store of an unknown kind is refused, naming the kinds there are", async () => {
+  expect(await box.refusal("list --store gs://bucket/prefix")).toContain("s3://bucket/prefix");
 });
 
 test("global options work before and after the command, and win over variables", async () => {

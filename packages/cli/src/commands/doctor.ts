@@ -2,7 +2,7 @@ import { constants, existsSync } from "node:fs";
 import { access, statfs } from "node:fs/promises";
 import { totalmem } from "node:os";
 import { dirname, resolve } from "node:path";
-import { messageOf } from "@nearfield/common";
+import { isS3Input, messageOf } from "@nearfield/common";
 import type { Command } from "commander";
 import { withDatabase } from "../database.ts";
 import { EXIT_FAILURE } from "../failure.ts";
@@ -14,7 +14,7 @@ import { VERSION } from "../version.ts";
 export function registerDoctor(program: Command): void {
   program
     .command("doctor")
-    .description("check the installation, the CPU and the store")
+    .description("check the installation, the CPU, and the store or the server")
     .action(async () => {
       const globals = globalOptions(program);
       const report = await examine(globals);
@@ -27,8 +27,11 @@ async function examine(globals: GlobalOptions) {
   const problems: string[] = [];
   const attempt = <T>(check: Promise<T>) =>
     check.catch((error: unknown) => void problems.push(messageOf(error)));
-  const machine = await attempt(import("@nearfield/engine").then((e) => e.describeMachine()));
-  const store = machine && (await attempt(examineStore(globals)));
+  const loading = import("@nearfield/engine").then((engine) => engine.describeMachine());
+  // A client needs no addon.
+  const machine = await (globals.server ? loading.catch(() => undefined) : attempt(loading));
+  const store = machine && !globals.server ? await attempt(examineStore(globals)) : undefined;
+  const server = globals.server ? await attempt(examineServer(globals.server)) : undefined;
   return {
     ok: problems.length === 0,
     version: VERSION,
@@ -38,6 +41,7 @@ async function examine(globals: GlobalOptions) {
     ...machine,
     threads: globals.threads ?? machine?.defaultThreads,
     store,
+    server,
     problems,
   };
 }
@@ -45,6 +49,7 @@ async function examine(globals: GlobalOptions) {
 /** Only looks: a store that does not exist yet is judged by the folder that would hold it. */
 async function examineStore(globals: GlobalOptions) {
   const collections = (await withDatabase(globals, (db) => db.list())).length;
+  if (isS3Input(globals.store)) return { path: globals.store, collections };
   const path = resolve(globals.store);
   let folder = path;
   while (!existsSync(folder)) folder = dirname(folder);
@@ -56,12 +61,26 @@ async function examineStore(globals: GlobalOptions) {
   return { path, collections, writable, freeBytes: bavail * bsize };
 }
 
+async function examineServer(address: string) {
+  const db = await (await import("@nearfield/client")).connect(address);
+  try {
+    const { searchers } = await db.cluster();
+    return { address, collections: (await db.list()).length, searchers };
+  } finally {
+    await db.close();
+  }
+}
+
 function describe(report: Awaited<ReturnType<typeof examine>>): string[] {
-  const { store } = report;
+  const { store, server } = report;
+  const room = store?.writable ? `, ${formatBytes(store.freeBytes)} free` : ", read-only";
   const storeText =
     store &&
-    `${store.path}: ${counted(store.collections, "collection")}, ` +
-      (store.writable ? `${formatBytes(store.freeBytes)} free` : "read-only");
+    `${store.path}: ${counted(store.collections, "collection")}${store.writable === undefined ? "" : room}`;
+  const serverText =
+    server &&
+    `${server.address}: ${counted(server.collections, "collection")}, ` +
+      counted(server.searchers.length, "searcher");
   const facts = {
     nearfield: report.version,
     node: `${report.node} on ${report.platform}`,
@@ -71,6 +90,7 @@ function describe(report: Awaited<ReturnType<typeof examine>>): string[] {
     cpu: report.cpuFeatures?.join(" "),
     threads: report.threads?.toString(),
     store: storeText,
+    server: serverText,
   };
   const rows = Object.entries(facts).flatMap(([name, fact]) => (fact ? [[name, fact]] : []));
   const verdict = report.ok ? ["No problems found."] : report.problems.map((p) => `problem: ${p}`);

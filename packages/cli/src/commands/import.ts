@@ -1,12 +1,22 @@
-import { ID_TYPES, type ImportOptions, type ImportResult, METRICS } from "@nearfield/common";
+import {
+  ID_TYPES,
+  type ImportOptions,
+  type ImportResult,
+  invalid,
+  METRICS,
+} from "@nearfield/common";
 import { type Command, Option } from "commander";
 import { addColumnOptions } from "../column-options.ts";
 import { withDatabase } from "../database.ts";
-import { globalOptions } from "../global-options.ts";
+import { type GlobalOptions, globalOptions } from "../global-options.ts";
 import { wholeNumber } from "../option-values.ts";
 import { printJson, printLines, warn } from "../output.ts";
 import { runTask } from "../task.ts";
 import { counted, formatBytes, formatDuration } from "../text.ts";
+
+interface ImportFlags extends ImportOptions {
+  detach?: boolean;
+}
 
 /** No option has a default here, so that an append can tell what was asked for from what was not. */
 export function registerImport(program: Command): void {
@@ -21,14 +31,16 @@ export function registerImport(program: Command): void {
     .option("--replicas <n>", "copies of each shard in a cluster (default: 1)", wholeNumber(1))
     .option("--train <file>", "train on these vectors, in place of a sample of the input")
     .option("--codes-only", "keep no original vectors, for the smallest index")
-    .option("--seed <n>", "seeds sampling and training (default: 0)", wholeNumber(0));
+    .option("--seed <n>", "seeds sampling and training (default: 0)", wholeNumber(0))
+    .option("--detach", "with --server: print the job's id, and do not wait for it");
   addColumnOptions(command)
     .addOption(new Option("--id-type <type>", "how to read the ids").choices(ID_TYPES))
     .action(importFiles);
 }
 
-async function importFiles(name: string, files: string[], flags: ImportOptions, command: Command) {
+async function importFiles(name: string, files: string[], flags: ImportFlags, command: Command) {
   const globals = globalOptions(command);
+  if (flags.detach) return startJob(name, files, flags, globals);
   const startMs = performance.now();
   const result = await withDatabase(globals, (db) =>
     runTask((task) => db.import(name, files, { ...flags, ...task })),
@@ -36,6 +48,16 @@ async function importFiles(name: string, files: string[], flags: ImportOptions, 
   const seconds = (performance.now() - startMs) / 1000;
   for (const warning of result.warnings) warn(warning);
   await (globals.json ? printJson({ ...result, seconds }) : printLines(summary(result, seconds)));
+}
+
+async function startJob(name: string, files: string[], flags: ImportFlags, globals: GlobalOptions) {
+  if (!globals.server) {
+    throw invalid("--detach needs --server, as no other process would run the job");
+  }
+  const job = await withDatabase(globals, (db) =>
+    runTask((task) => db.startImport(name, files, { ...flags, ...task })),
+  );
+  await (globals.json ? printJson(job) : printLines([job.id]));
 }
 
 function summary({ rows, replaced, info }: ImportResult, seconds: number): string[] {

@@ -13,6 +13,9 @@ export function registerList(program: Command): void {
       const infos = await withDatabase(globals, (db) => db.list());
       if (globals.json) await printJson(infos);
       else if (infos.length > 0) await printLines(tabulateCollections(infos));
-      else log(`${globals.store} has no collections; create one with nearfield import NAME FILE`);
+      else
+        log(
+          `${globals.server ?? globals.store} has no collections; create one with nearfield import NAME FILE`,
+        );
     });
 }

@@ -25,6 +25,7 @@ export function registerSearch(program: Command): void {
       "the index's own parameters, such as nprobe=32",
       collectParam,
     )
+    .option("--allow-partial", "in a cluster, leave out shards that have no live replica")
     .option("--out <file>", "write the ids to a .ivecs, .npy, .csv or .jsonl file");
   addColumnOptions(command).action(async (name: string, flags: SearchFlags) => {
     const { runSearch } = await import("../search/run-search.ts");

@@ -104,18 +104,30 @@ function ignoreClosedPipe(error: unknown): void {
 /** Resolves to the number of queries. */
 async function searchAll(search: Search, sink: ResultSink, signal?: AbortSignal): Promise<number> {
   const { collection, source, flags } = search;
-  const options = { k: flags.k, recall: flags.recall, exact: flags.exact, params: flags.param };
+  const { k, recall, exact, param: params, allowPartial } = flags;
+  const options = { k, recall, exact, params, allowPartial };
+  const missingShards = new Set<number>();
   let done = 0;
   for await (const batch of source.batches) {
     const result = await namingQueries(batch, () =>
       collection.searchBatch(batch.vectors, { ...options, signal }),
     );
     if (done === 0) warnOfShortfall(result, search);
+    warnOfMissing(result, missingShards);
     await sink(result, done);
     done += queryCount(result);
   }
   if (done === 0) warn(`${flags.queries} has no queries`);
   return done;
+}
+
+/** Names each shard once, and adds it to `named`. */
+function warnOfMissing({ missingShards = [] }: BatchResult, named: Set<number>): void {
+  const shards = missingShards.filter((shard) => !named.has(shard));
+  if (shards.length === 0) return;
+  for (const shard of shards) named.add(shard);
+  const which = `${shards.length === 1 ? "shard" : "shards"} ${shards.join(", ")}`;
+  warn(`the hits are partial: no live replica answered for ${which}`);
 }
 
 function warnOfShortfall({ expectedRecall }: BatchResult, { flags, info }: Search): void {

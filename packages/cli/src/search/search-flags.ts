@@ -8,5 +8,6 @@ export interface SearchFlags extends ColumnFlags {
   recall?: number;
   exact?: boolean;
   param?: Record<string, number>;
+  allowPartial?: boolean;
   out?: string;
 }

@@ -21,11 +21,17 @@ export interface JsonResult {
   hits: { id: string; distance: number }[];
 }
 
-interface RunOptions {
+export interface RunOptions {
   env?: NodeJS.ProcessEnv;
   bin?: string;
   /** Closes stdout after the first bytes, as `head` does. */
   stopReading?: boolean;
+}
+
+/** Options with which the command gets a signal just before it stores its nth object. */
+export function signalAtLink(signal: NodeJS.Signals, nth: number): RunOptions {
+  const preload = new URL("signal-at-link.js", import.meta.url);
+  return { env: { NODE_OPTIONS: `--import=${preload}`, SIGNAL_AT_LINK: `${signal}:${nth}` } };
 }
 
 /** A temporary working folder in which the built command runs as a process. */
@@ -57,18 +63,19 @@ export class Sandbox {
   }
 
   /** A string is split at its spaces. */
-  async run(args: string | readonly string[], options: RunOptions = {}): Promise<Outcome> {
+  spawn(args: string | readonly string[], options: RunOptions = {}) {
     const words = typeof args === "string" ? args.split(" ").filter(Boolean) : args;
-    const unset = { NEARFIELD_STORE: "", NEARFIELD_JSON: "", NEARFIELD_THREADS: "" };
-    const child = spawn(
-      process.execPath,
-      [options.bin ?? join(ROOT, "bin/nearfield.js"), ...words],
-      {
-        cwd: this.folder,
-        env: { ...process.env, ...unset, ...options.env },
-        stdio: ["ignore", "pipe", "pipe"],
-      },
-    );
+    const names = ["STORE", "SERVER", "JSON", "THREADS"];
+    const unset = Object.fromEntries(names.map((name) => [`NEARFIELD_${name}`, ""]));
+    return spawn(process.execPath, [options.bin ?? join(ROOT, "bin/nearfield.js"), ...words], {
+      cwd: this.folder,
+      env: { ...process.env, ...unset, ...options.env },
+      stdio: ["ignore", "pipe", "pipe"],
+    });
+  }
+
+  async run(args: string | readonly string[], options: RunOptions = {}): Promise<Outcome> {
+    const child = this.spawn(args, options);
     const output = { stdout: "", stderr: "" };
     for (const name of ["stdout", "stderr"] as const) {
       child[name].setEncoding("utf8").on("data", (text) => {
