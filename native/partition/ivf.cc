@@ -93,7 +93,7 @@ class Ivf final : public Partitioner {
 
   // Each rung has the reach at which these queries visit a given number of cells on average.
   std::vector<SearchParams> effort_ladder(MatrixView queries) const override {
-    constexpr double kGrowth = 1.4;
+    constexpr double kGrowth = 1.9;
     constexpr double kMostOverMean = 3;
     const Matrix sample = spread_sample(queries, 128);
     const size_t ranks = std::min<size_t>(cell_count(), 16384);

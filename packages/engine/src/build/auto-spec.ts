@@ -28,7 +28,7 @@ export function chooseSpec({ dimension, codesOnly }: Settings, profile: DataProf
 }
 
 function cellsFor(rows: number): number {
-  const balanced = Math.min(4 * Math.sqrt(rows), 4096 * (rows / 1e6) ** (1 / 3), rows / 64);
+  const balanced = Math.min(2.5 * Math.sqrt(rows), 2300 * (rows / 1e6) ** (1 / 3), rows / 64);
   return 2 ** Math.round(Math.log2(balanced));
 }
 

@@ -48,7 +48,9 @@ export async function calibrate(
         ({ nprobe = cellCount }, rung) =>
           (nprobe * rows) / cellCount >= LEAST_ROWS_PER_HIT * k || rung === ladder.length - 1,
       ),
-      shortlist: hasRefiner ? { least: Math.ceil(1.5 * k) + 2, most: Math.min(rows, 16 * k + 4096) } : undefined,
+      shortlist: hasRefiner
+        ? { least: Math.ceil(1.5 * k) + 2, most: Math.min(rows, 16 * k + 4096) }
+        : undefined,
       mayLevelOff: !needsVectors,
       async measure(params, shortlist) {
         const k_factor = ((shortlist ?? k) + own) / (k + own);

@@ -14,14 +14,15 @@ export interface Climb {
 }
 
 const ENOUGH_RECALL = 0.999;
-/** Below this, nobody needs fine steps. */
-const COARSE_RECALL = 0.6;
-const BRISK_GAIN = 0.08;
 const SHORTLIST_GROWTH = 1.5;
 /** A longer shortlist is taken if it removes this share of the misses. */
 const WORTHWHILE_SHARE = 0.1;
-const LEVEL_RUNGS = 4;
-const LEVEL_GAIN = 0.002;
+/** Below the one recall, while a rung still gains the other, the shortlist is not what limits it. */
+const EARLY = { recall: 0.6, gain: 0.08 };
+/** From here on the scan costs so much more than the shortlist that both simply grow. */
+const LATE_RECALL = 0.96;
+/** Recall has levelled off when so many rungs together gain less than this. */
+const LEVEL = { rungs: 2, gain: 0.002 };
 
 export async function climb({
   ladder,
@@ -30,34 +31,37 @@ export async function climb({
   measure,
 }: Climb): Promise<CurvePoint[]> {
   const points: CurvePoint[] = [];
-  let length = shortlist?.least;
-  let rung = 0;
-  for (let params = ladder[0]; params !== undefined; params = ladder[rung]) {
-    let point = await measure(params, length);
-    const isLast = rung === ladder.length - 1;
-    const rungGain = isLast ? 0 : point.recall - (points.at(-1)?.recall ?? 0);
+  const longerThan = (length: number | undefined): number | undefined =>
+    shortlist && length && Math.min(shortlist.most, Math.ceil(length * SHORTLIST_GROWTH));
 
-    while (shortlist && length && length < shortlist.most && point.recall < ENOUGH_RECALL) {
-      // While the ladder still brings this much, a trial would cost more than it could show.
-      if (point.recall < COARSE_RECALL && rungGain > BRISK_GAIN) break;
-      const longer = Math.min(shortlist.most, Math.ceil(length * SHORTLIST_GROWTH));
-      const trial = await measure(params, longer);
-      const gain = trial.recall - point.recall;
-      const worthwhile =
-        gain > Math.min(WORTHWHILE_SHARE * (1 - point.recall), Math.max(rungGain, 0));
-      // At the top of the ladder only the shortlist is left to bring recall up.
-      if (!worthwhile && !(isLast && !mayLevelOff)) break;
-      // Lower on the ladder, the shorter list was the poorer bargain and is forgotten.
+  for (const [rung, params] of ladder.entries()) {
+    const before = points.at(-1);
+    const isLate = (before?.recall ?? 0) >= LATE_RECALL;
+    const length = before ? before.shortlist : shortlist?.least;
+    let point = await measure(params, isLate ? longerThan(length) : length);
+
+    const isLast = rung === ladder.length - 1;
+    const rungGain = isLast ? 0 : Math.max(0, point.recall - (before?.recall ?? 0));
+    const isEarly = point.recall < EARLY.recall && rungGain > EARLY.gain;
+    const wantsTrials = isLast || !(isEarly || isLate);
+    while (
+      wantsTrials &&
+      point.recall < ENOUGH_RECALL &&
+      longerThan(point.shortlist) !== point.shortlist
+    ) {
+      const trial = await measure(params, longerThan(point.shortlist));
+      const wanted = Math.min(WORTHWHILE_SHARE * (1 - point.recall), rungGain);
+      // At the top of the ladder only the shortlist is left to bring recall up. Lower down, the
+      // shorter list was the poorer bargain, and is forgotten.
+      if (trial.recall - point.recall <= wanted && (!isLast || mayLevelOff)) break;
       if (isLast) points.push(point);
-      [point, length] = [trial, longer];
+      point = trial;
     }
     points.push(point);
 
-    const earlier = points.at(-1 - LEVEL_RUNGS)?.recall ?? 0;
-    const levelled = mayLevelOff && earlier > 0 && point.recall - earlier < LEVEL_GAIN;
-    if (isLast || levelled || point.recall >= ENOUGH_RECALL) break;
-    const stride = point.recall < COARSE_RECALL && !mayLevelOff ? 2 : 1;
-    rung = Math.min(rung + stride, ladder.length - 1);
+    const earlier = points.at(-1 - LEVEL.rungs)?.recall ?? 0;
+    const levelled = mayLevelOff && earlier > 0 && point.recall - earlier < LEVEL.gain;
+    if (levelled || point.recall >= ENOUGH_RECALL) break;
   }
   return points;
 }

@@ -11,9 +11,9 @@ export const CALIBRATION_QUERIES = 1000;
 const DEPTHS = [
   { k: 1, queries: CALIBRATION_QUERIES },
   { k: 10, queries: CALIBRATION_QUERIES },
-  { k: 100, queries: 256 },
-  { k: 1000, queries: 48 },
-  { k: MAX_K, queries: 8 },
+  { k: 100, queries: 200 },
+  { k: 1000, queries: 32 },
+  { k: MAX_K, queries: 6 },
 ] as const;
 
 export interface Depth {
