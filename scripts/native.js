@@ -1,5 +1,6 @@
 // The tasks of the native workspace.
 
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { runClangTidy } from "./lib/clang-tidy.js";
 import { buildAddon, buildTarget, configureRelease, configureSanitized } from "./lib/cmake.js";
@@ -7,12 +8,24 @@ import { lintTool } from "./lib/lint-tools.js";
 import { dispatch, run } from "./lib/run.js";
 import { CPP_FILES, sourceFiles } from "./lib/source-files.js";
 
-/** @param {string} folder */
-function buildAndRunTests(folder) {
+/** The kernels are chosen once in a process, so each level takes a run of its own. */
+function supportedLevels() {
+  const hasAvx512 =
+    existsSync("/proc/cpuinfo") && /\bavx512f\b/.test(readFileSync("/proc/cpuinfo", "utf8"));
+  return hasAvx512 ? ["", "avx2", "scalar"] : ["", "scalar"];
+}
+
+/**
+ * @param {string} folder
+ * @param {string[]} levels values of NEARFIELD_SIMD, where "" is the best that there is
+ */
+function buildAndRunTests(folder, levels = [""]) {
   buildTarget(folder, "nearfield_tests");
-  run(join(folder, "nearfield_tests"), ["--gtest_brief=1", ...process.argv.slice(3)], {
-    env: { UBSAN_OPTIONS: "halt_on_error=1:print_stacktrace=1" },
-  });
+  for (const level of levels) {
+    run(join(folder, "nearfield_tests"), ["--gtest_brief=1", ...process.argv.slice(3)], {
+      env: { NEARFIELD_SIMD: level, UBSAN_OPTIONS: "halt_on_error=1:print_stacktrace=1" },
+    });
+  }
 }
 
 /** @param {string[]} flags */
@@ -22,7 +35,7 @@ async function clangFormat(...flags) {
 
 await dispatch({
   build: buildAddon,
-  test: async () => buildAndRunTests(await configureRelease({ tests: true })),
+  test: async () => buildAndRunTests(await configureRelease({ tests: true }), supportedLevels()),
   sanitize: async () => buildAndRunTests(await configureSanitized()),
   format: () => clangFormat("-i"),
   async lint() {

@@ -74,6 +74,7 @@ template <typename Convert>
 auto to_vector(const Napi::Value& value, const Convert& convert) {
   const auto array = value.As<Napi::Array>();
   std::vector<decltype(convert(value))> result;
+  result.reserve(array.Length());
   for (uint32_t i = 0; i < array.Length(); ++i) result.push_back(convert(array.Get(i)));
   return result;
 }

@@ -93,6 +93,7 @@ class Ivf final : public Partitioner {
 
   // Each rung has the reach at which these queries visit a given number of cells on average.
   std::vector<SearchParams> effort_ladder(MatrixView queries) const override {
+    constexpr double kLeastMeanCells = 1.1;
     constexpr double kGrowth = 1.9;
     constexpr double kMostOverMean = 3;
     const Matrix sample = spread_sample(queries, 128);
@@ -108,9 +109,9 @@ class Ivf final : public Partitioner {
     });
     std::ranges::sort(reaches);
 
-    std::vector<SearchParams> ladder = {{{"nprobe", 1}}};
-    for (int rung = 1;; ++rung) {
-      const double mean_cells = std::pow(kGrowth, rung);
+    std::vector<SearchParams> ladder;
+    for (int rung = 0;; ++rung) {
+      const double mean_cells = kLeastMeanCells * std::pow(kGrowth, rung);
       const auto index = static_cast<size_t>(mean_cells * static_cast<double>(sample.rows()));
       if (index >= reaches.size()) break;
       SearchParams& params = ladder.emplace_back();

@@ -38,7 +38,7 @@ test("a bad variable is refused by name", async () => {
 });
 
 test("an S3 store is refused as not supported", async () => {
-  expect(await box.refusal("list --store s3://bucket/prefix")).toContain("not supported yet");
+  expect(await box.refusal("list --store gs://bucket/prefix")).toContain("not supported");
 });
 
 test("global options work before and after the command, and win over variables", async () => {

@@ -20,12 +20,12 @@ test("a target below the first point costs no more than that point", () => {
   });
 });
 
-test("half way between two points' assured misses lies the geometric mean of their settings", () => {
-  // 0.1 is the geometric mean of 0.2 and 0.05, and 7.07 that of 5 and 10.
-  const calibration = calibrationOf({ 10: [point(5, 0.81, 20), point(10, 0.96, 80)] });
-  expect(effortFor(calibration, 10, 0.9).params).toEqual({
+test("half way between the roots of two points' misses lies the geometric mean of their settings", () => {
+  // The misses are 0.4², 0.3² and 0.2²; 7.07 is the geometric mean of 5 and 10, and 40.2 of 20 and 81.
+  const calibration = calibrationOf({ 10: [point(5, 0.85, 20), point(10, 0.97, 81)] });
+  expect(effortFor(calibration, 10, 0.91).params).toEqual({
     nprobe: 8,
-    k_factor: expect.closeTo(4, 1),
+    k_factor: 4.1,
   });
 });
 

@@ -24,7 +24,8 @@ export function effortFor({ curves }: Calibration, k: number, target: number): E
   const point = between(from, to, share);
   const params = { ...point.params };
   // Only a k that takes in nearly every row lies past the last curve. It keeps that curve's factor.
-  if (point.shortlist !== undefined) params.k_factor = point.shortlist / Math.min(k, upper.k);
+  if (point.shortlist !== undefined)
+    params.k_factor = Math.ceil(point.shortlist) / Math.min(k, upper.k);
   if (params.nprobe !== undefined) params.nprobe = Math.ceil(params.nprobe);
   const reached = from.assured >= target && to.assured >= target;
   return { params, recall: Math.min(target, point.recall), reached };
@@ -34,8 +35,9 @@ function onCurve(points: readonly CurvePoint[], target: number): CurvePoint {
   const index = points.findIndex((point) => point.assured >= target);
   const [below, above] = [points[index - 1], points[index]];
   if (above && below) {
-    // Misses fall about geometrically from one point to the next.
-    const misses = (recall: number): number => Math.log(1.0001 - recall);
+    // Measured curves are about straight in the root of the misses. In their logarithm they bend,
+    // so that would promise too much.
+    const misses = (recall: number): number => Math.sqrt(1 - recall);
     const share =
       (misses(target) - misses(below.assured)) / (misses(above.assured) - misses(below.assured));
     return { ...between(below, above, share), recall: target, assured: target };

@@ -3,7 +3,7 @@ import type { Depth } from "./truth.ts";
 
 export interface MeasuredRecall {
   recall: number;
-  /** Less a standard error, and one miss for the sake of very small samples. */
+  /** Less a margin for chance, and one miss for the sake of very small samples. */
   assured: number;
 }
 
@@ -50,6 +50,12 @@ export function recallMeter(
     const count = recalls.length;
     const recall = recalls.reduce((sum, value) => sum + value, 0) / count;
     const variance = recalls.reduce((sum, value) => sum + (value - recall) ** 2, 0) / count;
-    return { recall, assured: Math.max(0, recall - Math.sqrt(variance / count) - 1 / (count * k)) };
+    const margin = marginFor(Math.sqrt(variance / count)) + 1 / (count * k);
+    return { recall, assured: Math.max(0, recall - margin) };
   };
+}
+
+/** Enough that a target is usually met, and that missing it by 0.02 would take five standard errors. */
+function marginFor(standardError: number): number {
+  return Math.max(1.5 * standardError, 5 * standardError - 0.02);
 }
