@@ -2,7 +2,9 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
-    include: ["{src,scripts,native/binding,packages,proto,sdks,services,cluster-tests,load-tests}/**/*.test.ts"],
+    include: [
+      "{src,scripts,native/binding,packages,proto,sdks,services,cluster-tests,load-tests}/**/*.test.ts",
+    ],
     globalSetup: ["packages/test-servers/src/global-setup.ts"],
     // Whatever a test forgets to set, the AWS SDK finds neither a real account nor a real server.
     env: {

@@ -58,8 +58,9 @@ Work train_model(const Napi::Object& arguments) {
   return [spec = to_text(arguments["spec"]), metric = to_metric(arguments["metric"]),
           sample = rows_argument(arguments),
           seed = to_size(arguments["seed"])](const Context& context) {
-    return finish_with(Model::train(spec, metric, sample, seed, context),
- [](Napi::Env env, Buffer<uint8_t>& file) { return from_buffer(env, std::move(file)); });
+    return finish_with(
+        Model::train(spec, metric, sample, seed, context),
+        [](Napi::Env env, Buffer<uint8_t>& file) { return from_buffer(env, std::move(file)); });
   };
 }
 
@@ -125,7 +126,8 @@ Work merge(const Napi::Object& arguments) {
             return to_bytes(piece, 8);
           })](const Context& context) {
     Buffer<uint8_t> file = merge_segments(pieces, model->segment_shape(), context);
-    const auto segment = std::make_shared<const Segment>(file.span(), nullptr, model->segment_shape());
+    const auto segment =
+        std::make_shared<const Segment>(file.span(), nullptr, model->segment_shape());
     return finish_with(std::move(file), [segment](Napi::Env env, Buffer<uint8_t>& bytes) {
       const size_t rows = segment->rows();
       const Id highest = segment->columns().ids[segment->row_by_id(rows - 1)];

@@ -18,8 +18,9 @@ Napi::Value from_errand(Napi::Env env, const Errand& errand) {
 
 Napi::Value from_fan_out(Napi::Env env, const FanOut& fan) {
   Napi::Object result = Napi::Object::New(env);
-  result.Set("errands", from_range(env, fan.errands,
-                                   [env](const Errand& errand) { return from_errand(env, errand); }));
+  result.Set("errands", from_range(env, fan.errands, [env](const Errand& errand) {
+               return from_errand(env, errand);
+             }));
   result.Set("shardQueries", from_span<uint32_t>(env, fan.shard_queries));
   return result;
 }
@@ -41,7 +42,9 @@ Napi::Value widen_params(const Napi::Object& arguments) {
 
 PartialHits to_partial_hits(const Napi::Value& value) {
   const auto object = value.As<Napi::Object>();
-  PartialHits part = {{}, to_span<uint32_t>(object["offsets"]), to_span<float>(object["distances"]),
+  PartialHits part = {{},
+                      to_span<uint32_t>(object["offsets"]),
+                      to_span<float>(object["distances"]),
                       to_ids(object["ids"])};
   if (const Napi::Value queries = object["queries"]; !queries.IsUndefined()) {
     part.queries = to_span<uint32_t>(queries);

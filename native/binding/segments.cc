@@ -69,8 +69,11 @@ Napi::Value close_segments(const Napi::Object& arguments) {
 Work search_segments(const Napi::Object& arguments) {
   const auto open = SegmentsHandle::get(arguments["segments"]);
   SearchRequest request = {to_rows(arguments["queries"], open->model->space().dimension()),
-                                 to_size(arguments["k"]), arguments["exact"].As<Napi::Boolean>(),
-                                 to_params(arguments["params"]), nullptr, {}};
+                           to_size(arguments["k"]),
+                           arguments["exact"].As<Napi::Boolean>(),
+                           to_params(arguments["params"]),
+                           nullptr,
+                           {}};
   std::shared_ptr<Probes> probes;
   if (const Napi::Value given = arguments["probes"]; !given.IsUndefined()) {
     probes = std::make_shared<Probes>(to_probes(given));

@@ -121,7 +121,8 @@ Napi::Object from_member(Napi::Env env, const Member& member) {
   const Rows& vectors = member.segment->columns().vectors;
   Napi::Object facts = Napi::Object::New(env);
   facts.Set("liveRows", static_cast<double>(member.live_rows));
-  facts.Set("hotBytes", static_cast<double>(member.segment->hot_bytes() + 2 * member.hidden.size()));
+  facts.Set("hotBytes",
+            static_cast<double>(member.segment->hot_bytes() + 2 * member.hidden.size()));
   if (vectors.data != nullptr) facts.Set("elementType", from_type(env, vectors.type));
   return facts;
 }

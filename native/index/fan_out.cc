@@ -86,7 +86,8 @@ FanOut fan_out(const Model& model, const Rows& queries, const SearchParams& para
 Hits merge_hits(std::span<const PartialHits> parts, size_t query_count, size_t k) {
   Hits hits;
   hits.offsets = {0};
-  hits.ids.are_text = std::ranges::any_of(parts, [](const auto& part) { return part.ids.are_text; });
+  hits.ids.are_text =
+      std::ranges::any_of(parts, [](const auto& part) { return part.ids.are_text; });
   for (const PartialHits& part : parts) check_part(part, query_count, hits.ids.are_text);
 
   // For each part, the place in its own queries.

@@ -43,7 +43,8 @@ struct PartialHits {
   Ids ids;
 };
 
-// The best k for each query, by (distance, id). A hit that several parts have counts once. The parts are checked, as they come from the network.
+// The best k for each query, by (distance, id). A hit that several parts have counts once. The
+// parts are checked, as they come from the network.
 Hits merge_hits(std::span<const PartialHits> parts, size_t query_count, size_t k);
 
 }  // namespace nearfield

@@ -46,8 +46,8 @@ TEST_F(FanOutTest, SearchingEachErrandAndMergingGivesTheAnswerOfOneProcess) {
   }
   std::vector<PartialHits> parts;
   for (size_t i = 0; i < answers.size(); ++i) {
-    parts.push_back({fan.errands[i].queries, answers[i].offsets, answers[i].distances,
-                     answers[i].ids.view()});
+    parts.push_back(
+        {fan.errands[i].queries, answers[i].offsets, answers[i].distances, answers[i].ids.view()});
   }
   const Hits merged = merge_hits(parts, queries_.rows(), kK);
   const Hits whole = index_.search(request(as_rows(queries_.view())));

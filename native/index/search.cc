@@ -79,8 +79,9 @@ void check_request(const Model& model, const SegmentSet& segments, const SearchR
   }
   const bool members_fit =
       request.members.empty() || request.members.size() == segments.members().size();
-  if (!members_fit || (request.probes != nullptr &&
-                       !request.probes->fits(request.queries.count, model.partitioner().cell_count()))) {
+  if (!members_fit ||
+      (request.probes != nullptr &&
+       !request.probes->fits(request.queries.count, model.partitioner().cell_count()))) {
     fail(ErrorCode::invalid_argument, "the cells or segments to search do not fit the index");
   }
   constexpr size_t kMostHits = size_t{1} << 28;

@@ -103,7 +103,8 @@ class TileSearch final : private Rescorer {
   void scan_cells() {
     const Partitioner& partitioner = model_.partitioner();
     const ListSchedule schedule(request_.probes != nullptr
- ? request_.probes->slice(first_query_, first_query_ + count_) : partitioner.route(coded_, request_.params),
+                                    ? request_.probes->slice(first_query_, first_query_ + count_)
+                                    : partitioner.route(coded_, request_.params),
                                 partitioner.cell_count());
     // Each list is scanned one step late, while the next is on its way from memory.
     ListVisit waiting;
@@ -142,7 +143,9 @@ class TileSearch final : private Rescorer {
       }
       // Rounded as the final distance will be, so that rows tie here if they tie when shards merge.
       const float shift = queries_.shifts[query];
-      scores[i] = (distance(model_.space().part_metric(), coded_.row(query), decoded, dimension) + shift) - shift;
+      scores[i] =
+          (distance(model_.space().part_metric(), coded_.row(query), decoded, dimension) + shift) -
+          shift;
     }
     replace_nans(scores, positions.size());
   }
