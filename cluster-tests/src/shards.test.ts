@@ -4,7 +4,7 @@ import { join } from "node:path";
 import type { Connection } from "@nearfield/client";
 import type { BatchResult, Collection, Database } from "@nearfield/common";
 import { openEmbedded } from "@nearfield/engine";
-import { DIMENSION } from "@nearfield/engine/testing/data";
+import { DIMENSION, flatten, queriesLike } from "@nearfield/engine/testing/data";
 import { openStore } from "@nearfield/store";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startCluster, type TestCluster } from "./harness/index.ts";
@@ -25,6 +25,9 @@ afterAll(async () => {
   await cluster?.stop();
 });
 
+/** Enough to be scanned in two rounds. */
+const MANY_QUERIES = flatten(queriesLike(600));
+
 const SEARCHES = [
   { k: 10, params: { nprobe: 4 } },
   { k: 10, recall: 0.5 },
@@ -33,7 +36,10 @@ const SEARCHES = [
 ];
 
 function answersOf(collection: Collection): Promise<BatchResult[]> {
-  return Promise.all(SEARCHES.map((options) => collection.searchBatch(QUERIES, options)));
+  return Promise.all([
+    ...SEARCHES.map((options) => collection.searchBatch(QUERIES, options)),
+    collection.searchBatch(MANY_QUERIES, { params: { nprobe: 8 } }),
+  ]);
 }
 
 test.each(["l2", "ip"] as const)(
@@ -58,9 +64,9 @@ test("with a refiner, no hit is farther than its embedded counterpart", async ()
     shards: 7,
   });
   const options = { params: { nprobe: 8, k_factor: 2 } };
-  const local = await (await embedded.collection("refined")).searchBatch(QUERIES, options);
-  const { distances } = await remote.searchBatch(QUERIES, options);
-  expect(distances).toHaveLength(800);
+  const local = await (await embedded.collection("refined")).searchBatch(MANY_QUERIES, options);
+  const { distances } = await remote.searchBatch(MANY_QUERIES, options);
+  expect(distances).toHaveLength(6000);
   expect(
     distances.filter((distance, place) => distance > (local.distances[place] ?? 0)),
   ).toHaveLength(0);

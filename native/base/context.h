@@ -24,7 +24,8 @@ class Context {
  public:
   Context(ThreadPool& pool, CallState& state) : pool_(&pool), state_(&state) {}
 
-  size_t threads() const { return pool_->size(); }
+  // This thread and those that are free to help it.
+  size_t threads_at_hand() const { return std::min(pool_->size(), 1 + pool_->idle()); }
 
   void throw_if_cancelled() const {
     if (state_->cancelled.load(std::memory_order_relaxed)) {

@@ -133,7 +133,9 @@ void ThreadPool::work() {
     queue_.pop_front();
     queued_ = queue_.size();
     lock.unlock();
+    ++running_;
     task();
+    --running_;
   }
 }
 

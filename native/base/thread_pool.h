@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <condition_variable>
 #include <cstddef>
@@ -25,6 +26,8 @@ class ThreadPool {
   ThreadPool& operator=(const ThreadPool&) = delete;
 
   size_t size() const { return threads_.size(); }
+  // Threads that have nothing to do at this moment.
+  size_t idle() const { return size() - std::min(size(), running_ + queued_); }
 
   // `task` must not throw.
   void submit(std::function<void()> task);
@@ -42,6 +45,7 @@ class ThreadPool {
   std::condition_variable wake_;
   std::deque<std::function<void()>> queue_;
   bool stopping_ = false;
+  std::atomic<size_t> running_ = 0;
   std::atomic<size_t> queued_ = 0;  // The size of `queue_`, for threads that poll without the lock.
 };
 

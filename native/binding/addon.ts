@@ -88,6 +88,21 @@ export interface Scan {
   probes?: Probes;
   /** A flag for each segment that is to be searched. Default: all. */
   members?: Uint8Array;
+  /** With `probes`: the `bounds` that these queries found in other shards. */
+  bounds?: Float32Array;
+}
+
+export interface ScannedHits extends PackedHits {
+  /** With `probes`: for each query, the score that a row elsewhere must beat to be worth keeping. */
+  bounds?: Float32Array;
+}
+
+export interface FanOutRequest extends ShardMap {
+  params: SearchParams;
+  /** `home` takes only the cells in the shard of each query's best cell, and `away` the others. */
+  round: "only" | "home" | "away";
+  /** The cells, if they have been chosen already. */
+  probes?: Probes;
 }
 
 /** Shard s has the cells below `shardEnds[s]`, and belongs to `errandOfShard[s]` unless that is −1. */
@@ -101,6 +116,8 @@ export interface FanOut {
   errands: { queries: Uint32Array; vectors: Uint8Array; probes: Probes }[];
   /** For each shard, how many queries visit it. */
   shardQueries: Uint32Array;
+  /** After a `home` round that chose the cells: all of them. */
+  probes?: Probes;
 }
 
 interface Sample {
@@ -141,8 +158,8 @@ export interface AsyncCalls {
     OfModel & { sources: readonly SegmentSource[] },
     { handle: Handle<"segments">; members: SegmentFacts[] },
   ];
-  search: [OfSegments & Scan & { queries: VectorArray }, PackedHits];
-  fanOut: [OfModel & ShardMap & { queries: VectorArray; params: SearchParams }, FanOut];
+  search: [OfSegments & Scan & { queries: VectorArray }, ScannedHits];
+  fanOut: [OfModel & FanOutRequest & { queries: VectorArray }, FanOut];
   mergeHits: [{ parts: readonly PartialHits[]; queryCount: number; k: number }, PackedHits];
   findRows: [OfSegments & { ids: PackedIds }, CopiedRows];
   readRows: [OfSegments & { first: number; count: number }, CopiedRows];

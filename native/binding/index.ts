@@ -1,4 +1,5 @@
 export type {
+  FanOutRequest,
   MergedSegment,
   PartialHits,
   Probes,

@@ -2,10 +2,10 @@ import { type Metric, packIds, type RowBatch, type VectorArray } from "@nearfiel
 import {
   addon,
   type FanOut,
+  type FanOutRequest,
   type Handle,
   type MergedSegment,
   type SearchParams,
-  type ShardMap,
   type SpecTraits,
 } from "./addon.ts";
 import { translatingErrors } from "./errors.ts";
@@ -72,13 +72,8 @@ export class Model {
   }
 
   /** Chooses each query's cells, and sorts them into errands by the shards that own them. */
-  fanOut(
-    queries: VectorArray,
-    params: SearchParams,
-    shards: ShardMap,
-    options?: CallOptions,
-  ): Promise<FanOut> {
-    return this.runtime.call("fanOut", { model: this.handle, queries, params, ...shards }, options);
+  fanOut(queries: VectorArray, request: FanOutRequest, options?: CallOptions): Promise<FanOut> {
+    return this.runtime.call("fanOut", { model: this.handle, queries, ...request }, options);
   }
 
   /** Settings that visit several times as many cells. In the end they stop changing. */

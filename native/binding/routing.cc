@@ -5,33 +5,52 @@
 namespace nearfield::binding {
 namespace {
 
-Napi::Value from_errand(Napi::Env env, const Errand& errand) {
-  Napi::Object probes = Napi::Object::New(env);
-  probes.Set("offsets", from_span<uint32_t>(env, errand.probes.offsets));
-  probes.Set("cells", from_span<uint32_t>(env, errand.probes.cells));
+Napi::Value from_probes(Napi::Env env, const Probes& probes) {
   Napi::Object result = Napi::Object::New(env);
-  result.Set("queries", from_span<uint32_t>(env, errand.queries));
-  result.Set("vectors", from_span<uint8_t>(env, errand.vectors));
-  result.Set("probes", probes);
+  result.Set("offsets", from_span<uint32_t>(env, probes.offsets));
+  result.Set("cells", from_span<uint32_t>(env, probes.cells));
   return result;
 }
 
-Napi::Value from_fan_out(Napi::Env env, const FanOut& fan) {
+Napi::Value from_errand(Napi::Env env, const Errand& errand) {
+  Napi::Object result = Napi::Object::New(env);
+  result.Set("queries", from_span<uint32_t>(env, errand.queries));
+  result.Set("vectors", from_span<uint8_t>(env, errand.vectors));
+  result.Set("probes", from_probes(env, errand.probes));
+  return result;
+}
+
+Napi::Value from_fan_out(Napi::Env env, const std::pair<Probes, FanOut>& routed) {
+  const auto& [probes, fan] = routed;
   Napi::Object result = Napi::Object::New(env);
   result.Set("errands", from_range(env, fan.errands, [env](const Errand& errand) {
                return from_errand(env, errand);
              }));
   result.Set("shardQueries", from_span<uint32_t>(env, fan.shard_queries));
+  if (!probes.cells.empty()) result.Set("probes", from_probes(env, probes));
   return result;
+}
+
+Round to_round(const Napi::Value& value) {
+  const std::string name = to_text(value);
+  if (name == "only") return Round::only;
+  return name == "home" ? Round::home : Round::away;
 }
 
 Work fan_out_queries(const Napi::Object& arguments) {
   const auto model = Handle<const Model>::get(arguments["model"]);
+  const Napi::Value given = arguments["probes"];
   return [model, queries = to_rows(arguments["queries"], model->space().dimension()),
-          params = to_params(arguments["params"]),
+          params = to_params(arguments["params"]), round = to_round(arguments["round"]),
+          probes = given.IsUndefined() ? Probes() : to_probes(given),
           shards = ShardMap{to_span<uint32_t>(arguments["shardEnds"]),
                             to_span<int32_t>(arguments["errandOfShard"])}](const Context& context) {
-    return finish_with(fan_out(*model, queries, params, shards, context), from_fan_out);
+    Probes chosen =
+        probes.cells.empty() ? choose_cells(*model, queries, params, context) : Probes();
+    FanOut fan = fan_out(queries, probes.cells.empty() ? chosen : probes, round, shards);
+    // They are wanted back only for the round that follows.
+    if (round != Round::home) chosen = Probes();
+    return finish_with(std::pair(std::move(chosen), std::move(fan)), from_fan_out);
   };
 }
 

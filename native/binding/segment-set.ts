@@ -1,7 +1,6 @@
 import {
   type BatchResult,
   type IdArray,
-  type PackedHits,
   packIds,
   unpackHits,
   unpackIds,
@@ -13,6 +12,7 @@ import {
   type CopiedRows,
   type Handle,
   type Scan,
+  type ScannedHits,
   type SegmentFacts,
   type SegmentSource,
 } from "./addon.ts";
@@ -68,9 +68,9 @@ export class SegmentSet {
     return unpackHits(await this.searchPacked(queries, request));
   }
 
-  searchPacked(queries: VectorArray, request: ScanRequest): Promise<PackedHits> {
-    const { k, exact, params, probes, members } = request;
-    const args = { segments: this.#segments, queries, k, exact, params, probes, members };
+  searchPacked(queries: VectorArray, request: ScanRequest): Promise<ScannedHits> {
+    const { k, exact, params, probes, members, bounds } = request;
+    const args = { segments: this.#segments, queries, k, exact, params, probes, members, bounds };
     return this.#runtime.call("search", args, request);
   }
 

@@ -68,12 +68,11 @@ Napi::Value close_segments(const Napi::Object& arguments) {
 
 Work search_segments(const Napi::Object& arguments) {
   const auto open = SegmentsHandle::get(arguments["segments"]);
-  SearchRequest request = {to_rows(arguments["queries"], open->model->space().dimension()),
-                           to_size(arguments["k"]),
-                           arguments["exact"].As<Napi::Boolean>(),
-                           to_params(arguments["params"]),
-                           nullptr,
-                           {}};
+  SearchRequest request;
+  request.queries = to_rows(arguments["queries"], open->model->space().dimension());
+  request.k = to_size(arguments["k"]);
+  request.exact = arguments["exact"].As<Napi::Boolean>();
+  request.params = to_params(arguments["params"]);
   std::shared_ptr<Probes> probes;
   if (const Napi::Value given = arguments["probes"]; !given.IsUndefined()) {
     probes = std::make_shared<Probes>(to_probes(given));
@@ -82,8 +81,16 @@ Work search_segments(const Napi::Object& arguments) {
   if (const Napi::Value members = arguments["members"]; !members.IsUndefined()) {
     request.members = to_bytes(members);
   }
+  if (const Napi::Value bounds = arguments["bounds"]; !bounds.IsUndefined()) {
+    request.bounds = to_span<float>(bounds);
+  }
   return [open, request, probes](const Context& context) {
-    return finish_with(search(*open->model, open->set, request, context), from_hits);
+    return finish_with(search(*open->model, open->set, request, context),
+                       [has_probes = probes != nullptr](Napi::Env env, const Hits& hits) {
+                         Napi::Object result = from_hits(env, hits);
+                         if (has_probes) result.Set("bounds", from_span<float>(env, hits.bounds));
+                         return result;
+                       });
   };
 }
 

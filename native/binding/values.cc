@@ -109,7 +109,7 @@ Napi::Value from_ids(Napi::Env env, const IdList& ids) {
   return object;
 }
 
-Napi::Value from_hits(Napi::Env env, const Hits& hits) {
+Napi::Object from_hits(Napi::Env env, const Hits& hits) {
   Napi::Object result = Napi::Object::New(env);
   result.Set("ids", from_ids(env, hits.ids));
   result.Set("distances", from_span<float>(env, hits.distances));

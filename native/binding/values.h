@@ -98,7 +98,7 @@ Napi::Value from_range(Napi::Env env, const Range& range, const Convert& convert
 // Hands the memory over to a `Uint8Array`.
 Napi::Value from_buffer(Napi::Env env, Buffer<uint8_t> buffer);
 Napi::Value from_ids(Napi::Env env, const IdList& ids);
-Napi::Value from_hits(Napi::Env env, const Hits& hits);
+Napi::Object from_hits(Napi::Env env, const Hits& hits);
 // Its `SegmentFacts`.
 Napi::Object from_member(Napi::Env env, const Member& member);
 Napi::Value from_params(Napi::Env env, const SearchParams& params);

@@ -9,13 +9,6 @@ namespace {
 
 constexpr size_t kSliceQueries = 256;
 
-void check_shards(const ShardMap& shards, size_t cell_count) {
-  if (shards.shard_ends.empty() || shards.shard_ends.back() != cell_count ||
-      shards.errand_of_shard.size() != shards.shard_ends.size()) {
-    fail(ErrorCode::invalid_argument, "the shards do not fit the index");
-  }
-}
-
 // The first shard that ends above the cell. It has no branches, since neighbouring probes differ.
 size_t shard_of(uint32_t cell, std::span<const uint32_t> ends) {
   size_t shard = 0;
@@ -50,24 +43,40 @@ struct Cursor {
 
 }  // namespace
 
-FanOut fan_out(const Model& model, const Rows& queries, const SearchParams& params,
-               const ShardMap& shards, const Context& context) {
-  check_shards(shards, model.partitioner().cell_count());
+Probes choose_cells(const Model& model, const Rows& queries, const SearchParams& params,
+                    const Context& context) {
   std::vector<Probes> slices(ceil_div(queries.count, kSliceQueries));
   context.for_slices(queries.count, kSliceQueries, [&](size_t begin, size_t end) {
     const Queries prepared = model.space().prepare(queries.slice(begin, end), begin);
     slices[begin / kSliceQueries] =
         model.partitioner().route(model.transform_queries(prepared.centred.view()).view(), params);
   });
+  Probes all;
+  for (const Probes& slice : slices) {
+    for (size_t query = 0; query + 1 < slice.offsets.size(); ++query) {
+      all.cells.insert(all.cells.end(), slice.of(query).begin(), slice.of(query).end());
+      all.end_query();
+    }
+  }
+  return all;
+}
 
+FanOut fan_out(const Rows& queries, const Probes& probes, Round round, const ShardMap& shards) {
+  if (shards.shard_ends.empty() || shards.errand_of_shard.size() != shards.shard_ends.size() ||
+      !probes.fits(queries.count, shards.shard_ends.back())) {
+    fail(ErrorCode::invalid_argument, "the shards do not fit the cells");
+  }
   FanOut result;
   result.errands.resize(std::max(std::ranges::max(shards.errand_of_shard) + 1, 0));
   result.shard_queries.resize(shards.shard_ends.size());
   // One more than the last query that visited each shard.
   std::vector<uint32_t> last_visit(shards.shard_ends.size());
   for (uint32_t query = 0; query < queries.count; ++query) {
-    for (const uint32_t cell : slices[query / kSliceQueries].of(query % kSliceQueries)) {
+    const std::span<const uint32_t> cells = probes.of(query);
+    const size_t home = cells.empty() ? 0 : shard_of(cells[0], shards.shard_ends);
+    for (const uint32_t cell : cells) {
       const size_t shard = shard_of(cell, shards.shard_ends);
+      if (round != Round::only && (shard == home) != (round == Round::home)) continue;
       result.shard_queries[shard] += last_visit[shard] <= query ? 1 : 0;
       last_visit[shard] = query + 1;
       const int32_t errand = shards.errand_of_shard[shard];

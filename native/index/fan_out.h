@@ -31,8 +31,14 @@ struct ShardMap {
   std::span<const int32_t> errand_of_shard;
 };
 
-FanOut fan_out(const Model& model, const Rows& queries, const SearchParams& params,
-               const ShardMap& shards, const Context& context);
+Probes choose_cells(const Model& model, const Rows& queries, const SearchParams& params,
+                    const Context& context);
+
+// A batch may be scanned in two rounds. Each query first visits its home, the shard of its best
+// cell; the bound that it finds there spares the other shards most of their shortlists.
+enum class Round : uint8_t { only, home, away };
+
+FanOut fan_out(const Rows& queries, const Probes& probes, Round round, const ShardMap& shards);
 
 // An answer to some of the queries, as `Hits` has it.
 struct PartialHits {

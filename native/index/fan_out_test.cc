@@ -2,7 +2,9 @@
 
 #include <gtest/gtest.h>
 
+#include <limits>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 #include "testing/support.h"
@@ -16,9 +18,36 @@ constexpr size_t kK = 10;
 
 class FanOutTest : public testing::Test {
  protected:
-  FanOut route(const std::vector<int32_t>& errand_of_shard) const {
-    return fan_out(index_.model, as_rows(queries_.view()), params_, {ends_, errand_of_shard},
-                   test_context(3));
+  FanOut route(const std::vector<int32_t>& errand_of_shard, Round round = Round::only) const {
+    const Rows queries = as_rows(queries_.view());
+    return fan_out(queries, choose_cells(index_.model, queries, params_, test_context(3)), round,
+                   {ends_, errand_of_shard});
+  }
+
+  // Searches the errands of each round in turn, and merges all that they found.
+  Hits search_in(const std::vector<Round>& rounds) const {
+    std::vector<float> bounds(queries_.rows(), std::numeric_limits<float>::infinity());
+    std::vector<std::pair<std::vector<uint32_t>, Hits>> answers;
+    for (const Round round : rounds) {
+      for (const Errand& errand : route({0, 1, 0, 2, 1}, round).errands) {
+        std::vector<float> own_bounds;
+        own_bounds.reserve(errand.queries.size());
+        for (const uint32_t query : errand.queries) own_bounds.push_back(bounds[query]);
+        SearchRequest part = request({errand.vectors.data(), errand.queries.size(), 24});
+        part.probes = &errand.probes;
+        part.bounds = own_bounds;
+        const Hits& hits = answers.emplace_back(errand.queries, index_.search(part)).second;
+        for (size_t i = 0; round == Round::home && i < errand.queries.size(); ++i) {
+          bounds[errand.queries[i]] = hits.bounds[i];
+        }
+      }
+    }
+    std::vector<PartialHits> parts;
+    parts.reserve(answers.size());
+    for (const auto& [queries, hits] : answers) {
+      parts.push_back({queries, hits.offsets, hits.distances, hits.ids.view()});
+    }
+    return merge_hits(parts, queries_.rows(), kK);
   }
 
   SearchRequest request(const Rows& queries) const {
@@ -36,24 +65,13 @@ class FanOutTest : public testing::Test {
   SearchParams params_ = {{"nprobe", 6}};
 };
 
-TEST_F(FanOutTest, SearchingEachErrandAndMergingGivesTheAnswerOfOneProcess) {
-  const FanOut fan = route({0, 1, 0, 2, 1});
-  std::vector<Hits> answers;
-  for (const Errand& errand : fan.errands) {
-    SearchRequest part = request({errand.vectors.data(), errand.queries.size(), 24});
-    part.probes = &errand.probes;
-    answers.push_back(index_.search(part));
-  }
-  std::vector<PartialHits> parts;
-  for (size_t i = 0; i < answers.size(); ++i) {
-    parts.push_back(
-        {fan.errands[i].queries, answers[i].offsets, answers[i].distances, answers[i].ids.view()});
-  }
-  const Hits merged = merge_hits(parts, queries_.rows(), kK);
+TEST_F(FanOutTest, OneRoundOrTwoGiveTheAnswerOfOneProcess) {
   const Hits whole = index_.search(request(as_rows(queries_.view())));
-  EXPECT_EQ(merged.offsets, whole.offsets);
-  EXPECT_EQ(merged.distances, whole.distances);
-  EXPECT_EQ(merged.ids.numbers, whole.ids.numbers);
+  for (const Hits& merged : {search_in({Round::only}), search_in({Round::home, Round::away})}) {
+    EXPECT_EQ(merged.offsets, whole.offsets);
+    EXPECT_EQ(merged.distances, whole.distances);
+    EXPECT_EQ(merged.ids.numbers, whole.ids.numbers);
+  }
 }
 
 TEST_F(FanOutTest, AShardIsCountedForTheQueriesThatVisitItEvenWithoutAnErrand) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "index/tile_search.h"
 
@@ -21,7 +22,8 @@ size_t shortlist_size(const Model& model, const SegmentSet& segments,
   constexpr double kMostRows = 1 << 20;
   const double factor = std::max(1.0, param_or(request.params, "k_factor", 1));
   const double wanted = std::min(std::round(factor * static_cast<double>(request.k)), kMostRows);
-  return std::clamp(static_cast<size_t>(wanted), request.k, segments.live_rows());
+  // One more than there are rows is never full, and so sets no bound.
+  return std::clamp(static_cast<size_t>(wanted), request.k, segments.live_rows() + 1);
 }
 
 // `request.k` is from 1 to the number of live rows.
@@ -30,7 +32,8 @@ FoundRows search_once(const Model& model, const SegmentSet& segments, const Sear
   const size_t count = request.queries.count;
   const TilePlan plan = {model, segments, request, shortlist_size(model, segments, request)};
   const size_t most = std::clamp<size_t>(kTileBytes / plan.bytes_per_query(), 1, kMostTileQueries);
-  const size_t tiles = round_up(ceil_div(count, most), context.threads());
+  // Smaller tiles share fewer lists, so a busy pool is not given more of them.
+  const size_t tiles = round_up(ceil_div(count, most), context.threads_at_hand());
   const size_t step = std::max(ceil_div(count, tiles), std::min(most, kLeastTileQueries));
 
   FoundRows found(count, request.k);
@@ -78,7 +81,9 @@ void check_request(const Model& model, const SegmentSet& segments, const SearchR
     fail(ErrorCode::failed_precondition, "exact search needs the original vectors");
   }
   const bool members_fit =
-      request.members.empty() || request.members.size() == segments.members().size();
+      (request.members.empty() || request.members.size() == segments.members().size()) &&
+      (request.bounds.empty() ||
+       (request.probes != nullptr && request.bounds.size() == request.queries.count));
   if (!members_fit ||
       (request.probes != nullptr &&
        !request.probes->fits(request.queries.count, model.partitioner().cell_count()))) {
@@ -101,6 +106,7 @@ Hits search(const Model& model, const SegmentSet& segments, const SearchRequest&
   const size_t count = request.queries.count;
   Hits hits;
   hits.offsets.resize(count + 1);
+  hits.bounds.resize(count, std::numeric_limits<float>::infinity());
   hits.ids.are_text = segments.has_text_ids();
   if (request.k == 0 || count == 0) {
     checked_floats(request.queries, model.space().metric(), 0);
@@ -108,6 +114,8 @@ Hits search(const Model& model, const SegmentSet& segments, const SearchRequest&
   }
 
   FoundRows found = search_once(model, segments, request, context);
+  // With fewer live rows than k, a full shortlist says nothing about rows elsewhere.
+  if (request.k == asked.k) std::ranges::copy(found.bounds.span(), hits.bounds.begin());
   fill_short_answers(model, segments, request, found, context);
   hits.distances.reserve(count * request.k);
   hits.ids.numbers.reserve(count * request.k);

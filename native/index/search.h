@@ -14,11 +14,14 @@ struct SearchRequest {
   size_t k = 10;
   // Scan all the original vectors, whatever the index.
   bool exact = false;
-  SearchParams params;
+  SearchParams params = {};
   // The cells of each query, if they were chosen elsewhere. Such a search never widens.
   const Probes* probes = nullptr;
   // A flag for each segment that is to be searched. Empty stands for all.
-  std::span<const uint8_t> members;
+  std::span<const uint8_t> members = {};
+  // `Hits::bounds` of these queries in other shards. Rows that do not beat them are left out, so
+  // such a search may give fewer than k. May be empty.
+  std::span<const float> bounds = {};
 
   bool covers(size_t member) const { return members.empty() || members[member] != 0; }
 };
@@ -28,6 +31,8 @@ struct Hits {
   std::vector<uint32_t> offsets;
   std::vector<float> distances;
   IdList ids;
+  // For each query, the worst score on its shortlist if that is full, and otherwise infinity.
+  std::vector<float> bounds;
 };
 
 // Gives each query min(k, live rows) hits, choosing more cells than `params` says if it has to.

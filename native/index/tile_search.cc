@@ -51,6 +51,9 @@ class TileSearch final : private Rescorer {
       const float shift_rounding = 0x1p-22F * std::fabs(queries_.shifts[query]);
       shortlists_.set_error(query, scanner_->error(query) + shift_rounding);
     }
+    for (size_t query = 0; query < count_ && !request_.bounds.empty(); ++query) {
+      shortlists_.set_bound(query, request_.bounds[begin + query]);
+    }
   }
 
   void run(FoundRows& found) {
@@ -64,7 +67,7 @@ class TileSearch final : private Rescorer {
       return;
     }
     for (size_t query = 0; query < count_; ++query) {
-      const Candidates best = shortlists_.finish(query);
+      const Candidates best = finish(query, found);
       for (size_t i = 0; !scans_vectors_ && i < best.size; ++i) {
         best.scores[i] = model_.space().to_distance(best.scores[i], queries_.shifts[query]);
       }
@@ -150,6 +153,14 @@ class TileSearch final : private Rescorer {
     replace_nans(scores, positions.size());
   }
 
+  Candidates finish(size_t query, FoundRows& found) {
+    const Candidates best = shortlists_.finish(query);
+    found.bounds[first_query_ + query] =
+        best.size == shortlists_.keep() ? *std::max_element(best.scores, best.scores + best.size)
+                                        : std::numeric_limits<float>::infinity();
+    return best;
+  }
+
   // Fetches the rows of one query while it measures those of the one before.
   void refine_all(FoundRows& found) {
     struct Stage {
@@ -161,7 +172,7 @@ class TileSearch final : private Rescorer {
     for (size_t query = 0; query <= count_; ++query) {
       std::swap(fetching, measuring);
       if (query < count_) {
-        fetching.candidates = shortlists_.finish(query);
+        fetching.candidates = finish(query, found);
         fetching.rows.resize(fetching.candidates.size);
         for (size_t i = 0; i < fetching.rows.size(); ++i) {
           fetching.rows[i] = segments_.locate(fetching.candidates.positions[i]);

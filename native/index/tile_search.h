@@ -9,9 +9,10 @@ namespace nearfield {
 // Up to k rows for each query, at a stride of k.
 struct FoundRows {
   FoundRows(size_t queries, size_t k)
-      : counts(queries), distances(queries * k), positions(queries * k) {}
+      : counts(queries), bounds(queries), distances(queries * k), positions(queries * k) {}
 
   Buffer<uint32_t> counts;
+  Buffer<float> bounds;
   Buffer<float> distances;
   Buffer<uint32_t> positions;
 };

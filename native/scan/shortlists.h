@@ -58,6 +58,10 @@ class Shortlists {
   // Says that this query's scores may be off by `error`. Every row that could then be among the
   // best is kept, and rescored before it is ranked.
   void set_error(size_t query, float error) { states_[query].error = error; }
+  // Says, after that, that `keep` rows elsewhere score at most `bound`.
+  void set_bound(size_t query, float bound) {
+    states_[query].threshold = bound + states_[query].error;
+  }
 
   size_t keep() const { return keep_; }
   float threshold(size_t query) const { return states_[query].threshold; }

@@ -2,7 +2,7 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { connect } from "@nearfield/client";
-import type { Role } from "@nearfield/cluster/local";
+import { type Role, threadsOnOneMachine } from "@nearfield/cluster/local";
 import {
   type FaultyProxy,
   type RedisServer,
@@ -51,7 +51,12 @@ export async function startCluster(options: ClusterOptions = {}): Promise<TestCl
   const counts = Object.entries({ ...ONE_OF_EACH, ...nodes }) as [Role, number][];
   const roles = counts.flatMap(([role, count]) => Array<Role>(count).fill(role));
   try {
-    await Promise.all(roles.map((role) => cluster.add(role)));
+    await Promise.all(
+      roles.map((role) => {
+        const threads = threadsOnOneMachine(role, Math.max(1, nodes?.searcher ?? 1));
+        return cluster.add(role, { env: { NEARFIELD_THREADS: threads?.toString() } });
+      }),
+    );
   } catch (error) {
     await cluster.stop();
     throw error;

@@ -1,7 +1,7 @@
 // A searcher's end of the streams that coordinators keep open to it.
 
 import type { ServerDuplexStream } from "@grpc/grpc-js";
-import { NearfieldError, packIds, unpackIds } from "@nearfield/common";
+import { bytesOf, NearfieldError, packIds, unpackIds } from "@nearfield/common";
 import {
   fromWireIds,
   fromWireVectors,
@@ -106,9 +106,11 @@ export class Exchange {
             params,
             probes,
             members,
+            bounds: scan.bounds.length > 0 ? unpack(Float32Array, scan.bounds) : undefined,
             signal,
           });
-          return { $case: "hits", value: toWireHits(hits) };
+          const bounds = bytesOf(hits.bounds ?? new Float32Array());
+          return { $case: "scanned", value: { hits: toWireHits(hits), bounds } };
         }),
     );
   }

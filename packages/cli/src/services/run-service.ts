@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { unlessAborted } from "@nearfield/common";
 import type { RunningService, ServiceConfig } from "@nearfield/rpc";
 import type { Command } from "commander";
@@ -28,6 +29,9 @@ export function runService(
   const listen = setting("--listen <host:port>", "where to listen", parseAddress, defaultAddress);
   return command.addOption(listen).action(async (flags: { listen: string }) => {
     const { json, store, threads, cacheDir, cacheBytes } = globalOptions(command);
+    // A service has a small heap and a fast flow of buffers. By default V8 answers that with a full
+    // collection every few batches, which takes a fifth of the cluster's processor time.
+    setFlagsFromString("--heap-growing-percent=400");
     const service = command.name();
     const { createLogger } = await import("@nearfield/rpc");
     const log = createLogger(service);

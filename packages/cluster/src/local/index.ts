@@ -1,2 +1,6 @@
-export { type LocalClusterConfig, startLocalCluster } from "./local-cluster.ts";
+export {
+  type LocalClusterConfig,
+  startLocalCluster,
+  threadsOnOneMachine,
+} from "./local-cluster.ts";
 export { type Exit, type Role, ServiceProcess } from "./service-process.ts";

@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import type { RunningService, ServiceConfig } from "@nearfield/rpc";
 import { defaultCacheFolder } from "@nearfield/store";
@@ -45,6 +46,15 @@ export async function startLocalCluster(
   }
 }
 
+/**
+ * The services that every query passes through share the processors: with more threads than those,
+ * batches are only cut into smaller tiles. Workers keep their default, as they mostly work alone.
+ */
+export function threadsOnOneMachine(role: Role, searchers: number): number | undefined {
+  if (role !== "coordinator" && role !== "searcher") return undefined;
+  return Math.ceil(availableParallelism() / searchers);
+}
+
 async function keepRedis(supervisor: Supervisor): Promise<string> {
   const port = await freeLoopbackPort();
   return supervisor.keep("redis", () => new LocalRedis(port));
@@ -60,7 +70,7 @@ function launch(
   const settings = {
     NEARFIELD_STORE: config.store,
     NEARFIELD_REDIS: config.redis,
-    NEARFIELD_THREADS: config.threads?.toString(),
+    NEARFIELD_THREADS: (config.threads ?? threadsOnOneMachine(role, config.searchers))?.toString(),
     NEARFIELD_CACHE_DIR: join(config.cacheDir ?? defaultCacheFolder(), name),
     NEARFIELD_CACHE_BYTES: config.cacheBytes?.toString(),
     NEARFIELD_MAX_REQUESTS: config.maxRequests?.toString(),

@@ -37,7 +37,7 @@ export interface ShardLoad {
 }
 
 // A larger search is sent in pieces, so that no message holds up a stream for long.
-const MOST_QUERIES = 8192;
+const MOST_QUERIES = 16_384;
 const MOST_HITS = 1 << 19;
 const MOST_QUERY_BYTES = 8 << 20;
 const WARM_TIMEOUT_MS = 120_000;
@@ -71,9 +71,7 @@ export class RemoteShards implements ShardTransport {
     const model = await this.#models.of(snapshot);
     const shardEnds = this.#shardEnds.get(model) ?? Uint32Array.from(model.splitCells(shards));
     this.#shardEnds.set(model, shardEnds);
-    const onRouted = (count: number, visits: ArrayLike<number>): void =>
-      this.#count(snapshot.name, count, visits);
-    const scope = { replicas: this.#replicas, snapshot, model, shardEnds, onRouted };
+    const scope = { replicas: this.#replicas, snapshot, model, shardEnds };
 
     const all: RowBatch = { count: vectors.length / dimension, dimension, vectors };
     const rowBytes = dimension * vectors.BYTES_PER_ELEMENT;
@@ -83,11 +81,14 @@ export class RemoteShards implements ShardTransport {
     const pieces: BatchResult[] = [];
     for (let start = 0; start < all.count; start += step) {
       const queries = sliceRows(all, start, Math.min(all.count, start + step));
-      const piece = await searchRemotely(scope, queries, request).catch((error: unknown) => {
-        throw error instanceof BadRowError
-          ? new BadRowError(start + error.row, error.problem)
-          : error;
-      });
+      const { result: piece, shardQueries } = await searchRemotely(scope, queries, request).catch(
+        (error: unknown) => {
+          throw error instanceof BadRowError
+            ? new BadRowError(start + error.row, error.problem)
+            : error;
+        },
+      );
+      this.#count(snapshot.name, queries.count, shardQueries);
       // An answer without hits does not know the type of ids.
       pieces.push(
         piece.ids.length > 0 ? piece : { ...piece, ids: toIdArray([], idType === "string") },

@@ -74,6 +74,16 @@ export class Replicas {
     return { errands: Array.from(chosen, ([link, given]) => ({ link, shards: given })), unserved };
   }
 
+  /** Whether the shards are on different searchers, so that a query may need several. */
+  isSplit(snapshot: Snapshot): boolean {
+    const [first, ...others] = this.placementOf(snapshot).values();
+    return others.some(
+      ({ holders }) =>
+        holders.length !== first?.holders.length ||
+        holders.some((holder) => !first.holders.includes(holder)),
+    );
+  }
+
   /** Whether each of the shards has a searcher that has not been tried and seems well. */
   haveAlternatives(
     snapshot: Snapshot,

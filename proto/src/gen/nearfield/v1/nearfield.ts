@@ -2,6 +2,7 @@
 // source: nearfield/v1/nearfield.proto
 
 /* eslint-disable */
+import { serialize } from "../../../serialize.ts";
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import {
   type CallOptions,
@@ -2613,10 +2614,10 @@ export const NearfieldServiceService = {
     requestStream: false as const,
     responseStream: false as const,
     requestSerialize: (value: CreateCollectionRequest): Buffer =>
-      Buffer.from(CreateCollectionRequest.encode(value).finish()),
+      serialize(CreateCollectionRequest, value),
     requestDeserialize: (value: Buffer): CreateCollectionRequest => CreateCollectionRequest.decode(value),
     responseSerialize: (value: CreateCollectionResponse): Buffer =>
-      Buffer.from(CreateCollectionResponse.encode(value).finish()),
+      serialize(CreateCollectionResponse, value),
     responseDeserialize: (value: Buffer): CreateCollectionResponse => CreateCollectionResponse.decode(value),
   },
   /** Describes a collection as of its latest commit. */
@@ -2624,10 +2625,10 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/GetCollection" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: GetCollectionRequest): Buffer => Buffer.from(GetCollectionRequest.encode(value).finish()),
+    requestSerialize: (value: GetCollectionRequest): Buffer => serialize(GetCollectionRequest, value),
     requestDeserialize: (value: Buffer): GetCollectionRequest => GetCollectionRequest.decode(value),
     responseSerialize: (value: GetCollectionResponse): Buffer =>
-      Buffer.from(GetCollectionResponse.encode(value).finish()),
+      serialize(GetCollectionResponse, value),
     responseDeserialize: (value: Buffer): GetCollectionResponse => GetCollectionResponse.decode(value),
   },
   /** Describes every collection. */
@@ -2636,10 +2637,10 @@ export const NearfieldServiceService = {
     requestStream: false as const,
     responseStream: false as const,
     requestSerialize: (value: ListCollectionsRequest): Buffer =>
-      Buffer.from(ListCollectionsRequest.encode(value).finish()),
+      serialize(ListCollectionsRequest, value),
     requestDeserialize: (value: Buffer): ListCollectionsRequest => ListCollectionsRequest.decode(value),
     responseSerialize: (value: ListCollectionsResponse): Buffer =>
-      Buffer.from(ListCollectionsResponse.encode(value).finish()),
+      serialize(ListCollectionsResponse, value),
     responseDeserialize: (value: Buffer): ListCollectionsResponse => ListCollectionsResponse.decode(value),
   },
   /** Deletes a collection and its data. */
@@ -2648,10 +2649,10 @@ export const NearfieldServiceService = {
     requestStream: false as const,
     responseStream: false as const,
     requestSerialize: (value: DropCollectionRequest): Buffer =>
-      Buffer.from(DropCollectionRequest.encode(value).finish()),
+      serialize(DropCollectionRequest, value),
     requestDeserialize: (value: Buffer): DropCollectionRequest => DropCollectionRequest.decode(value),
     responseSerialize: (value: DropCollectionResponse): Buffer =>
-      Buffer.from(DropCollectionResponse.encode(value).finish()),
+      serialize(DropCollectionResponse, value),
     responseDeserialize: (value: Buffer): DropCollectionResponse => DropCollectionResponse.decode(value),
   },
   /** Reads every stored byte of a collection and compares it with its checksum. */
@@ -2660,10 +2661,10 @@ export const NearfieldServiceService = {
     requestStream: false as const,
     responseStream: true as const,
     requestSerialize: (value: VerifyCollectionRequest): Buffer =>
-      Buffer.from(VerifyCollectionRequest.encode(value).finish()),
+      serialize(VerifyCollectionRequest, value),
     requestDeserialize: (value: Buffer): VerifyCollectionRequest => VerifyCollectionRequest.decode(value),
     responseSerialize: (value: VerifyCollectionResponse): Buffer =>
-      Buffer.from(VerifyCollectionResponse.encode(value).finish()),
+      serialize(VerifyCollectionResponse, value),
     responseDeserialize: (value: Buffer): VerifyCollectionResponse => VerifyCollectionResponse.decode(value),
   },
   /** Finds the nearest rows of each query. An answer that could be too large for one message is refused. */
@@ -2671,9 +2672,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/Search" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: SearchRequest): Buffer => Buffer.from(SearchRequest.encode(value).finish()),
+    requestSerialize: (value: SearchRequest): Buffer => serialize(SearchRequest, value),
     requestDeserialize: (value: Buffer): SearchRequest => SearchRequest.decode(value),
-    responseSerialize: (value: SearchResponse): Buffer => Buffer.from(SearchResponse.encode(value).finish()),
+    responseSerialize: (value: SearchResponse): Buffer => serialize(SearchResponse, value),
     responseDeserialize: (value: Buffer): SearchResponse => SearchResponse.decode(value),
   },
   /** The same, with the answer in pieces, in order of query. */
@@ -2681,10 +2682,10 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/StreamSearch" as const,
     requestStream: false as const,
     responseStream: true as const,
-    requestSerialize: (value: StreamSearchRequest): Buffer => Buffer.from(StreamSearchRequest.encode(value).finish()),
+    requestSerialize: (value: StreamSearchRequest): Buffer => serialize(StreamSearchRequest, value),
     requestDeserialize: (value: Buffer): StreamSearchRequest => StreamSearchRequest.decode(value),
     responseSerialize: (value: StreamSearchResponse): Buffer =>
-      Buffer.from(StreamSearchResponse.encode(value).finish()),
+      serialize(StreamSearchResponse, value),
     responseDeserialize: (value: Buffer): StreamSearchResponse => StreamSearchResponse.decode(value),
   },
   /** Fetches rows by id. An answer that could be too large for one message is refused. */
@@ -2692,9 +2693,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/GetRows" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: GetRowsRequest): Buffer => Buffer.from(GetRowsRequest.encode(value).finish()),
+    requestSerialize: (value: GetRowsRequest): Buffer => serialize(GetRowsRequest, value),
     requestDeserialize: (value: Buffer): GetRowsRequest => GetRowsRequest.decode(value),
-    responseSerialize: (value: GetRowsResponse): Buffer => Buffer.from(GetRowsResponse.encode(value).finish()),
+    responseSerialize: (value: GetRowsResponse): Buffer => serialize(GetRowsResponse, value),
     responseDeserialize: (value: Buffer): GetRowsResponse => GetRowsResponse.decode(value),
   },
   /** Stores one part of a file that is to be imported. Parts may come in any order. */
@@ -2702,9 +2703,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/UploadPart" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: UploadPartRequest): Buffer => Buffer.from(UploadPartRequest.encode(value).finish()),
+    requestSerialize: (value: UploadPartRequest): Buffer => serialize(UploadPartRequest, value),
     requestDeserialize: (value: Buffer): UploadPartRequest => UploadPartRequest.decode(value),
-    responseSerialize: (value: UploadPartResponse): Buffer => Buffer.from(UploadPartResponse.encode(value).finish()),
+    responseSerialize: (value: UploadPartResponse): Buffer => serialize(UploadPartResponse, value),
     responseDeserialize: (value: Buffer): UploadPartResponse => UploadPartResponse.decode(value),
   },
   /** Starts to create a collection from files, or to append to it: all or nothing. */
@@ -2712,9 +2713,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/StartImport" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: StartImportRequest): Buffer => Buffer.from(StartImportRequest.encode(value).finish()),
+    requestSerialize: (value: StartImportRequest): Buffer => serialize(StartImportRequest, value),
     requestDeserialize: (value: Buffer): StartImportRequest => StartImportRequest.decode(value),
-    responseSerialize: (value: StartImportResponse): Buffer => Buffer.from(StartImportResponse.encode(value).finish()),
+    responseSerialize: (value: StartImportResponse): Buffer => serialize(StartImportResponse, value),
     responseDeserialize: (value: Buffer): StartImportResponse => StartImportResponse.decode(value),
   },
   /** Starts to calibrate a collection's recall targets on the given queries. */
@@ -2722,9 +2723,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/StartTune" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: StartTuneRequest): Buffer => Buffer.from(StartTuneRequest.encode(value).finish()),
+    requestSerialize: (value: StartTuneRequest): Buffer => serialize(StartTuneRequest, value),
     requestDeserialize: (value: Buffer): StartTuneRequest => StartTuneRequest.decode(value),
-    responseSerialize: (value: StartTuneResponse): Buffer => Buffer.from(StartTuneResponse.encode(value).finish()),
+    responseSerialize: (value: StartTuneResponse): Buffer => serialize(StartTuneResponse, value),
     responseDeserialize: (value: Buffer): StartTuneResponse => StartTuneResponse.decode(value),
   },
   /** Describes a job. */
@@ -2732,9 +2733,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/GetJob" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: GetJobRequest): Buffer => Buffer.from(GetJobRequest.encode(value).finish()),
+    requestSerialize: (value: GetJobRequest): Buffer => serialize(GetJobRequest, value),
     requestDeserialize: (value: Buffer): GetJobRequest => GetJobRequest.decode(value),
-    responseSerialize: (value: GetJobResponse): Buffer => Buffer.from(GetJobResponse.encode(value).finish()),
+    responseSerialize: (value: GetJobResponse): Buffer => serialize(GetJobResponse, value),
     responseDeserialize: (value: Buffer): GetJobResponse => GetJobResponse.decode(value),
   },
   /** Describes every job. */
@@ -2742,9 +2743,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/ListJobs" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: ListJobsRequest): Buffer => Buffer.from(ListJobsRequest.encode(value).finish()),
+    requestSerialize: (value: ListJobsRequest): Buffer => serialize(ListJobsRequest, value),
     requestDeserialize: (value: Buffer): ListJobsRequest => ListJobsRequest.decode(value),
-    responseSerialize: (value: ListJobsResponse): Buffer => Buffer.from(ListJobsResponse.encode(value).finish()),
+    responseSerialize: (value: ListJobsResponse): Buffer => serialize(ListJobsResponse, value),
     responseDeserialize: (value: Buffer): ListJobsResponse => ListJobsResponse.decode(value),
   },
   /** Sends a job's progress, and last of all the job as it ended. */
@@ -2752,9 +2753,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/WatchJob" as const,
     requestStream: false as const,
     responseStream: true as const,
-    requestSerialize: (value: WatchJobRequest): Buffer => Buffer.from(WatchJobRequest.encode(value).finish()),
+    requestSerialize: (value: WatchJobRequest): Buffer => serialize(WatchJobRequest, value),
     requestDeserialize: (value: Buffer): WatchJobRequest => WatchJobRequest.decode(value),
-    responseSerialize: (value: WatchJobResponse): Buffer => Buffer.from(WatchJobResponse.encode(value).finish()),
+    responseSerialize: (value: WatchJobResponse): Buffer => serialize(WatchJobResponse, value),
     responseDeserialize: (value: Buffer): WatchJobResponse => WatchJobResponse.decode(value),
   },
   /** Asks a job to stop. One that has ended stays as it is. */
@@ -2762,9 +2763,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/CancelJob" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: CancelJobRequest): Buffer => Buffer.from(CancelJobRequest.encode(value).finish()),
+    requestSerialize: (value: CancelJobRequest): Buffer => serialize(CancelJobRequest, value),
     requestDeserialize: (value: Buffer): CancelJobRequest => CancelJobRequest.decode(value),
-    responseSerialize: (value: CancelJobResponse): Buffer => Buffer.from(CancelJobResponse.encode(value).finish()),
+    responseSerialize: (value: CancelJobResponse): Buffer => serialize(CancelJobResponse, value),
     responseDeserialize: (value: Buffer): CancelJobResponse => CancelJobResponse.decode(value),
   },
   /** Runs a failed or cancelled job again, from its last finished task. */
@@ -2772,9 +2773,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/RetryJob" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: RetryJobRequest): Buffer => Buffer.from(RetryJobRequest.encode(value).finish()),
+    requestSerialize: (value: RetryJobRequest): Buffer => serialize(RetryJobRequest, value),
     requestDeserialize: (value: Buffer): RetryJobRequest => RetryJobRequest.decode(value),
-    responseSerialize: (value: RetryJobResponse): Buffer => Buffer.from(RetryJobResponse.encode(value).finish()),
+    responseSerialize: (value: RetryJobResponse): Buffer => serialize(RetryJobResponse, value),
     responseDeserialize: (value: Buffer): RetryJobResponse => RetryJobResponse.decode(value),
   },
   /** Describes the searchers, and the load that this coordinator has put on the shards. */
@@ -2782,9 +2783,9 @@ export const NearfieldServiceService = {
     path: "/nearfield.v1.NearfieldService/GetCluster" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: GetClusterRequest): Buffer => Buffer.from(GetClusterRequest.encode(value).finish()),
+    requestSerialize: (value: GetClusterRequest): Buffer => serialize(GetClusterRequest, value),
     requestDeserialize: (value: Buffer): GetClusterRequest => GetClusterRequest.decode(value),
-    responseSerialize: (value: GetClusterResponse): Buffer => Buffer.from(GetClusterResponse.encode(value).finish()),
+    responseSerialize: (value: GetClusterResponse): Buffer => serialize(GetClusterResponse, value),
     responseDeserialize: (value: Buffer): GetClusterResponse => GetClusterResponse.decode(value),
   },
 } as const;

@@ -2,6 +2,7 @@
 // source: nearfield/internal/v1/searcher.proto
 
 /* eslint-disable */
+import { serialize } from "../../../../serialize.ts";
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import {
   type CallOptions,
@@ -48,7 +49,7 @@ export interface ExchangeResponse {
   response:
     | //
     /** See `scan`. */
-    { $case: "hits"; value: Hits }
+    { $case: "scanned"; value: Scanned }
     | //
     /** See `find`. */
     { $case: "rows"; value: FoundRows }
@@ -88,11 +89,23 @@ export interface Scan {
   probeOffsets: Uint8Array;
   /** Packed uint32: each query's cells in these shards. */
   probeCells: Uint8Array;
+  /** Packed float32, or empty: `Scanned.bounds` from the scan of each query's best shard. */
+  bounds: Uint8Array;
 }
 
 export interface Scan_ParamsEntry {
   key: string;
   value: number;
+}
+
+/** The answer to Scan. */
+export interface Scanned {
+  /** Up to k for each query. */
+  hits:
+    | Hits
+    | undefined;
+  /** Packed float32. For each query, the score that a row elsewhere must beat to be worth keeping. */
+  bounds: Uint8Array;
 }
 
 /** A look-up of rows by id. */
@@ -228,8 +241,8 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
       writer.uint32(8).uint32(message.id);
     }
     switch (message.response?.$case) {
-      case "hits":
-        Hits.encode(message.response.value, writer.uint32(18).fork()).join();
+      case "scanned":
+        Scanned.encode(message.response.value, writer.uint32(18).fork()).join();
         break;
       case "rows":
         FoundRows.encode(message.response.value, writer.uint32(26).fork()).join();
@@ -267,7 +280,7 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
               break;
             }
 
-            message.response = { $case: "hits", value: Hits.decode(reader, reader.uint32()) };
+            message.response = { $case: "scanned", value: Scanned.decode(reader, reader.uint32()) };
             continue;
           }
           case 3: {
@@ -393,6 +406,7 @@ function createBaseScan(): Scan {
     params: new Map(),
     probeOffsets: new Uint8Array(0),
     probeCells: new Uint8Array(0),
+    bounds: new Uint8Array(0),
   };
 }
 
@@ -418,6 +432,9 @@ export const Scan: MessageFns<Scan> = {
     }
     if (message.probeCells.length !== 0) {
       writer.uint32(58).bytes(message.probeCells);
+    }
+    if (message.bounds.length !== 0) {
+      writer.uint32(66).bytes(message.bounds);
     }
     return writer;
   },
@@ -494,6 +511,14 @@ export const Scan: MessageFns<Scan> = {
             message.probeCells = reader.bytes();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.bounds = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -549,6 +574,63 @@ export const Scan_ParamsEntry: MessageFns<Scan_ParamsEntry> = {
             }
 
             message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseScanned(): Scanned {
+  return { hits: undefined, bounds: new Uint8Array(0) };
+}
+
+export const Scanned: MessageFns<Scanned> = {
+  encode(message: Scanned, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.hits !== undefined) {
+      Hits.encode(message.hits, writer.uint32(10).fork()).join();
+    }
+    if (message.bounds.length !== 0) {
+      writer.uint32(18).bytes(message.bounds);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Scanned {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseScanned();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.hits = Hits.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.bounds = reader.bytes();
             continue;
           }
         }
@@ -689,9 +771,9 @@ export const SearcherServiceService = {
     path: "/nearfield.internal.v1.SearcherService/Exchange" as const,
     requestStream: true as const,
     responseStream: true as const,
-    requestSerialize: (value: ExchangeRequest): Buffer => Buffer.from(ExchangeRequest.encode(value).finish()),
+    requestSerialize: (value: ExchangeRequest): Buffer => serialize(ExchangeRequest, value),
     requestDeserialize: (value: Buffer): ExchangeRequest => ExchangeRequest.decode(value),
-    responseSerialize: (value: ExchangeResponse): Buffer => Buffer.from(ExchangeResponse.encode(value).finish()),
+    responseSerialize: (value: ExchangeResponse): Buffer => serialize(ExchangeResponse, value),
     responseDeserialize: (value: Buffer): ExchangeResponse => ExchangeResponse.decode(value),
   },
 } as const;

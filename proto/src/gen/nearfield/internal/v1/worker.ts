@@ -2,6 +2,7 @@
 // source: nearfield/internal/v1/worker.proto
 
 /* eslint-disable */
+import { serialize } from "../../../../serialize.ts";
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import {
   type CallOptions,
@@ -223,9 +224,9 @@ export const WorkerServiceService = {
     path: "/nearfield.internal.v1.WorkerService/GetWork" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: GetWorkRequest): Buffer => Buffer.from(GetWorkRequest.encode(value).finish()),
+    requestSerialize: (value: GetWorkRequest): Buffer => serialize(GetWorkRequest, value),
     requestDeserialize: (value: Buffer): GetWorkRequest => GetWorkRequest.decode(value),
-    responseSerialize: (value: GetWorkResponse): Buffer => Buffer.from(GetWorkResponse.encode(value).finish()),
+    responseSerialize: (value: GetWorkResponse): Buffer => serialize(GetWorkResponse, value),
     responseDeserialize: (value: Buffer): GetWorkResponse => GetWorkResponse.decode(value),
   },
 } as const;

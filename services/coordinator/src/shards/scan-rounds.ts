@@ -1,0 +1,162 @@
+// Has the searchers scan for one batch: everywhere, or in each query's cells, in one round or two.
+
+import {
+  bytesOf,
+  elementTypeOf,
+  NearfieldError,
+  type RowBatch,
+  VECTOR_ARRAYS,
+} from "@nearfield/common";
+import type { ShardRequest, Snapshot } from "@nearfield/engine";
+import type { FanOutRequest, Model, PartialHits, Probes } from "@nearfield/native";
+import { fromWireHits, type internal, toWireVectors, unpack } from "@nearfield/proto";
+import type { Replicas } from "./replicas.ts";
+import { type Errand, type Gathered, scatter } from "./scatter.ts";
+
+export interface SearchScope {
+  replicas: Replicas;
+  snapshot: Snapshot;
+  model: Model;
+  /** Where each shard's cells end. */
+  shardEnds: Uint32Array;
+}
+
+interface Reply extends PartialHits {
+  bounds: Float32Array;
+}
+
+export interface Scanned extends Gathered<Reply> {
+  /** For each shard, how many of the queries visited it. */
+  shardQueries: number[];
+}
+
+/** From here on, scanning outweighs messages. */
+const LEAST_QUERIES_TO_SPREAD = 64;
+/** From here on, the work that a second round saves outweighs the wait for it. */
+const LEAST_QUERIES_FOR_TWO_ROUNDS = 512;
+
+export async function scanWholeShards(
+  { replicas, snapshot, model }: SearchScope,
+  queries: RowBatch,
+  request: ShardRequest,
+): Promise<Scanned> {
+  const { metric, shards } = snapshot.manifest.settings;
+  await model.runtime.checkRows(queries, metric);
+  const { signal, allowPartial } = request;
+  const gathered = await scatter<Reply>(replicas, {
+    snapshot,
+    signal,
+    allowPartial,
+    spread: true,
+    plan: async () => ({ errand: (_, wanted) => scanErrand(wanted, queries, request) }),
+  });
+  return { ...gathered, shardQueries: new Array<number>(shards).fill(queries.count) };
+}
+
+/**
+ * In a large batch each query first visits the shard of its best cell. The others then keep only
+ * rows that beat what it found there, and so fill and refine hardly any shortlist.
+ */
+export async function scanCells(
+  scope: SearchScope,
+  queries: RowBatch,
+  request: ShardRequest,
+): Promise<Scanned> {
+  if (queries.count < LEAST_QUERIES_FOR_TWO_ROUNDS || !scope.replicas.isSplit(scope.snapshot)) {
+    return scanRound(scope, queries, request, { round: "only" });
+  }
+  const home = await scanRound(scope, queries, request, { round: "home" });
+  const bounds = new Float32Array(queries.count).fill(Number.POSITIVE_INFINITY);
+  for (const reply of home.replies) {
+    reply.queries?.forEach((query, index) => {
+      bounds[query] = reply.bounds[index] ?? Number.POSITIVE_INFINITY;
+    });
+  }
+  const away = await scanRound(scope, queries, request, {
+    round: "away",
+    probes: home.probes,
+    bounds,
+  });
+  return {
+    replies: [...home.replies, ...away.replies],
+    missingShards: [...home.missingShards, ...away.missingShards],
+    shardQueries: home.shardQueries.map((count, shard) => count + (away.shardQueries[shard] ?? 0)),
+  };
+}
+
+async function scanRound(
+  { replicas, snapshot, model, shardEnds }: SearchScope,
+  queries: RowBatch,
+  request: ShardRequest,
+  { round, probes, bounds }: Pick<FanOutRequest, "round" | "probes"> & { bounds?: Float32Array },
+): Promise<Scanned & { probes?: Probes }> {
+  const { params, signal, allowPartial } = request;
+  const type = VECTOR_ARRAYS[elementTypeOf(queries.vectors)];
+  let shardQueries: number[] = [];
+  const gathered = await scatter<Reply>(replicas, {
+    snapshot,
+    signal,
+    allowPartial,
+    spread: queries.count >= LEAST_QUERIES_TO_SPREAD,
+    async plan(assignment) {
+      const errandOfShard = new Int32Array(shardEnds.length).fill(-1);
+      for (const [index, { shards }] of assignment.errands.entries()) {
+        for (const shard of shards) errandOfShard[shard] = index;
+      }
+      const fan = await model.fanOut(
+        queries.vectors,
+        { params, round, probes, shardEnds, errandOfShard },
+        { signal },
+      );
+      probes ??= fan.probes;
+      shardQueries = Array.from(fan.shardQueries);
+      return {
+        isWanted: (shard) => fan.shardQueries[shard] !== 0,
+        errand(index, shards) {
+          const errand = fan.errands[index];
+          if (!errand) throw new RangeError(`there is no errand ${index}`);
+          const vectors = unpack<RowBatch["vectors"]>(type, errand.vectors);
+          const own =
+            bounds &&
+            new Float32Array(errand.queries.length).map(
+              (_, place) => bounds[errand.queries[place] ?? 0] ?? 0,
+            );
+          return scanErrand(shards, { ...queries, vectors }, request, { ...errand, bounds: own });
+        },
+      };
+    },
+  });
+  return { ...gathered, shardQueries, probes };
+}
+
+function scanErrand(
+  shards: internal.Shards,
+  { vectors, dimension }: RowBatch,
+  { k, exact, params }: ShardRequest,
+  part?: { queries: Uint32Array; probes: Probes; bounds?: Float32Array },
+): Errand<Reply> {
+  const none = new Uint8Array();
+  const scan: internal.Scan = {
+    shards,
+    queries: toWireVectors(vectors, dimension),
+    k,
+    exact,
+    params: new Map(Object.entries(params)),
+    probeOffsets: bytesOf(part?.probes.offsets ?? none),
+    probeCells: bytesOf(part?.probes.cells ?? none),
+    bounds: bytesOf(part?.bounds ?? none),
+  };
+  return {
+    question: { $case: "scan", value: scan },
+    read(answer) {
+      if (answer?.$case !== "scanned")
+        throw new NearfieldError("internal", "a searcher answered a scan without hits");
+      const { hits, bounds } = answer.value;
+      return {
+        ...fromWireHits(hits),
+        bounds: unpack(Float32Array, bounds),
+        queries: part?.queries,
+      };
+    },
+  };
+}
