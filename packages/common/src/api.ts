@@ -1,3 +1,4 @@
+import type { AttributeInfo, Attributes, AttributesInput } from "./attributes.ts";
 import type { Job, Jobs } from "./jobs.ts";
 import type { ElementType, Id, IdArray, IdType, Metric } from "./rows.ts";
 
@@ -27,7 +28,9 @@ export interface Database {
   /** Every collection, in order of name. */
   list(): Promise<CollectionInfo[]>;
   drop(name: string): Promise<void>;
-  /** Waits for the calls under way, then releases threads and mapped files. */
+  /** Deletes, in every collection, the objects that no reader or build can need any more. */
+  gc(options?: GcOptions): Promise<GcReport>;
+  /** Waits for the calls and the upkeep under way, then releases threads and mapped files. */
   close(): Promise<void>;
 }
 
@@ -38,6 +41,19 @@ export interface Collection {
   searchBatch(queries: Vectors, options?: BatchOptions): Promise<BatchResult>;
   /** The row of each id, or `undefined` where there is none. */
   get(ids: readonly (Id | number)[], options?: ReadOptions): Promise<(Row | undefined)[]>;
+  /** Every row of one snapshot, in order of id, some thousands at a time. */
+  export(options?: ExportOptions): AsyncIterable<Row[]>;
+  /**
+   * Writes rows, each in place of any with its id. All are written or none, and once this resolves
+   * they are durable and searchable.
+   */
+  upsert(rows: readonly NewRow[] | NewRows, options?: WriteOptions): Promise<WriteResult>;
+  /** Deletes the rows with these ids, or those that pass a filter. */
+  delete(which: DeleteTarget, options?: WriteOptions): Promise<DeleteResult>;
+  /** Indexes the recent writes and rewrites the segments without their dead rows. */
+  compact(options?: TaskOptions): Promise<CollectionInfo>;
+  /** Builds another index, or the same afresh, while searches and writes go on. */
+  reindex(options?: ReindexOptions): Promise<CollectionInfo>;
   info(): Promise<CollectionInfo>;
   /** Calibrates recall targets on these queries, in place of rows of the collection. */
   tune(queries: Vectors, options?: TaskOptions): Promise<CollectionInfo>;
@@ -79,6 +95,7 @@ export interface Progress {
     | "map"
     | "reduce"
     | "calibrate"
+    | "compact"
     | "commit"
     | "verify";
   /** Work done in this step, in `unit`. */
@@ -110,11 +127,61 @@ export interface ImportResult {
 
 export interface ReadOptions {
   /**
-   * A `snapshot` from `CollectionInfo` that the answer must not be older than. Without it, a read
+   * A `snapshot`, from `info` or from a write, that the answer must not be older than. Without it, a read
    * sees this database's own changes at once, and those of others within a second.
    */
   after?: string;
+  /** Ask the store first, and so see everyone's changes. */
+  strong?: boolean;
   signal?: AbortSignal;
+}
+
+export interface ExportOptions extends ReadOptions {
+  filter?: string;
+}
+
+export interface NewRow {
+  id: Id | number;
+  vector: Vectors;
+  attributes?: AttributesInput;
+}
+
+/** Rows by column, which is faster for many. */
+export interface NewRows {
+  ids: IdArray | readonly (Id | number)[];
+  /** End to end. */
+  vectors: Vectors;
+  attributes?: readonly (AttributesInput | undefined)[];
+}
+
+export type DeleteTarget = { ids: IdArray | readonly (Id | number)[] } | { filter: string };
+
+export interface WriteOptions {
+  /** A write that is cancelled, like one that fails with `unavailable`, may still have happened. */
+  signal?: AbortSignal;
+}
+
+export interface WriteResult {
+  /** For `ReadOptions.after`. */
+  snapshot: string;
+}
+
+export interface DeleteResult extends WriteResult {
+  /** How many rows there were to delete. */
+  deleted: number;
+}
+
+/** What is left out stays as it is. */
+export interface ReindexOptions extends TaskOptions, Pick<CollectionSettings, "index" | "shards" | "replicas"> {}
+
+export interface GcOptions extends TaskOptions {
+  /** What a reader could have started on this long ago is kept. Default: 10 minutes. */
+  graceMs?: number;
+}
+
+export interface GcReport {
+  objects: number;
+  bytes: number;
 }
 
 /** Give at most one of `recall`, `exact` and `params`. */
@@ -126,6 +193,10 @@ export interface SearchOptions extends ReadOptions {
   exact?: boolean;
   /** The index's own parameters, such as `nprobe` and `k_factor`. */
   params?: Readonly<Record<string, number>>;
+  /** Such as `genre = 'jazz' AND year >= 1990`. */
+  filter?: string;
+  /** Which attributes to return. Default: all for `search`, and none for `searchBatch`. */
+  attributes?: boolean | readonly string[];
 }
 
 export interface BatchOptions extends SearchOptions {
@@ -136,6 +207,8 @@ export interface BatchOptions extends SearchOptions {
 export interface Hit {
   id: Id;
   distance: number;
+  /** Absent if none were asked for, or the collection has none. */
+  attributes?: Attributes;
 }
 
 /** The hits of query i are at `offsets[i]` up to `offsets[i + 1]`. */
@@ -143,6 +216,8 @@ export interface BatchResult {
   ids: IdArray;
   distances: Float32Array;
   offsets: Uint32Array;
+  /** For each hit, as in `Hit`. */
+  attributes?: Attributes[];
   /** What calibration expects. Below the target when the index cannot reach it; absent with `params`. */
   expectedRecall?: number;
   /** With `allowPartial`, the shards that were wanted and did not answer. Absent when all did. */
@@ -153,6 +228,8 @@ export interface Row {
   id: Id;
   /** The original vector. In a codes-only collection there is none. */
   vector?: Float32Array;
+  /** Absent if the collection has none. */
+  attributes?: Attributes;
 }
 
 export interface CollectionInfo {
@@ -172,6 +249,10 @@ export interface CollectionInfo {
   shards: number;
   replicas: number;
   segments: number;
+  /** In the order in which they were first written. */
+  attributes: AttributeInfo[];
+  /** Upserts and deletes that are in the log, and not yet in the segments. */
+  backlog: number;
   /** What a searcher keeps hot, the model included, divided by `count`. */
   bytesPerVector: number;
   storedBytes: number;
@@ -184,6 +265,13 @@ export interface CollectionInfo {
     queries: number;
     /** The highest 10-recall@10 that was measured. */
     bestRecall: number;
+  };
+  /** What live queries got, by repeating a sample of them exactly. Absent until some have been. */
+  measuredRecall?: {
+    recall: number;
+    /** The mean of what they asked for. */
+    target: number;
+    queries: number;
   };
 }
 

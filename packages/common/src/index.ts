@@ -13,3 +13,6 @@ export * from "./results.ts";
 export * from "./rows.ts";
 export * from "./settings.ts";
 export * from "./upload.ts";
+export * from "./attributes.ts";
+export type * from "./filter-tree.ts";
+export * from "./schema.ts";

@@ -1,4 +1,4 @@
-import type { ImportResult, Progress, TaskOptions } from "./api.ts";
+import type { GcReport, ImportResult, Progress, TaskOptions } from "./api.ts";
 import { type ErrorCode, NearfieldError } from "./error.ts";
 
 /** A job that is `cancelling` can still succeed, if it was about to. The last three are ends. */
@@ -8,7 +8,7 @@ export type JobState = (typeof JOB_STATES)[number];
 /** A long change to a collection. It is recorded in the store, and outlives every process. */
 export interface Job {
   id: string;
-  /** `import` or `tune`. Later releases may add others. */
+  /** `import`, `tune`, `compact`, `reindex`, `gc` or `upkeep`. Later releases may add others. */
   kind: string;
   collection: string;
   state: JobState;
@@ -23,6 +23,8 @@ export interface Job {
   error?: { code: ErrorCode; message: string };
   /** Once it has succeeded. */
   result?: ImportResult;
+  /** What a `gc` deleted, once it has succeeded. It has no `result`, and its `collection` may be empty. */
+  collected?: GcReport;
 }
 
 export interface Jobs {

@@ -9,3 +9,9 @@ export const MAX_SHARDS = 4096;
 export const MAX_REPLICAS = 64;
 /** Of one call. */
 export const MAX_HITS = 2 ** 28;
+export const MAX_ATTRIBUTES = 256;
+export const MAX_ATTRIBUTE_NAME_BYTES = 128;
+/** Of one row. */
+export const MAX_ATTRIBUTE_BYTES = 64 * 2 ** 10;
+export const MAX_FILTER_BYTES = 64 * 2 ** 10;
+export const MAX_FILTER_DEPTH = 64;

@@ -24,6 +24,7 @@ export function sliceResult(result: BatchResult, start: number, end: number): Ba
     ...result,
     ids: result.ids.slice(first, last),
     distances: result.distances.slice(first, last),
+    ...(result.attributes && { attributes: result.attributes.slice(first, last) }),
     offsets: result.offsets.slice(start, end + 1).map((offset) => offset - first),
   };
 }
@@ -55,6 +56,7 @@ export function joinResults(parts: readonly BatchResult[]): BatchResult {
     hit += part.distances.length;
     query += part.offsets.length - 1;
   }
+  if (first.attributes) joined.attributes = parts.flatMap((part) => part.attributes ?? []);
   const missing = new Set(parts.flatMap((part) => part.missingShards ?? []));
   if (missing.size > 0) joined.missingShards = [...missing].sort((a, b) => a - b);
   return joined;

@@ -1,3 +1,5 @@
+import type { AttributeColumn } from "./attributes.ts";
+
 export const METRICS = ["l2", "ip", "cosine"] as const;
 export const ELEMENT_TYPES = ["float32", "float16", "uint8", "int8"] as const;
 export const ID_TYPES = ["uint64", "string"] as const;
@@ -21,6 +23,7 @@ export interface RowBatch {
   vectors: VectorArray;
   /** Absent when the input has no ids. */
   ids?: IdArray;
+  attributes?: readonly AttributeColumn[];
 }
 
 export const VECTOR_ARRAYS = {

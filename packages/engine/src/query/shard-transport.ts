@@ -1,26 +1,35 @@
-import type { BatchResult, IdArray, VectorArray } from "@nearfield/common";
-import type { SearchParams, StoredRows } from "@nearfield/native";
+import type { BatchResult, FilterTree, VectorArray } from "@nearfield/common";
+import type { RowCount, RowQuery, SearchParams, StoredRows } from "@nearfield/native";
 import type { Snapshot } from "../catalog/catalog.ts";
 
-export interface ShardRequest {
-  k: number;
-  /** Scan all the original vectors, whatever the index. */
-  exact: boolean;
-  params: SearchParams;
-  /** Leave out shards that cannot be reached, and name them in the result. */
+/** Which of a snapshot's live rows a call is about. */
+export interface ShardScope {
+  /** Only the rows that pass. */
+  filter?: FilterTree;
+  /** Leave out shards that cannot be reached. A search names them in its result. */
   allowPartial?: boolean;
   signal?: AbortSignal;
 }
 
+export interface ShardRequest extends ShardScope {
+  k: number;
+  /** Scan all the original vectors, whatever the index. */
+  exact: boolean;
+  /** Scan the codes of every cell, and choose none. */
+  everyCell?: boolean;
+  params: SearchParams;
+}
+
 /**
- * The way to a collection's shards, wherever they are served. It is only asked about snapshots that
- * have rows, and answers from just that snapshot.
+ * The way to a collection's segments, wherever they are served. It is only asked about snapshots that
+ * have some, and answers from just that snapshot: without the rows whose ids its log has touched. The
+ * rows that the log wrote are not its concern.
  */
 export interface ShardTransport {
   /** The merged answer of all the shards concerned. A query that is refused throws `BadRowError`. */
   search(snapshot: Snapshot, queries: VectorArray, request: ShardRequest): Promise<BatchResult>;
-  /** The live rows among these ids, in their order. */
-  findRows(snapshot: Snapshot, ids: IdArray, signal?: AbortSignal): Promise<StoredRows>;
+  selectRows(snapshot: Snapshot, query: RowQuery, scope: ShardScope): Promise<StoredRows>;
+  countRows(snapshot: Snapshot, scope: ShardScope): Promise<RowCount>;
   /** Lets go of what it holds for a collection, once the calls under way have ended. */
   release(name: string): void;
   /** Releases every collection. */
