@@ -5,7 +5,9 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import {
+  type AttributeColumn,
   type ElementType,
+  type FilterTree,
   type Metric,
   messageOf,
   NearfieldError,
@@ -41,7 +43,12 @@ export interface SpecTraits {
 }
 
 export interface SegmentFacts {
+  /** Hidden ones included. */
+  rows: number;
   liveRows: number;
+  /** The lowest and the highest cell that has rows in it. */
+  firstCell: number;
+  lastCell: number;
   hotBytes: number;
   /** Absent when the segment keeps no original vectors. */
   elementType?: ElementType;
@@ -66,6 +73,29 @@ export interface CopiedRows {
   ids: PackedIds;
   elementType: ElementType;
   vectors?: Uint8Array;
+  attributes?: AttributeColumn[];
+}
+
+/** What is copied of a row, besides its id. */
+export interface RowParts {
+  vectors: boolean;
+  /** All, none, or those with these names. */
+  attributes: boolean | readonly string[];
+}
+
+export interface RowCount {
+  /** The live ones. */
+  rows: number;
+  /** Hidden ones included. */
+  storedRows: number;
+  /** The stored rows in cells that have far fewer live rows than an even spread would give them. */
+  coldRows: number;
+}
+
+export interface CellRange {
+  firstCell: number;
+  /** One past the last. */
+  endCell: number;
 }
 
 /** The cells of query i are at `offsets[i]` up to `offsets[i + 1]`. */
@@ -83,6 +113,8 @@ export interface Scan {
   k: number;
   /** Scan all the original vectors, whatever the index. */
   exact: boolean;
+  /** Every query scans every list of the index, with no routing and no widening. */
+  everyCell?: boolean;
   params: SearchParams;
   /** Each query's cells, if they were chosen elsewhere. */
   probes?: Probes;
@@ -132,6 +164,15 @@ interface OfSegments {
   segments: Handle<"segments">;
 }
 
+interface OfMembers extends OfSegments {
+  members: Uint8Array | undefined;
+}
+
+export interface OpenedSegments {
+  handle: Handle<"segments">;
+  members: SegmentFacts[];
+}
+
 /** The calls that run on a thread pool, as [arguments, result]. */
 export interface AsyncCalls {
   checkRows: [Sample, undefined];
@@ -142,10 +183,12 @@ export interface AsyncCalls {
     SpecTraits & { handle: Handle<"model">; dimension: number; cellCount: number },
   ];
   effortLadder: [OfModel & { queries: VectorArray }, SearchParams[]];
+  distortion: [OfModel & { vectors: VectorArray }, number];
   encodeRun: [
     OfModel & {
       vectors: VectorArray;
       ids: PackedIds | undefined;
+      attributes: readonly AttributeColumn[];
       firstId: bigint;
       firstInputRow: number;
       keepVectors: boolean;
@@ -154,14 +197,19 @@ export interface AsyncCalls {
     { bytes: Uint8Array; pieceEnds: number[] },
   ];
   mergePieces: [OfModel & { pieces: readonly Uint8Array[] }, MergedSegment];
-  openSegments: [
-    OfModel & { sources: readonly SegmentSource[] },
-    { handle: Handle<"segments">; members: SegmentFacts[] },
+  openSegments: [OfModel & { sources: readonly SegmentSource[] }, OpenedSegments];
+  deriveSegments: [
+    OfSegments & { hideIds?: PackedIds; sources: readonly SegmentSource[]; filter?: FilterTree },
+    OpenedSegments,
   ];
+  mergeSegments: [OfSegments & CellRange, MergedSegment | undefined];
+  masks: [OfSegments, Uint16Array[]];
+  countRows: [OfMembers, RowCount];
   search: [OfSegments & Scan & { queries: VectorArray }, ScannedHits];
   fanOut: [OfModel & FanOutRequest & { queries: VectorArray }, FanOut];
   mergeHits: [{ parts: readonly PartialHits[]; queryCount: number; k: number }, PackedHits];
-  findRows: [OfSegments & { ids: PackedIds }, CopiedRows];
+  /** `ids` are the rows to find or, with `limit`, at most one id to start after. */
+  selectRows: [OfMembers & RowParts & { ids: PackedIds; limit?: number }, CopiedRows];
   readRows: [OfSegments & { first: number; count: number }, CopiedRows];
   hiddenInputRows: [OfSegments, Float64Array];
   hideReplaced: [OfSegments & { generations: Uint32Array }, Uint16Array[]];

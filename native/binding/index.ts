@@ -1,8 +1,10 @@
 export type {
+  CellRange,
   FanOutRequest,
   MergedSegment,
   PartialHits,
   Probes,
+  RowCount,
   SearchParams,
   SegmentFacts,
   SegmentSource,
@@ -11,4 +13,10 @@ export type {
 export { BadRowError, namingRows } from "./errors.ts";
 export { describeSpec, Model } from "./model.ts";
 export { describeMachine, Runtime } from "./runtime.ts";
-export { type ScanRequest, SegmentSet, type StoredRows } from "./segment-set.ts";
+export {
+  type Derivation,
+  type RowQuery,
+  type ScanRequest,
+  SegmentSet,
+  type StoredRows,
+} from "./segment-set.ts";

@@ -81,10 +81,19 @@ export class Model {
     return translatingErrors(() => addon().widenParams({ model: this.handle, params }));
   }
 
+  /**
+   * The mean squared distance from these rows to what the index makes of them, with what a
+   * transform drops. It rises when rows drift from those that the model was trained on.
+   */
+  distortion(vectors: VectorArray): Promise<number> {
+    return this.runtime.call("distortion", { model: this.handle, vectors });
+  }
+
   encodeRun(rows: RowBatch, options: EncodeOptions): Promise<Run> {
     const { firstId, firstInputRow, keepVectors, partitionEnds } = options;
     const ids = rows.ids && packIds(rows.ids);
-    const args = { vectors: rows.vectors, ids, firstId, firstInputRow, keepVectors, partitionEnds };
+    const columns = { vectors: rows.vectors, ids, attributes: [...(rows.attributes ?? [])] };
+    const args = { ...columns, firstId, firstInputRow, keepVectors, partitionEnds };
     return this.runtime.call("encodeRun", { model: this.handle, ...args }, options);
   }
 

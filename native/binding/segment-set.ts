@@ -1,5 +1,8 @@
 import {
+  type AttributeColumn,
   type BatchResult,
+  type FilterTree,
+  type Id,
   type IdArray,
   packIds,
   unpackHits,
@@ -9,8 +12,12 @@ import {
 } from "@nearfield/common";
 import {
   addon,
+  type CellRange,
   type CopiedRows,
   type Handle,
+  type MergedSegment,
+  type RowCount,
+  type RowParts,
   type Scan,
   type ScannedHits,
   type SegmentFacts,
@@ -27,6 +34,20 @@ export interface StoredRows {
   ids: IdArray;
   /** Absent when there are no rows, or the segments keep no original vectors. */
   vectors?: VectorArray;
+  /** Only the columns in which one of these rows has a value; absent when there are none. */
+  attributes?: AttributeColumn[];
+}
+
+/** The live rows among `ids`, in their order, or the `limit` with the lowest ids above `afterId`. */
+export type RowQuery = RowParts & ({ ids: IdArray } | { afterId?: Id; limit: number });
+
+/** Steps that are taken in this order. */
+export interface Derivation {
+  /** In any order. Repeated and unknown ids do no harm. */
+  hideIds?: IdArray;
+  add?: readonly SegmentSource[];
+  /** Hides the rows that fail it. */
+  filter?: FilterTree;
 }
 
 /** Segments of one model, mapped into memory and searched as one. */
@@ -54,11 +75,26 @@ export class SegmentSet {
     return new SegmentSet(model, opened.members, opened.handle, onClose);
   }
 
+  /** A set that shares these segments, and stays valid when this one is closed. Close it too. */
+  async derive(
+    { hideIds, add = [], filter }: Derivation,
+    options?: CallOptions,
+  ): Promise<SegmentSet> {
+    const args = {
+      segments: this.#segments,
+      hideIds: hideIds && packIds(hideIds),
+      sources: add,
+      filter,
+    };
+    const derived = await this.#runtime.call("deriveSegments", args, options);
+    return new SegmentSet(this.model, derived.members, derived.handle);
+  }
+
   get liveRows(): number {
     return this.members.reduce((rows, member) => rows + member.liveRows, 0);
   }
 
-  /** Unmaps the files, once the calls under way have ended. */
+  /** Unmaps the files, once the calls under way have ended and the derived sets are closed. */
   close(): void {
     addon().closeSegments({ segments: this.#segments });
     this.onClose?.();
@@ -69,21 +105,56 @@ export class SegmentSet {
   }
 
   searchPacked(queries: VectorArray, request: ScanRequest): Promise<ScannedHits> {
-    const { k, exact, params, probes, members, bounds } = request;
-    const args = { segments: this.#segments, queries, k, exact, params, probes, members, bounds };
-    return this.#runtime.call("search", args, request);
+    const { k, exact, everyCell, params, probes, members, bounds } = request;
+    const scan = { k, exact, everyCell, params, probes, members, bounds };
+    return this.#runtime.call("search", { segments: this.#segments, queries, ...scan }, request);
   }
 
-  /** The live rows among these ids, in their order. */
-  async findRows(ids: IdArray, options?: CallOptions): Promise<StoredRows> {
-    const args = { segments: this.#segments, ids: packIds(ids) };
-    return unpackRows(await this.#runtime.call("findRows", args, options));
+  /** `members` has a flag for each segment that is to be counted. Default: all. */
+  countRows(members?: Uint8Array): Promise<RowCount> {
+    return this.#runtime.call("countRows", { segments: this.#segments, members });
   }
 
-  /** Up to `count` live rows, from the `first`-th on, in stored order. */
+  async selectRows(
+    query: RowQuery,
+    options?: CallOptions & { members?: Uint8Array },
+  ): Promise<StoredRows> {
+    const { vectors, attributes } = query;
+    const which =
+      "ids" in query
+        ? { ids: packIds(query.ids) }
+        : { ids: packIds(idsOf(query.afterId)), limit: query.limit };
+    const args = {
+      segments: this.#segments,
+      members: options?.members,
+      vectors,
+      attributes,
+      ...which,
+    };
+    return unpackRows(await this.#runtime.call("selectRows", args, options));
+  }
+
+  /** Up to `count` live rows, from the `first`-th on, in stored order, with all their attributes. */
   async readRows(first: number, count: number): Promise<StoredRows> {
     const args = { segments: this.#segments, first, count };
     return unpackRows(await this.#runtime.call("readRows", args));
+  }
+
+  /** The live rows of these cells as one new segment, if there are any. */
+  mergeSegments(
+    { firstCell, endCell }: CellRange,
+    options?: CallOptions,
+  ): Promise<MergedSegment | undefined> {
+    return this.#runtime.call(
+      "mergeSegments",
+      { segments: this.#segments, firstCell, endCell },
+      options,
+    );
+  }
+
+  /** Each segment's mask of hidden rows. One that hides nothing is empty. */
+  masks(): Promise<Uint16Array[]> {
+    return this.#runtime.call("masks", { segments: this.#segments });
   }
 
   /** The places in their import of the hidden rows. */
@@ -101,9 +172,15 @@ export class SegmentSet {
   }
 }
 
-function unpackRows({ ids, elementType, vectors }: CopiedRows): StoredRows {
+function idsOf(id: Id | undefined): IdArray {
+  if (id === undefined) return new BigUint64Array();
+  return typeof id === "string" ? [id] : BigUint64Array.of(id);
+}
+
+function unpackRows({ ids, elementType, vectors, attributes }: CopiedRows): StoredRows {
   return {
     ids: unpackIds(ids),
     vectors: vectors && new VECTOR_ARRAYS[elementType](vectors.buffer as ArrayBuffer),
+    attributes,
   };
 }
