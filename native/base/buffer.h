@@ -6,6 +6,7 @@
 #include <cstdlib>
 #include <memory>
 #include <span>
+#include <string_view>
 #include <type_traits>
 
 namespace nearfield {
@@ -50,6 +51,10 @@ using Bytes = std::span<const uint8_t>;
 template <typename T>
 const uint8_t* byte_pointer(const T* values) {
   return reinterpret_cast<const uint8_t*>(values);
+}
+
+inline std::string_view as_text(Bytes bytes) {
+  return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
 }
 
 // Asks for the cache lines of a range that is about to be read.

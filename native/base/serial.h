@@ -63,12 +63,13 @@ class ByteReader {
     take(values.data(), values.size_bytes());
   }
 
-  std::string get_text() {
+  // A view of the reader's bytes.
+  std::string_view get_text() {
     const auto length = get<uint64_t>();
     expect(length <= rest_.size());
-    std::string text(length, '\0');
-    take(text.data(), length);
-    return text;
+    const Bytes text = rest_.first(length);
+    rest_ = rest_.subspan(length);
+    return as_text(text);
   }
 
   size_t remaining() const { return rest_.size(); }

@@ -64,6 +64,7 @@ Napi::Object export_all(Napi::Env /*env*/, Napi::Object target) {
   exports.add("callProgress", call_progress);
   export_models(exports);
   export_routing(exports);
+  export_rows(exports);
   export_segments(exports);
   return target;
 }

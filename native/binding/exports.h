@@ -39,6 +39,7 @@ inline Finish finish_with_nothing() {
 
 void export_models(Exports& exports);
 void export_routing(Exports& exports);
+void export_rows(Exports& exports);
 void export_segments(Exports& exports);
 
 }  // namespace nearfield::binding

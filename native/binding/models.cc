@@ -1,8 +1,9 @@
 // Training, and the steps of a build that need a model.
 #include "binding/exports.h"
+#include "index/distortion.h"
 #include "index/encode.h"
 #include "index/model.h"
-#include "segment/segment_writer.h"
+#include "segment/merge.h"
 #include "transform/spectrum.h"
 
 namespace nearfield::binding {
@@ -95,6 +96,15 @@ Work effort_ladder(const Napi::Object& arguments) {
   };
 }
 
+Work measure_distortion(const Napi::Object& arguments) {
+  const auto model = ModelHandle::get(arguments["model"]);
+  const Rows rows = to_rows(arguments["vectors"], model->space().dimension());
+  return [model, rows](const Context& context) {
+    return finish_with(distortion(*model, rows, context),
+                       [](Napi::Env env, double mean) { return Napi::Number::New(env, mean); });
+  };
+}
+
 Napi::Value from_run(Napi::Env env, Run& run) {
   Napi::Object result = Napi::Object::New(env);
   result.Set("bytes", from_buffer(env, std::move(run.bytes)));
@@ -108,6 +118,7 @@ Work encode(const Napi::Object& arguments) {
   RunInput input;
   input.rows = to_rows(arguments["vectors"], model->space().dimension());
   if (const Napi::Value ids = arguments["ids"]; !ids.IsUndefined()) input.ids = to_ids(ids);
+  input.attributes = to_vector(arguments["attributes"], to_attribute_column);
   bool lossless = false;
   input.first_id = arguments["firstId"].As<Napi::BigInt>().Uint64Value(&lossless);
   input.first_input_row = to_size(arguments["firstInputRow"]);
@@ -125,17 +136,11 @@ Work merge(const Napi::Object& arguments) {
           pieces = to_vector(arguments["pieces"], [](const Napi::Value& piece) {
             return to_bytes(piece, 8);
           })](const Context& context) {
-    Buffer<uint8_t> file = merge_segments(pieces, model->segment_shape(), context);
-    const auto segment =
-        std::make_shared<const Segment>(file.span(), nullptr, model->segment_shape());
-    return finish_with(std::move(file), [segment](Napi::Env env, Buffer<uint8_t>& bytes) {
-      const size_t rows = segment->rows();
-      const Id highest = segment->columns().ids[segment->row_by_id(rows - 1)];
-      Napi::Object merged = from_member(env, {segment, {}, 0, rows});
-      merged.Set("highestId", Napi::BigInt::New(env, highest.number));
-      merged.Set("bytes", from_buffer(env, std::move(bytes)));
-      return merged;
-    });
+    const SegmentShape shape = model->segment_shape();
+    return finish_with(merge_segments(pieces, shape, context),
+                       [shape](Napi::Env env, Buffer<uint8_t>& file) {
+                         return from_merged(env, std::move(file), shape);
+                       });
   };
 }
 
@@ -149,6 +154,7 @@ void export_models(Exports& exports) {
   exports.add_async("trainModel", train_model);
   exports.add_async("loadModel", load_model);
   exports.add_async("effortLadder", effort_ladder);
+  exports.add_async("distortion", measure_distortion);
   exports.add_async("encodeRun", encode);
   exports.add_async("mergePieces", merge);
 }

@@ -1,17 +1,14 @@
-// Opening, searching and reading segments.
+// Opening, deriving, searching and merging sets of segments.
 #include "base/mapped_file.h"
 #include "binding/exports.h"
+#include "binding/filters.h"
+#include "binding/open_segments.h"
 #include "index/search.h"
-#include "segment/read_rows.h"
+#include "segment/id_lookup.h"
+#include "segment/merge.h"
 
 namespace nearfield::binding {
 namespace {
-
-struct OpenSegments {
-  std::shared_ptr<const Model> model;
-  SegmentSet set;
-};
-using SegmentsHandle = Handle<const OpenSegments>;
 
 struct Source {
   std::string name;
@@ -36,28 +33,52 @@ Source to_source(const Napi::Value& value) {
   return source;
 }
 
+void add_sources(OpenSegments& open, const std::vector<Source>& sources) {
+  const SegmentShape shape = open.model->segment_shape();
+  for (const Source& source : sources) {
+    try {
+      open.set.add(source.path.empty() ? Segment::copy(source.bytes, shape)
+                                       : Segment::map(source.path, shape),
+                   source.hidden);
+    } catch (const Error& error) {
+      fail(error.code(), source.name, " cannot be read: ", error.what());
+    }
+  }
+}
+
+Finish finish_opening(OpenSegments segments) {
+  return [open = std::make_shared<const OpenSegments>(std::move(segments))](Napi::Env env) {
+    Napi::Object opened = Napi::Object::New(env);
+    opened.Set("handle", SegmentsHandle::wrap(env, open));
+    opened.Set("members", from_range(env, open->set.members(), [env](const Member& member) {
+                 return from_member(env, member);
+               }));
+    return opened;
+  };
+}
+
 Work open_segments(const Napi::Object& arguments) {
   return [model = Handle<const Model>::get(arguments["model"]),
-          sources = to_vector(arguments["sources"], to_source)](const Context&) -> Finish {
-    const auto open = std::make_shared<OpenSegments>(OpenSegments{model, {}});
-    const SegmentShape shape = model->segment_shape();
-    for (const Source& source : sources) {
-      try {
-        open->set.add(source.path.empty() ? Segment::copy(source.bytes, shape)
-                                          : Segment::map(source.path, shape),
-                      source.hidden);
-      } catch (const Error& error) {
-        fail(error.code(), source.name, " cannot be read: ", error.what());
-      }
-    }
-    return [open](Napi::Env env) {
-      Napi::Object opened = Napi::Object::New(env);
-      opened.Set("handle", SegmentsHandle::wrap(env, open));
-      opened.Set("members", from_range(env, open->set.members(), [env](const Member& member) {
-                   return from_member(env, member);
-                 }));
-      return opened;
-    };
+          sources = to_vector(arguments["sources"], to_source)](const Context&) {
+    OpenSegments open = {model, {}};
+    add_sources(open, sources);
+    return finish_opening(std::move(open));
+  };
+}
+
+Work derive_segments(const Napi::Object& arguments) {
+  const Napi::Value ids = arguments["hideIds"];
+  const Napi::Value tree = arguments["filter"];
+  return [parent = SegmentsHandle::get(arguments["segments"]),
+          hidden_ids = ids.IsUndefined() ? Ids() : to_ids(ids),
+          sources = to_vector(arguments["sources"], to_source),
+          filter = tree.IsUndefined() ? nullptr : std::make_shared<const Filter>(to_filter(tree))](
+             const Context& context) {
+    OpenSegments derived = *parent;
+    hide_ids(derived.set, hidden_ids, context);
+    add_sources(derived, sources);
+    if (filter) apply_filter(derived.set, *filter, context);
+    return finish_opening(std::move(derived));
   };
 }
 
@@ -72,15 +93,14 @@ Work search_segments(const Napi::Object& arguments) {
   request.queries = to_rows(arguments["queries"], open->model->space().dimension());
   request.k = to_size(arguments["k"]);
   request.exact = arguments["exact"].As<Napi::Boolean>();
+  request.every_cell = arguments.Get("everyCell").ToBoolean();
   request.params = to_params(arguments["params"]);
   std::shared_ptr<Probes> probes;
   if (const Napi::Value given = arguments["probes"]; !given.IsUndefined()) {
     probes = std::make_shared<Probes>(to_probes(given));
     request.probes = probes.get();
   }
-  if (const Napi::Value members = arguments["members"]; !members.IsUndefined()) {
-    request.members = to_bytes(members);
-  }
+  request.members = members_argument(arguments);
   if (const Napi::Value bounds = arguments["bounds"]; !bounds.IsUndefined()) {
     request.bounds = to_span<float>(bounds);
   }
@@ -94,55 +114,34 @@ Work search_segments(const Napi::Object& arguments) {
   };
 }
 
-Napi::Value from_copies(Napi::Env env, RowCopies& copies) {
-  Napi::Object result = Napi::Object::New(env);
-  result.Set("ids", from_ids(env, copies.ids));
-  result.Set("elementType", from_type(env, copies.type));
-  if (copies.vectors.size() > 0) result.Set("vectors", from_buffer(env, std::move(copies.vectors)));
-  return result;
-}
-
-Work find_rows(const Napi::Object& arguments) {
-  return [open = SegmentsHandle::get(arguments["segments"]),
-          ids = to_ids(arguments["ids"])](const Context& context) {
-    std::vector<RowRef> rows;
-    for (size_t i = 0; i < ids.size(); ++i) {
-      context.throw_if_cancelled();
-      if (const std::optional<RowRef> found = open->set.find(ids[i])) rows.push_back(*found);
-    }
-    return finish_with(copy_rows(rows, open->set), from_copies);
+Work merge_cells(const Napi::Object& arguments) {
+  const CellRange cells = {to_size(arguments["firstCell"]), to_size(arguments["endCell"])};
+  return [open = SegmentsHandle::get(arguments["segments"]), cells](const Context& context) {
+    const SegmentShape shape = open->model->segment_shape();
+    return finish_with(merge_live_rows(open->set, cells, shape, context),
+                       [shape](Napi::Env env, std::optional<Buffer<uint8_t>>& file) {
+                         return file ? from_merged(env, std::move(*file), shape) : env.Undefined();
+                       });
   };
 }
 
-Work read_rows(const Napi::Object& arguments) {
-  return [open = SegmentsHandle::get(arguments["segments"]), first = to_size(arguments["first"]),
-          count = to_size(arguments["count"])](const Context&) {
-    return finish_with(copy_rows(live_rows(open->set, first, count), open->set), from_copies);
-  };
+Napi::Value from_masks(Napi::Env env, const std::vector<RowMask>& masks) {
+  return from_range(env, masks,
+                    [env](const RowMask& mask) { return from_span<uint16_t>(env, mask); });
 }
 
-Work hidden_input_rows(const Napi::Object& arguments) {
+Work copy_masks(const Napi::Object& arguments) {
   return [open = SegmentsHandle::get(arguments["segments"])](const Context&) {
-    std::vector<double> places;
-    for (const Member& member : open->set.members()) {
-      const uint64_t* input_rows = member.segment->columns().input_rows;
-      for (size_t row = 0; input_rows != nullptr && row < member.segment->rows(); ++row) {
-        if (member.hides(row)) places.push_back(static_cast<double>(input_rows[row]));
-      }
-    }
-    return finish_with(std::move(places), from_span<double>);
+    std::vector<RowMask> masks(open->set.members().size());
+    std::ranges::transform(open->set.members(), masks.begin(), &Member::copy_of_mask);
+    return finish_with(std::move(masks), from_masks);
   };
 }
 
 Work hide_replaced(const Napi::Object& arguments) {
   return [open = SegmentsHandle::get(arguments["segments"]),
           generations = to_span<uint32_t>(arguments["generations"])](const Context& context) {
-    return finish_with(open->set.hide_replaced(generations, context),
-                       [](Napi::Env env, const std::vector<RowMask>& masks) {
-                         return from_range(env, masks, [env](const RowMask& mask) {
-                           return from_span<uint16_t>(env, mask);
-                         });
-                       });
+    return finish_with(open->set.hide_replaced(generations, context), from_masks);
   };
 }
 
@@ -161,9 +160,9 @@ void export_segments(Exports& exports) {
   exports.add("closeSegments", close_segments);
   exports.add_async("openSegments", open_segments);
   exports.add_async("search", search_segments);
-  exports.add_async("findRows", find_rows);
-  exports.add_async("readRows", read_rows);
-  exports.add_async("hiddenInputRows", hidden_input_rows);
+  exports.add_async("deriveSegments", derive_segments);
+  exports.add_async("mergeSegments", merge_cells);
+  exports.add_async("masks", copy_masks);
   exports.add_async("hideReplaced", hide_replaced);
   exports.add_async("verifySegment", verify_segment);
 }

@@ -78,11 +78,16 @@ Ids to_ids(const Napi::Value& value) {
   const auto object = value.As<Napi::Object>();
   Ids ids = {false, to_span<uint64_t>(object.Get("numbers")), {}};
   if (const Napi::Value text = object.Get("text"); !text.IsUndefined()) {
-    const std::span<const char> letters = to_span<char>(text);
     ids.are_text = true;
-    ids.text = {letters.data(), letters.size()};
+    ids.text = as_text(to_bytes(text));
   }
   return ids;
+}
+
+AttributeColumn to_attribute_column(const Napi::Value& value) {
+  const auto object = value.As<Napi::Object>();
+  return {to_text(object["name"]), to_bytes(object["tags"]), to_span<uint64_t>(object["values"]),
+          as_text(to_bytes(object["text"]))};
 }
 
 Probes to_probes(const Napi::Value& value) {
@@ -118,13 +123,27 @@ Napi::Object from_hits(Napi::Env env, const Hits& hits) {
 }
 
 Napi::Object from_member(Napi::Env env, const Member& member) {
-  const Rows& vectors = member.segment->columns().vectors;
+  const Segment& segment = *member.segment;
+  const Rows& vectors = segment.columns().vectors;
+  const size_t mask_bytes = member.hidden ? 2 * member.hidden->size() : 0;
   Napi::Object facts = Napi::Object::New(env);
+  facts.Set("rows", static_cast<double>(segment.rows()));
   facts.Set("liveRows", static_cast<double>(member.live_rows));
-  facts.Set("hotBytes",
-            static_cast<double>(member.segment->hot_bytes() + 2 * member.hidden.size()));
+  facts.Set("firstCell", segment.cells().front());
+  facts.Set("lastCell", segment.cells().back());
+  facts.Set("hotBytes", static_cast<double>(segment.hot_bytes() + mask_bytes));
   if (vectors.data != nullptr) facts.Set("elementType", from_type(env, vectors.type));
   return facts;
+}
+
+Napi::Value from_merged(Napi::Env env, Buffer<uint8_t> file, const SegmentShape& shape) {
+  const auto segment = std::make_shared<const Segment>(file.span(), nullptr, shape);
+  const size_t rows = segment->rows();
+  const Id highest = segment->columns().ids[segment->row_by_id(rows - 1)];
+  Napi::Object merged = from_member(env, {segment, nullptr, 0, rows});
+  merged.Set("highestId", Napi::BigInt::New(env, highest.number));
+  merged.Set("bytes", from_buffer(env, std::move(file)));
+  return merged;
 }
 
 Napi::Value from_params(Napi::Env env, const SearchParams& params) {

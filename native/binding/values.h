@@ -62,6 +62,7 @@ Bytes to_bytes(const Napi::Value& value, size_t alignment = 1);
 Rows to_rows(const Napi::Value& vectors, size_t dimension);
 // `{ numbers, text? }`, as in `Ids`.
 Ids to_ids(const Napi::Value& value);
+AttributeColumn to_attribute_column(const Napi::Value& value);
 // `{ offsets, cells }`, copied.
 Probes to_probes(const Napi::Value& value);
 
@@ -101,6 +102,8 @@ Napi::Value from_ids(Napi::Env env, const IdList& ids);
 Napi::Object from_hits(Napi::Env env, const Hits& hits);
 // Its `SegmentFacts`.
 Napi::Object from_member(Napi::Env env, const Member& member);
+// A `MergedSegment`, which takes over the file.
+Napi::Value from_merged(Napi::Env env, Buffer<uint8_t> file, const SegmentShape& shape);
 Napi::Value from_params(Napi::Env env, const SearchParams& params);
 Napi::Value from_texts(Napi::Env env, const std::vector<std::string>& texts);
 Napi::Value from_type(Napi::Env env, ElementType type);

@@ -9,6 +9,9 @@
 namespace nearfield {
 namespace {
 
+// Copying a row's code costs about as much as scanning it for this many queries.
+constexpr size_t kQueriesPerCopy = 48;
+
 class TableScanner final : public Scanner {
  public:
   TableScanner(const TableCodec& codec, MatrixView queries, Metric metric)
@@ -44,19 +47,50 @@ class TableScanner final : public Scanner {
 
   void scan(const ListVisit& visit, Shortlists& shortlists) override {
     measure_anchor(visit);
-    RowRange chunk = visit.rows;
-    while (chunk.begin < visit.rows.end) {
-      const size_t block_start = chunk.begin / layout_.block_rows * layout_.block_rows;
-      chunk.end =
-          static_cast<uint32_t>(std::min<size_t>(visit.rows.end, block_start + chunk_rows_));
+    const Columns& columns = visit.member->segment->columns();
+    const Blocks stored = {columns.codes, layout_.code_bytes, columns.terms};
+    const bool picks = visit.is_worth_picking(kQueriesPerCopy, 0);
+    for (RowRange rest = visit.rows; rest.begin < rest.end;) {
+      const Chunk chunk = picks ? pick_live(*visit.member, stored, rest) : take_next(stored, rest);
       for (size_t first = 0; first < visit.queries.size(); first += SurvivorSpace::kQueries) {
         scan_group(visit, chunk, first, shortlists);
       }
-      chunk.begin = chunk.end;
     }
   }
 
  private:
+  // Rows in place, or copies of live ones, which `picked` maps back to the segment.
+  struct Chunk {
+    Blocks blocks;
+    RowRange rows;
+    const uint32_t* picked;
+  };
+
+  Chunk take_next(const Blocks& stored, RowRange& rest) const {
+    const size_t block_start = rest.begin / layout_.block_rows * layout_.block_rows;
+    RowRange rows = rest;
+    rows.end = static_cast<uint32_t>(std::min<size_t>(rest.end, block_start + chunk_rows_));
+    rest.begin = rows.end;
+    return {stored, rows, nullptr};
+  }
+
+  Chunk pick_live(const Member& member, const Blocks& stored, RowRange& rest) {
+    if (picked_.size() == 0) {
+      picked_ = Buffer<uint32_t>(chunk_rows_);
+      picked_codes_ = Buffer<uint8_t>(chunk_rows_ * layout_.code_bytes, 0);
+      picked_terms_ = Buffer<float>(chunk_rows_, 0);
+    }
+    const size_t count = member.take_live(rest, chunk_rows_, picked_.data());
+    const CodeLayout layout = layout_;  // A local cannot be changed by the bytes that are stored.
+    for (size_t i = 0; i < count; ++i) {
+      layout.copy(stored.data, picked_[i], picked_codes_.data(), i);
+      picked_terms_[i] = stored.terms != nullptr ? stored.terms[picked_[i]] : 0;
+    }
+    return {{picked_codes_.data(), layout_.code_bytes, picked_terms_.data()},
+            {0, static_cast<uint32_t>(count)},
+            picked_.data()};
+  }
+
   void measure_anchor(const ListVisit& visit) {
     pointers_.clear();
     for (const uint32_t query : visit.queries)
@@ -66,7 +100,8 @@ class TableScanner final : public Scanner {
                       biases_.data());
   }
 
-  void scan_group(const ListVisit& visit, RowRange chunk, size_t first, Shortlists& shortlists) {
+  void scan_group(const ListVisit& visit, const Chunk& chunk, size_t first,
+                  Shortlists& shortlists) {
     std::array<Table, SurvivorSpace::kQueries> tables;
     std::array<Survivors, SurvivorSpace::kQueries> survivors;
     const size_t count = std::min(tables.size(), visit.queries.size() - first);
@@ -77,14 +112,15 @@ class TableScanner final : public Scanner {
       survivors[i] = space_.slot(i, shortlists.threshold(query));
       shortlists.prefetch(query);
     }
-    const Columns& columns = visit.member->segment->columns();
-    kernel_({columns.codes, layout_.code_bytes, columns.terms}, chunk, tables.data(),
-            survivors.data(), count);
+    kernel_(chunk.blocks, chunk.rows, tables.data(), survivors.data(), count);
 
     const uint32_t first_position = visit.member->first_position;
     for (size_t i = 0; i < count; ++i) {
       const Survivors& passed = survivors[i];
       if (passed.count == 0) continue;
+      for (size_t j = 0; chunk.picked != nullptr && j < passed.count; ++j) {
+        passed.rows[j] = chunk.picked[passed.rows[j]];
+      }
       for (size_t j = 0; j < passed.count; ++j) passed.rows[j] += first_position;
       shortlists.add(visit.queries[first + i], {passed.scores, passed.rows, passed.count});
     }
@@ -101,6 +137,9 @@ class TableScanner final : public Scanner {
   SurvivorSpace space_;
   std::vector<const uint8_t*> pointers_;
   std::vector<float> biases_;
+  Buffer<uint32_t> picked_;
+  Buffer<uint8_t> picked_codes_;
+  Buffer<float> picked_terms_;
 };
 
 }  // namespace

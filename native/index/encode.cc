@@ -111,6 +111,7 @@ void check_input(const Model& model, const RunInput& input) {
                     std::ranges::is_sorted(input.partition_ends) && !input.partition_ends.empty() &&
                     input.partition_ends.back() == cells;
   if (!fits) fail(ErrorCode::invalid_argument, "the rows, ids or partitions do not fit the model");
+  check_attributes(input.attributes, input.rows.count);
 }
 
 }  // namespace
@@ -133,6 +134,7 @@ Run encode_run(const Model& model, const RunInput& input, const Context& context
   std::iota(numbers.begin(), numbers.end(), input.ids ? input.first_input_row : input.first_id);
   columns.ids = input.ids.value_or(Ids{false, numbers, {}});
   if (input.ids) columns.input_rows = numbers.data();
+  columns.attributes = input.attributes;
 
   const std::vector<Placement> placements = order_by_cell(encoded.cells(), shape.cell_count);
   const size_t partitions = input.partition_ends.size();

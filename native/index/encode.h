@@ -13,6 +13,7 @@ struct RunInput {
   // Without ids of their own, the rows are numbered from `first_id`.
   std::optional<Ids> ids;
   uint64_t first_id = 0;
+  AttributeColumns attributes;
   // The place of the first row in its import.
   uint64_t first_input_row = 0;
   bool keep_vectors = true;

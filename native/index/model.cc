@@ -188,7 +188,7 @@ Model Model::load(Bytes file, const Context& context) {
   const SectionFile sections(file, FileKind::model);
   sections.verify(context);
   ByteReader meta(sections.section("meta"));
-  const std::string spec = meta.get_text();
+  const std::string_view spec = meta.get_text();
   const auto dimension = meta.get<uint32_t>();
   const auto metric = meta.get<uint8_t>();
   ByteReader::expect(metric < kMetrics);

@@ -47,7 +47,7 @@ FoundRows search_once(const Model& model, const SegmentSet& segments, const Sear
 void fill_short_answers(const Model& model, const SegmentSet& segments, SearchRequest request,
                         FoundRows& found, const Context& context) {
   const Rows all = request.queries;
-  while (!request.exact && request.probes == nullptr && request.members.empty()) {
+  while (request.chooses_cells() && request.probes == nullptr && request.members.empty()) {
     std::vector<size_t> short_queries;
     std::vector<uint8_t> copies;
     for (size_t query = 0; query < all.count; ++query) {

@@ -17,13 +17,15 @@ struct SearchRequest {
   SearchParams params = {};
   // The cells of each query, if they were chosen elsewhere. Such a search never widens.
   const Probes* probes = nullptr;
-  // A flag for each segment that is to be searched. Empty stands for all.
-  std::span<const uint8_t> members = {};
+  // The segments that are to be searched.
+  MemberFlags members = {};
   // `Hits::bounds` of these queries in other shards. Rows that do not beat them are left out, so
   // such a search may give fewer than k. May be empty.
   std::span<const float> bounds = {};
+  // Every query scans every list of the index, whatever `params` and `probes` say of cells.
+  bool every_cell = false;
 
-  bool covers(size_t member) const { return members.empty() || members[member] != 0; }
+  bool chooses_cells() const { return !exact && !every_cell; }
 };
 
 // Those of query i are at `offsets[i]` up to `offsets[i + 1]`, ordered by (distance, id).

@@ -43,9 +43,8 @@ class TileSearch final : private Rescorer {
                    ? make_row_scanner(queries_.original.view(), model_.space().metric(), {})
                    : model_.codec().scanner(coded_, model_.space().part_metric());
     anchor_.resize(coded_.columns);
-    for (size_t member = 0; member < segments_.members().size(); ++member) {
-      if (request_.covers(member)) members_.push_back(&segments_.members()[member]);
-    }
+    members_ = segments_.chosen(request_.members);
+    std::erase_if(members_, [](const Member* member) { return member->live_rows == 0; });
     for (size_t query = 0; query < count_; ++query) {
       if (scanner_->error(query) == 0 || !must_rescore(query)) continue;
       const float shift_rounding = 0x1p-22F * std::fabs(queries_.shifts[query]);
@@ -57,10 +56,10 @@ class TileSearch final : private Rescorer {
   }
 
   void run(FoundRows& found) {
-    if (request_.exact) {
-      scan_everything();
-    } else {
+    if (request_.chooses_cells()) {
       scan_cells();
+    } else {
+      scan_everything();
     }
     if (refiner_ != nullptr) {
       refine_all(found);
@@ -90,7 +89,10 @@ class TileSearch final : private Rescorer {
     visit.rows = visit.member->with_mask(visit.rows);
     for (; visit.rows.begin < end; visit.rows.begin = visit.rows.end) {
       context_.throw_if_cancelled();
-      visit.rows.end = visit.rows.begin + std::min(end - visit.rows.begin, kRowsBetweenChecks);
+      visit.rows.end = end;
+      if (end - visit.rows.begin > kRowsBetweenChecks) {
+        visit.rows.end = visit.member->skip_live(visit.rows, kRowsBetweenChecks);
+      }
       scanner_->scan(visit, shortlists_);
     }
   }
@@ -99,7 +101,16 @@ class TileSearch final : private Rescorer {
     std::vector<uint32_t> all(count_);
     std::iota(all.begin(), all.end(), 0);
     for (const Member* member : members_) {
-      scan({member, {0, static_cast<uint32_t>(member->segment->rows())}, nullptr, all});
+      if (request_.exact || !model_.codec().codes_offsets()) {
+        scan({member, member->all_rows(), nullptr, all});
+        continue;
+      }
+      const Segment& segment = *member->segment;
+      for (size_t list = 0; list < segment.cells().size(); ++list) {
+        if (!member->has_live(segment.list(list))) continue;
+        const float* anchor = model_.partitioner().anchor(segment.cells()[list], anchor_.data());
+        scan({member, segment.list(list), anchor, all});
+      }
     }
   }
 
@@ -120,7 +131,7 @@ class TileSearch final : private Rescorer {
     for (size_t step = 0; step < schedule.size(); ++step) {
       for (const Member* member : members_) {
         const RowRange rows = member->segment->list_of(schedule.cell(step));
-        if (rows.begin == rows.end) continue;
+        if (rows.begin == rows.end || (member->hidden && !member->has_live(rows))) continue;
         scanner_->prefetch(*member, rows);
         scan_waiting();
         waiting = {member, rows, nullptr, schedule.queries(step)};
@@ -226,8 +237,8 @@ class TileSearch final : private Rescorer {
 size_t TilePlan::bytes_per_query() const {
   const size_t common = 8 * model.space().dimension() + Shortlists::bytes_per_query(shortlist_size);
   if (request.exact) return common;
-  return common + model.codec().bytes_per_query() +
-         4 * model.partitioner().most_cells(request.params);
+  const size_t cells = request.every_cell ? 0 : model.partitioner().most_cells(request.params);
+  return common + model.codec().bytes_per_query() + 4 * cells;
 }
 
 void search_tile(const TilePlan& plan, size_t begin, size_t end, FoundRows& found,

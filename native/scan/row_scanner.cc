@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 #include <numeric>
 
 #include "math/distances.h"
@@ -13,6 +14,12 @@ namespace {
 // Packing floats costs about as much as measuring them against this many queries.
 constexpr size_t kLeastQueriesForFloatFilter = 6;
 
+// Copying a row costs about as much as scanning it for this many queries, and packing it for more.
+constexpr size_t kQueriesPerCopy = 6;
+constexpr size_t kQueriesPerPack = 12;
+// How far ahead scattered rows are fetched.
+constexpr size_t kBytesAhead = 4096;
+
 class RowScanner final : public Scanner {
  public:
   RowScanner(MatrixView queries, Metric metric, std::optional<ElementType> code_type)
@@ -21,7 +28,8 @@ class RowScanner final : public Scanner {
         code_type_(code_type),
         chunk_rows_(queries.columns <= 256 ? 256 : 64),
         space_(chunk_rows_),
-        pointers_(chunk_rows_) {}
+        pointers_(chunk_rows_),
+        picked_(chunk_rows_) {}
 
   float error(size_t /*query*/) const override { return 0; }
 
@@ -32,11 +40,13 @@ class RowScanner final : public Scanner {
   void scan(const ListVisit& visit, Shortlists& shortlists) override {
     const Rows rows = rows_of(*visit.member);
     RowFilter* filter = filter_for(rows.type, visit.queries.size());
-    for (size_t first = visit.rows.begin; first < visit.rows.end; first += chunk_rows_) {
-      const Chunk chunk = {
-          *visit.member, first,
-          rows.slice(first, std::min<size_t>(visit.rows.end, first + chunk_rows_))};
-      if (filter != nullptr) {
+    const bool picks = filter != nullptr ? visit.is_worth_picking(kQueriesPerCopy, kQueriesPerPack)
+                                         : visit.member->hidden != nullptr;
+    for (RowRange rest = visit.rows; rest.begin < rest.end;) {
+      const Chunk chunk =
+          picks ? pick_live(*visit.member, rows, rest) : take_next(*visit.member, rows, rest);
+      if (filter != nullptr && chunk.count > 0) {
+        filter->pack(picks ? copy_picked(chunk) : rows.slice(chunk.first_row, rest.begin));
         scan_filtered(chunk, *filter, visit.queries, shortlists);
       } else {
         scan_whole(chunk, visit.queries, shortlists);
@@ -45,11 +55,43 @@ class RowScanner final : public Scanner {
   }
 
  private:
+  // Consecutive rows of a member, or some of its live ones.
   struct Chunk {
     const Member& member;
-    size_t first_row;
-    Rows rows;
+    const Rows& all;
+    size_t count;
+    uint32_t first_row;
+    const uint32_t* picked;
+
+    uint32_t row(size_t index) const {
+      return picked != nullptr ? picked[index] : first_row + index;
+    }
   };
+
+  Chunk take_next(const Member& member, const Rows& rows, RowRange& rest) const {
+    const Chunk chunk = {member, rows, std::min<size_t>(chunk_rows_, rest.end - rest.begin),
+                         rest.begin, nullptr};
+    rest.begin += chunk.count;
+    return chunk;
+  }
+
+  Chunk pick_live(const Member& member, const Rows& rows, RowRange& rest) {
+    return {member, rows, member.take_live(rest, chunk_rows_, picked_.data()), 0, picked_.data()};
+  }
+
+  Rows copy_picked(const Chunk& chunk) {
+    const size_t row_bytes = chunk.all.row_bytes();
+    if (copies_.size() < chunk_rows_ * row_bytes)
+      copies_ = Buffer<uint8_t>(chunk_rows_ * row_bytes);
+    const size_t ahead = ceil_div(kBytesAhead, row_bytes);
+    for (size_t i = 0, fetched = 0; i < chunk.count; ++i) {
+      for (; fetched < std::min(chunk.count, i + ahead); ++fetched) {
+        nearfield::prefetch(chunk.all.data + chunk.picked[fetched] * row_bytes, row_bytes);
+      }
+      std::memcpy(&copies_[i * row_bytes], chunk.all.data + chunk.picked[i] * row_bytes, row_bytes);
+    }
+    return {copies_.data(), chunk.count, chunk.all.dimension, chunk.all.type};
+  }
 
   Rows rows_of(const Member& member) const {
     const Columns& columns = member.segment->columns();
@@ -69,21 +111,21 @@ class RowScanner final : public Scanner {
     return float_filter_.get();
   }
 
+  // The chunk has no hidden rows.
   void scan_whole(const Chunk& chunk, std::span<const uint32_t> queries, Shortlists& shortlists) {
     const Survivors slot = space_.slot(0, 0);
     for (const uint32_t query : queries) {
-      Candidates all = {slot.scores, slot.rows, chunk.rows.count};
+      Candidates all = {slot.scores, slot.rows, chunk.count};
       std::iota(all.positions, all.positions + all.size, 0);
-      drop_hidden(chunk, all);
       measure(chunk, query, all, shortlists);
     }
   }
 
+  // The filter has packed the chunk.
   void scan_filtered(const Chunk& chunk, RowFilter& filter, std::span<const uint32_t> queries,
                      Shortlists& shortlists) {
-    filter.pack(chunk.rows);
     const Blocks blocks = filter.blocks();
-    const RowRange range = {0, static_cast<uint32_t>(chunk.rows.count)};
+    const RowRange range = {0, static_cast<uint32_t>(chunk.count)};
     std::array<Table, SurvivorSpace::kQueries> tables;
     std::array<Survivors, SurvivorSpace::kQueries> survivors;
     for (size_t first = 0; first < queries.size(); first += tables.size()) {
@@ -110,7 +152,7 @@ class RowScanner final : public Scanner {
 
   // Here and in `measure`, the positions are still rows of the chunk.
   static void drop_hidden(const Chunk& chunk, Candidates& rows) {
-    if (chunk.member.hidden.empty()) return;
+    if (!chunk.member.hidden || chunk.picked != nullptr) return;
     size_t kept = 0;
     for (size_t i = 0; i < rows.size; ++i) {
       if (chunk.member.hides(chunk.first_row + rows.positions[i])) continue;
@@ -121,15 +163,14 @@ class RowScanner final : public Scanner {
   }
 
   void measure(const Chunk& chunk, size_t query, Candidates rows, Shortlists& shortlists) {
-    const size_t row_bytes = chunk.rows.row_bytes();
-    const auto first_position =
-        static_cast<uint32_t>(chunk.member.first_position + chunk.first_row);
+    const size_t row_bytes = chunk.all.row_bytes();
     for (size_t i = 0; i < rows.size; ++i) {
-      pointers_[i] = chunk.rows.data + rows.positions[i] * row_bytes;
-      rows.positions[i] += first_position;
+      const uint32_t row = chunk.row(rows.positions[i]);
+      pointers_[i] = chunk.all.data + row * row_bytes;
+      rows.positions[i] = chunk.member.first_position + row;
     }
-    distance_kernel(metric_, chunk.rows.type)(queries_.row(query), queries_.columns,
-                                              pointers_.data(), rows.size, rows.scores);
+    distance_kernel(metric_, chunk.all.type)(queries_.row(query), queries_.columns,
+                                             pointers_.data(), rows.size, rows.scores);
     rows.keep_at_most(shortlists.threshold(query));
     if (rows.size > 0) shortlists.add(query, rows);
   }
@@ -140,6 +181,8 @@ class RowScanner final : public Scanner {
   size_t chunk_rows_;
   SurvivorSpace space_;
   std::vector<const uint8_t*> pointers_;
+  std::vector<uint32_t> picked_;
+  Buffer<uint8_t> copies_;
   std::array<std::optional<std::unique_ptr<RowFilter>>, 2> byte_filters_;
   std::unique_ptr<RowFilter> float_filter_;
 };

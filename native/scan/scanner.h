@@ -15,6 +15,14 @@ struct ListVisit {
   // The point that the codes are relative to.
   const float* anchor = nullptr;
   std::span<const uint32_t> queries;
+
+  // Whether to copy the live rows together before a scan. Both costs are for one row, in units of
+  // scanning it for one query; `row_cost` is paid once whatever the number of queries.
+  bool is_worth_picking(size_t copy_cost, size_t row_cost) const {
+    if (!member->hidden) return false;
+    const size_t live = member->count_live(rows);
+    return (rows.end - rows.begin - live) * (row_cost + queries.size()) > live * copy_cost;
+  }
 };
 
 // Scores lists for one tile of queries, on one thread. It holds whatever was prepared per query.

@@ -28,6 +28,9 @@ struct CodeLayout {
   void write(const uint8_t* code, size_t row, uint8_t* blocks) const {
     copy_groups(code, 1, blocks + offset_of(row), block_rows);
   }
+  void copy(const uint8_t* from_blocks, size_t from_row, uint8_t* blocks, size_t row) const {
+    copy_groups(from_blocks + offset_of(from_row), block_rows, blocks + offset_of(row), block_rows);
+  }
 
  private:
   size_t offset_of(size_t row) const {

@@ -40,13 +40,11 @@ Segment::Segment(Bytes bytes, std::shared_ptr<const void> owner, const SegmentSh
 
   columns_.ids.numbers = file_.array<uint64_t>("ids", rows);
   columns_.ids.are_text = file_.has("id_text");
-  if (columns_.ids.are_text) {
-    const Bytes text = file_.section("id_text");
-    columns_.ids.text = {reinterpret_cast<const char*>(text.data()), text.size()};
-  }
+  if (columns_.ids.are_text) columns_.ids.text = as_text(file_.section("id_text"));
   if (file_.has("id_order")) id_order_ = file_.array<uint32_t>("id_order", rows);
   if (file_.has("input_rows"))
     columns_.input_rows = file_.array<uint64_t>("input_rows", rows).data();
+  columns_.attributes = read_attributes(file_, rows);
 }
 
 void Segment::read_lists(size_t rows, size_t cell_count) {
@@ -86,19 +84,15 @@ RowRange Segment::list_of(uint32_t cell) const {
   const uint32_t* found = std::lower_bound(&cells_[distance - std::min(distance, missing)],
                                            &cells_[std::min(distance, cells_.size() - 1)], cell);
   if (*found != cell) return {};
-  const size_t list = found - cells_.data();
-  return {list > 0 ? list_ends_[list - 1] : 0, list_ends_[list]};
+  return list(found - cells_.data());
 }
 
 uint32_t Segment::cell_of(size_t row) const {
   return cells_[std::ranges::upper_bound(list_ends_, row) - list_ends_.begin()];
 }
 
-uint32_t Segment::row_by_id(size_t rank) const {
-  if (rank >= id_order_.size() || id_order_[rank] >= rows()) {
-    fail(ErrorCode::data_loss, "a segment's index of ids is damaged; run verify");
-  }
-  return id_order_[rank];
+void Segment::fail_id_order() {
+  fail(ErrorCode::data_loss, "a segment's index of ids is damaged; run verify");
 }
 
 size_t Segment::hot_bytes() const {

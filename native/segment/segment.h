@@ -7,6 +7,7 @@
 
 #include "base/types.h"
 #include "kernels/kernels.h"
+#include "segment/attributes.h"
 #include "segment/code_layout.h"
 #include "segment/ids.h"
 #include "segment/section_file.h"
@@ -26,6 +27,7 @@ struct Columns {
   Ids ids;
   // Each row's place in its import, which decides between rows of one id.
   const uint64_t* input_rows = nullptr;
+  AttributeColumns attributes;
 };
 
 // What a model requires of its segments.
@@ -57,19 +59,26 @@ class Segment {
   // The cells that have rows here, in rising order, and where the list of each ends.
   std::span<const uint32_t> cells() const { return cells_; }
   std::span<const uint32_t> list_ends() const { return list_ends_; }
+  RowRange list(size_t index) const {
+    return {index > 0 ? list_ends_[index - 1] : 0, list_ends_[index]};
+  }
   // Empty if the cell has no rows here.
   RowRange list_of(uint32_t cell) const;
   uint32_t cell_of(size_t row) const;
 
   // The row with the `rank`-th lowest id.
-  uint32_t row_by_id(size_t rank) const;
+  uint32_t row_by_id(size_t rank) const {
+    if (rank >= id_order_.size() || id_order_[rank] >= rows()) fail_id_order();
+    return id_order_[rank];
+  }
 
-  // What searches read again and again: all but the ids, and original vectors that only exact
-  // searches use.
+  // What searches read again and again: all but the ids, the attributes, and original vectors that
+  // only exact searches use.
   size_t hot_bytes() const;
 
  private:
   void read_lists(size_t rows, size_t cell_count);
+  [[noreturn]] static void fail_id_order();
 
   std::shared_ptr<const void> owner_;
   SectionFile file_;

@@ -2,10 +2,20 @@
 
 #include <algorithm>
 #include <limits>
+#include <optional>
 #include <queue>
 #include <utility>
 
 namespace nearfield {
+namespace {
+
+void set_mask(Member& member, RowMask mask) {
+  member.hidden = mask.empty() ? nullptr : std::make_shared<const RowMask>(std::move(mask));
+  member.live_rows = member.count_live(member.all_rows());
+  if (member.live_rows == member.segment->rows()) member.hidden = nullptr;
+}
+
+}  // namespace
 
 void SegmentSet::add(std::shared_ptr<const Segment> segment, RowMask hidden) {
   const size_t rows = segment->rows();
@@ -19,13 +29,36 @@ void SegmentSet::add(std::shared_ptr<const Segment> segment, RowMask hidden) {
     fail(ErrorCode::resource_exhausted, "one process searches at most ",
          std::numeric_limits<uint32_t>::max(), " rows of a collection, not ", rows_ + rows);
   }
-  Member member = {std::move(segment), std::move(hidden), static_cast<uint32_t>(rows_), rows};
-  for (size_t row = 0; !member.hidden.empty() && row < rows; ++row) {
-    member.live_rows -= member.hides(row) ? 1 : 0;
-  }
+  Member member = {std::move(segment), nullptr, static_cast<uint32_t>(rows_)};
+  set_mask(member, std::move(hidden));
   rows_ += rows;
   live_rows_ += member.live_rows;
   members_.push_back(std::move(member));
+}
+
+void SegmentSet::hide_more(const Context& context,
+                           const std::function<RowMask(const Member&)>& more) {
+  context.for_each(members_.size(), [&](size_t index) {
+    Member& member = members_[index];
+    RowMask mask = more(member);
+    if (mask.empty()) return;
+    if (member.hidden) std::ranges::transform(mask, *member.hidden, mask.begin(), std::bit_or());
+    set_mask(member, std::move(mask));
+  });
+  live_rows_ = 0;
+  for (const Member& member : members_) live_rows_ += member.live_rows;
+}
+
+std::vector<const Member*> SegmentSet::chosen(MemberFlags flags) const {
+  if (!flags.empty() && flags.size() != members_.size()) {
+    fail(ErrorCode::invalid_argument, "there are ", members_.size(), " segments, but ",
+         flags.size(), " flags to choose among them");
+  }
+  std::vector<const Member*> members;
+  for (size_t index = 0; index < members_.size(); ++index) {
+    if (flags.empty() || flags[index] != 0) members.push_back(&members_[index]);
+  }
+  return members;
 }
 
 bool SegmentSet::has_text_ids() const {
@@ -36,26 +69,6 @@ bool SegmentSet::has_vectors() const {
   return std::ranges::all_of(members_, [](const Member& member) {
     return member.segment->columns().vectors.data != nullptr;
   });
-}
-
-std::optional<RowRef> SegmentSet::find(const Id& id) const {
-  for (const Member& member : members_) {
-    const Segment& segment = *member.segment;
-    const auto at_rank = [&](size_t rank) { return RowRef{&member, segment.row_by_id(rank)}; };
-    size_t rank = 0;
-    for (size_t end = segment.rows(); rank < end;) {
-      const size_t middle = (rank + end) / 2;
-      if (at_rank(middle).id() < id) {
-        rank = middle + 1;
-      } else {
-        end = middle;
-      }
-    }
-    for (; rank < segment.rows() && at_rank(rank).id() == id; ++rank) {
-      if (!member.hides(at_rank(rank).row)) return at_rank(rank);
-    }
-  }
-  return std::nullopt;
 }
 
 std::vector<RowMask> SegmentSet::hide_replaced(std::span<const uint32_t> generations,
@@ -85,7 +98,7 @@ std::vector<RowMask> SegmentSet::hide_replaced(std::span<const uint32_t> generat
 
   std::vector<RowMask> masks;
   for (size_t member = 0; member < members_.size(); ++member) {
-    masks.push_back(members_[member].hidden);
+    masks.push_back(members_[member].copy_of_mask());
     advance_to(member, 0);
   }
   std::optional<Cursor> latest;

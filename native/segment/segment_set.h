@@ -1,49 +1,30 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
-#include <optional>
 #include <span>
 #include <vector>
 
-#include "segment/segment.h"
+#include "segment/member.h"
 
 namespace nearfield {
 
-// One bit for each row of a segment, in the form that `RowRange` takes. Empty when none is set.
-using RowMask = std::vector<uint16_t>;
-
-// A segment as one snapshot sees it.
-struct Member {
-  std::shared_ptr<const Segment> segment;
-  // Rows that later writes have replaced.
-  RowMask hidden;
-  // Its row r has the position `first_position + r` in the set.
-  uint32_t first_position = 0;
-  size_t live_rows = 0;
-
-  bool hides(size_t row) const {
-    return !hidden.empty() && (hidden[row / 16] >> row % 16 & 1) != 0;
-  }
-  RowRange with_mask(RowRange range) const {
-    return {range.begin, range.end, hidden.empty() ? nullptr : hidden.data()};
-  }
-};
-
-struct RowRef {
-  const Member* member;
-  uint32_t row;
-
-  const Columns& columns() const { return member->segment->columns(); }
-  Id id() const { return columns().ids[row]; }
-};
+// A flag for each member of a set. Empty stands for all.
+using MemberFlags = std::span<const uint8_t>;
 
 // The segments that a search covers. A 32-bit position names any of their rows.
+//
+// A copy shares the segments and their masks. A snapshot's deletes and a query's filter are both a
+// copy that hides more, so nothing that reads a set knows of either.
 class SegmentSet {
  public:
   void add(std::shared_ptr<const Segment> segment, RowMask hidden);
+  // Calls `more` for the members in parallel. It gives the rows to hide too, or an empty mask.
+  void hide_more(const Context& context, const std::function<RowMask(const Member&)>& more);
 
   std::span<const Member> members() const { return members_; }
+  std::vector<const Member*> chosen(MemberFlags flags) const;
   size_t live_rows() const { return live_rows_; }
   bool has_text_ids() const;
   bool has_vectors() const;
@@ -56,9 +37,6 @@ class SegmentSet {
     }
     return {found, position - found->first_position};
   }
-
-  // The live row with this id.
-  std::optional<RowRef> find(const Id& id) const;
 
   // Each member's mask once, of the rows that share an id, all but the last written are hidden.
   // `generations` numbers the write that made each member; within one, input rows decide.

@@ -17,11 +17,6 @@ bool ends_list(std::span<const Placement> placements, size_t row) {
   return row + 1 == placements.size() || placements[row + 1].cell != placements[row].cell;
 }
 
-bool have_same_columns(const Columns& a, const Columns& b) {
-  return a.ids.are_text == b.ids.are_text &&
-         (a.vectors.data == nullptr) == (b.vectors.data == nullptr);
-}
-
 }  // namespace
 
 SegmentWriter::SegmentWriter(const SegmentShape& shape, std::span<const Columns> sources,
@@ -61,6 +56,23 @@ SegmentWriter::SegmentWriter(const SegmentShape& shape, std::span<const Columns>
   declare_if(id_order == IdOrder::store, "id_order", 4 * rows);
   const auto has_input_rows = [](const Columns& source) { return source.input_rows != nullptr; };
   declare_if(std::ranges::any_of(sources, has_input_rows), "input_rows", 8 * rows);
+  declare_attributes();
+}
+
+void SegmentWriter::declare_attributes() {
+  std::vector<const AttributeColumns*> columns;
+  columns.reserve(sources_.size());
+  for (const Columns& source : sources_) columns.push_back(&source.attributes);
+  attributes_ = GatheredColumn::plan(columns, placements_, [](std::string_view) { return true; });
+  if (attributes_.empty()) return;
+  for (const GatheredColumn& column : attributes_) attribute_names_.put_text(column.name());
+  writer_.declare(kAttributeNamesSection, attribute_names_.bytes().size());
+  for (size_t column = 0; column < attributes_.size(); ++column) {
+    const AttributeSections sections(column);
+    writer_.declare(sections.tags, placements_.size());
+    writer_.declare(sections.values, 8 * placements_.size());
+    writer_.declare(sections.text, attributes_[column].text_bytes());
+  }
 }
 
 void SegmentWriter::write(uint8_t* file, const Context& context) {
@@ -85,7 +97,16 @@ void SegmentWriter::write(uint8_t* file, const Context& context) {
     write_codes(begin, std::min(rows, begin + kSliceRows));
     write_vectors(begin, std::min(rows, begin + kSliceRows));
   });
+  std::ranges::copy(attribute_names_.bytes(), writer_.section(kAttributeNamesSection));
+  context.for_each(attributes_.size(), [this](size_t column) { write_attribute(column); });
   writer_.seal(context);
+}
+
+void SegmentWriter::write_attribute(size_t column) const {
+  const AttributeSections sections(column);
+  attributes_[column].write(writer_.section(sections.tags),
+                            writer_.section<uint64_t>(sections.values),
+                            writer_.section<char>(sections.text));
 }
 
 void SegmentWriter::write_lists() const {
@@ -171,45 +192,6 @@ void SegmentWriter::write_id_order() const {
   for (uint32_t row = 0; row < rows; ++row) keyed[row] = {numbers[row], row};
   std::ranges::sort(keyed);
   for (size_t rank = 0; rank < rows; ++rank) order[rank] = keyed[rank].second;
-}
-
-Buffer<uint8_t> merge_segments(std::span<const Bytes> inputs, const SegmentShape& shape,
-                               const Context& context) {
-  if (inputs.empty()) fail(ErrorCode::invalid_argument, "there is nothing to merge");
-  struct List {
-    uint32_t cell;
-    uint32_t source;
-    RowRange rows;
-  };
-  std::vector<Columns> sources;
-  std::vector<List> lists;
-  size_t rows = 0;
-  for (const Bytes input : inputs) {
-    const Segment segment(input, nullptr, shape);
-    // Damage that went in here would come out under a fresh checksum.
-    segment.file().verify(context);
-    for (const uint32_t cell : segment.cells()) {
-      lists.push_back({cell, static_cast<uint32_t>(sources.size()), segment.list_of(cell)});
-    }
-    sources.push_back(segment.columns());
-    rows += segment.rows();
-    if (!have_same_columns(sources.front(), sources.back())) {
-      fail(ErrorCode::invalid_argument, "segments with different columns cannot be merged");
-    }
-  }
-  std::ranges::stable_sort(lists, {}, &List::cell);
-  std::vector<Placement> placements;
-  placements.reserve(rows);
-  for (const List& list : lists) {
-    for (uint32_t row = list.rows.begin; row < list.rows.end; ++row) {
-      placements.push_back({list.cell, list.source, row});
-    }
-  }
-
-  SegmentWriter writer(shape, sources, placements, SegmentWriter::IdOrder::store);
-  Buffer<uint8_t> file(writer.file_bytes());
-  writer.write(file.data(), context);
-  return file;
 }
 
 }  // namespace nearfield

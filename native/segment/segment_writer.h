@@ -4,18 +4,14 @@
 #include <span>
 #include <vector>
 
+#include "base/serial.h"
+#include "segment/gathered_column.h"
+#include "segment/placement.h"
 #include "segment/segment.h"
 
 namespace nearfield {
 
-// One row of a new segment: its cell, and where its columns come from.
-struct Placement {
-  uint32_t cell;
-  uint32_t source;
-  uint32_t row;
-};
-
-// Lays rows out as a segment. The sources have the same columns, in any layout and element type.
+// Lays rows out as a segment. The sources may differ in layout, element type and attributes.
 class SegmentWriter {
  public:
   // Whether to store the order of the ids. The pieces of a run are only merged, so they go without.
@@ -29,6 +25,8 @@ class SegmentWriter {
   void write(uint8_t* file, const Context& context);
 
  private:
+  void declare_attributes();
+  void write_attribute(size_t column) const;
   void write_lists() const;
   void write_codes(size_t begin, size_t end) const;
   void write_vectors(size_t begin, size_t end) const;
@@ -40,11 +38,9 @@ class SegmentWriter {
   std::span<const Columns> sources_;
   std::span<const Placement> placements_;
   ElementType element_type_;
+  std::vector<GatheredColumn> attributes_;
+  ByteWriter attribute_names_;
   SectionWriter writer_;
 };
-
-// Joins segments of one model. Within a list, rows keep the order of the inputs.
-Buffer<uint8_t> merge_segments(std::span<const Bytes> inputs, const SegmentShape& shape,
-                               const Context& context);
 
 }  // namespace nearfield

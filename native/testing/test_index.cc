@@ -1,7 +1,7 @@
 #include "testing/test_index.h"
 
 #include "index/encode.h"
-#include "segment/segment_writer.h"
+#include "segment/merge.h"
 #include "testing/support.h"
 
 namespace nearfield {

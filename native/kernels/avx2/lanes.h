@@ -113,6 +113,16 @@ NEARFIELD_INLINE Mask at_most(Floats a, Floats b) {
          _mm256_movemask_ps(_mm256_cmp_ps(a.high, b.high, _CMP_LE_OQ)) << 8;
 }
 
+NEARFIELD_INLINE Floats infinite_unless(Mask kept, Floats values) {
+  // A blend looks at each lane's top bit, so the lane's own bit of the mask is moved there.
+  const auto blend = [kept](__m256 half, __m256i lanes) {
+    const __m256i tops = _mm256_sllv_epi32(_mm256_set1_epi32(static_cast<int32_t>(kept)),
+                                           _mm256_sub_epi32(_mm256_set1_epi32(31), lanes));
+    return _mm256_blendv_ps(_mm256_set1_ps(kInfinity), half, _mm256_castsi256_ps(tops));
+  };
+  return {blend(values.low, lane_numbers().low), blend(values.high, lane_numbers().high)};
+}
+
 NEARFIELD_INLINE void keep_lower(Floats scores, Ints index, Floats& best, Ints& best_index) {
   const auto lower = [](__m256 a, __m256 b) {
     return _mm256_castps_si256(_mm256_cmp_ps(a, b, _CMP_LT_OQ));

@@ -50,6 +50,10 @@ NEARFIELD_INLINE float max_of(Floats values) { return _mm512_reduce_max_ps(value
 
 NEARFIELD_INLINE Mask at_most(Floats a, Floats b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
 
+NEARFIELD_INLINE Floats infinite_unless(Mask kept, Floats values) {
+  return _mm512_mask_mov_ps(splat(kInfinity), kept, values);
+}
+
 // Where `scores` is below `best`, takes it and `index`.
 NEARFIELD_INLINE void keep_lower(Floats scores, Ints index, Floats& best, Ints& best_index) {
   best_index =

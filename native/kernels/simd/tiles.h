@@ -24,10 +24,11 @@ NEARFIELD_INLINE void in_pieces(size_t first, size_t end, const Body& body) {
   if constexpr (kMost > 1) in_pieces<kMost - 1>(first, end, body);
 }
 
-// Calls `use(q, scores)` with the scores of each query q for the rows from `first_row` on.
+// Calls `use(q, scores)` with the scores of each query q for the rows from `first_row` on. If
+// `visible` has a mask for each 16 rows, the others score infinity.
 template <typename Format, size_t kQueries, size_t kBlocks, typename Use>
 NEARFIELD_INLINE void score_tile(const Blocks& blocks, size_t first_row, const Table* tables,
-                                 const Use& use) {
+                                 const Use& use, const uint32_t* visible = nullptr) {
   constexpr size_t kVectors = kBlocks * Format::kRows / 16;
   Floats sums[kQueries][kVectors];
   Format::template sum<kQueries, kBlocks>(blocks.data + first_row * blocks.code_bytes,
@@ -36,6 +37,7 @@ NEARFIELD_INLINE void score_tile(const Blocks& blocks, size_t first_row, const T
   NEARFIELD_UNROLL
   for (size_t i = 0; i < kVectors; ++i) {
     terms[i] = blocks.terms != nullptr ? load(blocks.terms + first_row + 16 * i) : splat(0.0F);
+    if (visible != nullptr) terms[i] = infinite_unless(static_cast<Mask>(visible[i]), terms[i]);
     if (blocks.scales == nullptr) continue;
     const Floats scales = load(blocks.scales + first_row + 16 * i);
     NEARFIELD_UNROLL
@@ -68,8 +70,13 @@ template <typename Format, size_t kQueries, size_t kBlocks>
                                                Survivors* survivors) {
   constexpr size_t kVectors = kBlocks * Format::kRows / 16;
   uint32_t visible[kVectors];
+  uint32_t any_visible = 0;
   NEARFIELD_UNROLL
-  for (size_t i = 0; i < kVectors; ++i) visible[i] = visible_lanes(range, first_row + 16 * i);
+  for (size_t i = 0; i < kVectors; ++i) {
+    visible[i] = visible_lanes(range, first_row + 16 * i);
+    any_visible |= visible[i];
+  }
+  if (any_visible == 0) return;
 
   const auto append = [&](size_t q, const Floats(&scores)[kVectors]) {
     Survivors& out = survivors[q];
@@ -92,7 +99,9 @@ template <typename Format, size_t kQueries, size_t kBlocks>
     }
     out.count = count;
   };
-  score_tile<Format, kQueries, kBlocks>(blocks, first_row, tables, append);
+  // Under a filter most rows that beat the threshold are hidden, and must not take that branch.
+  score_tile<Format, kQueries, kBlocks>(blocks, first_row, tables, append,
+                                        range.hidden != nullptr ? visible : nullptr);
 }
 
 template <typename Format>
