@@ -1,4 +1,4 @@
-import type { AttributeInfo, Attributes, AttributesInput } from "./attributes.ts";
+import type { AttributeInfo, Attributes, AttributesInput, AttributeType } from "./attributes.ts";
 import type { Job, Jobs } from "./jobs.ts";
 import type { ElementType, Id, IdArray, IdType, Metric } from "./rows.ts";
 
@@ -111,6 +111,8 @@ export interface ImportOptions extends CollectionSettings, TaskOptions {
   /** A column's name, or its position: from 0, or from −1 at the end. */
   idColumn?: string;
   vectorColumn?: string;
+  /** How to read columns of delimited text. Default: as the collection has them, or as they look. */
+  attributeTypes?: Record<string, AttributeType>;
   /** Seeds sampling and training. Default 0. */
   seed?: number;
 }

@@ -1,3 +1,4 @@
+export { formatAttributes } from "./attributes/attribute-text.ts";
 export { toFloat32 } from "./float16.ts";
 export { type ByteSource, openLocalFile } from "./io/byte-source.ts";
 export { openVectorFile } from "./open.ts";
@@ -6,4 +7,7 @@ export { readVectors } from "./read-vectors.ts";
 export type { ResultOptions } from "./results/encoders.ts";
 export { formatDistance, formatJsonLine } from "./results/hit-text.ts";
 export { createResultWriter, type ResultWriter } from "./results/result-writer.ts";
+export type { RowFileOptions } from "./rows/row-encoder.ts";
+export { formatRowAsJson, formatVector } from "./rows/row-text.ts";
+export { createRowWriter, type RowWriter } from "./rows/row-writer.ts";
 export type { ReadOptions, VectorFile } from "./vector-file.ts";

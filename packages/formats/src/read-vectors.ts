@@ -5,12 +5,12 @@ import type { ReadOptions, VectorFile } from "./vector-file.ts";
 
 const BATCH_ROWS = 16_384;
 
-/** All rows of a file at once. For queries, and other files that fit in memory. */
+/** All vectors and ids of a file at once. For queries, and other files that fit in memory. */
 export async function readVectors(
   path: string | ByteSource,
   options?: ReadOptions,
 ): Promise<RowBatch> {
-  const file = await openVectorFile(path, options);
+  const file = await openVectorFile(path, { ...options, attributes: false });
   try {
     if (file.readRows !== undefined) return await file.readRows(0, file.rowCount ?? 0);
     const batches: RowBatch[] = [];

@@ -1,4 +1,4 @@
-import type { ElementType, IdType, RowBatch } from "@nearfield/common";
+import type { AttributeType, ElementType, IdType, RowBatch } from "@nearfield/common";
 
 export interface ReadOptions {
   /** A column's name, or its position: from 0, or from −1 at the end. */
@@ -9,6 +9,13 @@ export interface ReadOptions {
   idType?: IdType;
   /** Chooses between the `train` and `test` sets of an ann-benchmarks file. Default `base`. */
   role?: "base" | "queries";
+  /** Whether to read the other columns as attributes. Default: true, except for `queries`. */
+  attributes?: boolean;
+  /**
+   * Delimited text is read as these types, whatever it looks like. JSON and Parquet values have types
+   * of their own, which must agree. Names that the file lacks are passed over.
+   */
+  attributeTypes?: Readonly<Record<string, AttributeType>>;
 }
 
 /** An open file of vectors. Every error names the file and the place in it. */
@@ -22,7 +29,7 @@ export interface VectorFile {
   readonly idType?: IdType;
   /** Absent when only reading the whole file would tell. */
   readonly rowCount?: number;
-  /** Columns that are neither the id nor the vector. */
+  /** Columns that are left out because no attribute can hold them. Empty if attributes are not read. */
   readonly otherColumns: readonly string[];
   /** The metric that the file says its vectors are meant for. */
   readonly metric?: "l2" | "ip" | "cosine";

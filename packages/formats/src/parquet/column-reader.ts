@@ -4,11 +4,11 @@
 import type { ColumnMetaData, SchemaTree } from "hyparquet";
 import { assembleNested } from "hyparquet/src/assemble.js";
 import { parquetHeader, readPage } from "hyparquet/src/column.js";
-import { convert, DEFAULT_PARSERS } from "hyparquet/src/convert.js";
+import { convert } from "hyparquet/src/convert.js";
 import { compressors } from "hyparquet-compressors";
 import type { ByteSource } from "../io/byte-source.ts";
 import { viewOf } from "../io/input.ts";
-import { UNDECODABLE } from "../text/encoding.ts";
+import { integerOfDecimal, isWholeDecimal, parsersFor } from "./values.ts";
 
 type Decoder = Parameters<typeof readPage>[2];
 type Decoded = Parameters<typeof convert>[0];
@@ -16,20 +16,6 @@ type PageHeader = ReturnType<typeof parquetHeader>;
 
 /** A page header does not state its length. Only statistics of long strings make it exceed the first guess. */
 const HEADER_GUESSES_BYTES = [1 << 10, 1 << 16, 1 << 24];
-
-const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-
-const PARSERS = {
-  ...DEFAULT_PARSERS,
-  stringFromBytes(bytes: Uint8Array): string {
-    try {
-      return bytes && strictUtf8.decode(bytes);
-    } catch {
-      // Binary ids must not collapse into replacement characters. The mark gets them refused.
-      return UNDECODABLE;
-    }
-  },
-};
 
 /** Reads the cells of one column of one row group, in order. */
 export class ColumnReader {
@@ -63,20 +49,25 @@ async function* pagesOf(
 ): AsyncGenerator<ArrayLike<unknown>> {
   const field = schemaPath[1] as SchemaTree;
   const values = schemaPath.at(-1) as SchemaTree;
+  const parsers = parsersFor(values.element);
+  // hyparquet would round these to floats, so it is asked for them as they are stored.
+  const isWhole = values === field && isWholeDecimal(values.element);
   const decoder: Decoder = {
     pathInSchema: chunk.path_in_schema,
     type: chunk.type,
     codec: chunk.codec,
-    element: values.element,
+    element: isWhole ? { ...values.element, converted_type: undefined } : values.element,
+    utf8: !isWhole,
     schemaPath,
-    parsers: PARSERS,
+    parsers,
     compressors,
   };
   const isList = schemaPath.slice(1).some(({ element }) => element.repetition_type === "REPEATED");
 
   function assemble(rows: Decoded): ArrayLike<unknown> {
+    if (isWhole) return Array.from(rows, integerOfDecimal);
     const columns = new Map([[values.path.join("."), rows]]);
-    assembleNested(columns, field, PARSERS);
+    assembleNested(columns, field, parsers);
     return columns.get(field.element.name) ?? [];
   }
 

@@ -31,7 +31,11 @@ test("a column of text gives string ids", async () => {
 });
 
 test("a column for each coordinate is read, with pandas' index as the ids", async () => {
-  const expected = { rows: FIXTURE_ROWS, ids: [9n, 7n, 5n, 3n], otherColumns: ["year"] };
+  const expected = {
+    rows: FIXTURE_ROWS,
+    ids: [9n, 7n, 5n, 3n],
+    attributes: Array(4).fill({ year: 1990 }),
+  };
   expect(await readAll(fixture("coordinates.parquet"))).toMatchObject(expected);
 });
 

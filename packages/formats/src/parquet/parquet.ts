@@ -75,6 +75,7 @@ export async function openParquet(source: ByteSource): Promise<Table> {
     columns: root.children.map(columnOf),
     hasHeader: true,
     placeUnit: "row",
+    cellForm: "typed",
     rowCount: Number(metadata.num_rows),
     rows,
     close: () => source.close(),

@@ -17,8 +17,26 @@ export function columnOf(field: SchemaTree): Column {
   const elementType = values && elementTypeOf(values);
   const listDepth = path.filter(({ element }) => element.repetition_type === "REPEATED").length;
   const isStruct = path.length > 1 && converted_type !== "LIST";
-  if (elementType === undefined || listDepth > 1 || isStruct) return { name, kind: "other" };
-  return { name, kind: listDepth === 1 ? "vector" : "number", elementType };
+  if (values === undefined || listDepth > 1 || isStruct)
+    return { name, kind: "other", isUnstorable: true };
+  if (elementType === undefined)
+    return { name, kind: "other", isUnstorable: !isStorable(values, listDepth === 1) };
+  return {
+    name,
+    kind: listDepth === 1 ? "vector" : "number",
+    elementType,
+    isUnstorable: listDepth === 1,
+  };
+}
+
+/** For values that are not numbers. Those of the type NULL are all missing. */
+function isStorable(
+  { type, converted_type, logical_type }: SchemaElement,
+  inList: boolean,
+): boolean {
+  if (type === "BOOLEAN") return !inList;
+  const annotation = logical_type?.type ?? converted_type ?? type ?? "";
+  return /^(?:STRING|UTF8|ENUM|UUID|DATE|TIMESTAMP.*|INT96|NULL)$/.test(annotation);
 }
 
 /** Undefined unless the values are numbers. Dates and times are stored as integers, but are not. */

@@ -1,25 +1,21 @@
 import { type BatchResult, bytesOf, type IdType } from "@nearfield/common";
+import { npyHeader } from "../binary/npy-header.ts";
 import { badFile, plural } from "../errors.ts";
-import { CSV_HEADER, formatCsvLines, formatJsonLine, queryCountOf } from "./hit-text.ts";
+import { type Encoder, textChunks } from "../io/file-writer.ts";
+import { formatCsvHeader, formatCsvLines, formatJsonLine, queryCountOf } from "./hit-text.ts";
 
 export interface ResultOptions {
   k: number;
   idType: IdType;
+  /** The attributes that get a column in a .csv file. */
+  attributeNames?: readonly string[];
 }
 
-export interface ResultEncoder {
-  /** The start of the file. It is written first and again at the end, so its length must not change. */
-  header(queryCount: number): Uint8Array;
-  /** `firstQuery` counts the queries of earlier batches. */
-  encode(result: BatchResult, firstQuery: number): Iterable<Uint8Array>;
-}
-
+type ResultEncoder = Encoder<BatchResult>;
 type EncoderFactory = (path: string, options: ResultOptions) => ResultEncoder;
 
 const USE_TEXT = "write to .csv or .jsonl instead";
 const MAX_INT32 = 2n ** 31n - 1n;
-const NPY_HEADER_BYTES = 128;
-const TEXT_CHUNK_LENGTH = 1 << 20;
 
 function textEncoder(
   header: string,
@@ -27,16 +23,8 @@ function textEncoder(
 ): ResultEncoder {
   return {
     header: () => Buffer.from(header),
-    *encode(result, firstQuery) {
-      let text = "";
-      for (let index = 0; index < queryCountOf(result); index++) {
-        text += format(result, index, firstQuery + index);
-        if (text.length < TEXT_CHUNK_LENGTH) continue;
-        yield Buffer.from(text);
-        text = "";
-      }
-      yield Buffer.from(text);
-    },
+    encode: (result, firstQuery) =>
+      textChunks(queryCountOf(result), (index) => format(result, index, firstQuery + index)),
   };
 }
 
@@ -86,17 +74,7 @@ function npyEncoder(path: string, { k, idType }: ResultOptions): ResultEncoder {
   if (idType === "string") throw noStringIds(path);
   let width: number | undefined;
   return {
-    header(queryCount) {
-      const header = Buffer.alloc(NPY_HEADER_BYTES, " ");
-      const lengthOffset = header.write("\x93NUMPY\x01\x00", "latin1");
-      const textOffset = header.writeUInt16LE(NPY_HEADER_BYTES - lengthOffset - 2, lengthOffset);
-      header.write(
-        `{'descr': '<u8', 'fortran_order': False, 'shape': (${queryCount}, ${width ?? k}), }`,
-        textOffset,
-      );
-      header.write("\n", NPY_HEADER_BYTES - 1);
-      return header;
-    },
+    header: (queryCount) => npyHeader("<u8", queryCount, width ?? k),
     *encode(result, firstQuery) {
       const rows = idRowsOf(path, result);
       for (const [index, row] of rows.entries()) {
@@ -113,7 +91,13 @@ function npyEncoder(path: string, { k, idType }: ResultOptions): ResultEncoder {
 export const ENCODERS = new Map<string, EncoderFactory>([
   [".ivecs", ivecsEncoder],
   [".npy", npyEncoder],
-  [".csv", () => textEncoder(CSV_HEADER, formatCsvLines)],
+  [
+    ".csv",
+    (_path, { attributeNames = [] }) =>
+      textEncoder(formatCsvHeader(attributeNames), (result, index, query) =>
+        formatCsvLines(result, index, query, attributeNames),
+      ),
+  ],
   [
     ".jsonl",
     () => textEncoder("", (result, index, query) => `${formatJsonLine(result, index, query)}\n`),

@@ -1,4 +1,10 @@
-import type { BatchResult, Id } from "@nearfield/common";
+import type { Attributes, BatchResult, Id } from "@nearfield/common";
+import {
+  csvAttributes,
+  csvHeader,
+  jsonAttributesField,
+  quoteCsv,
+} from "../attributes/attribute-text.ts";
 
 const SMALLEST_NORMAL_FLOAT32 = 2 ** -126;
 const MAX_FLOAT32_DIGITS = 9;
@@ -23,12 +29,12 @@ export function queryCountOf(result: BatchResult): number {
 function mapHits(
   result: BatchResult,
   index: number,
-  format: (id: Id, distance: number, rank: number) => string,
+  format: (id: Id, distance: number, rank: number, attributes?: Attributes) => string,
 ): string[] {
   const start = result.offsets[index] ?? 0;
   const distances = result.distances.subarray(start, result.offsets[index + 1] ?? start);
   return Array.from(distances, (distance, i) =>
-    format(result.ids[start + i] as Id, distance, i + 1),
+    format(result.ids[start + i] as Id, distance, i + 1, result.attributes?.[start + i]),
   );
 }
 
@@ -37,20 +43,27 @@ function mapHits(
  * `query` is the number to print, for a batch that is not the first.
  */
 export function formatJsonLine(result: BatchResult, index: number, query = index): string {
-  const hits = mapHits(result, index, (id, distance) => {
+  const hits = mapHits(result, index, (id, distance, _rank, attributes) => {
     // JSON has no infinity, which the distance between huge vectors can overflow to.
     const number = Number.isFinite(distance) ? formatDistance(distance) : "null";
-    return `{"id":${JSON.stringify(String(id))},"distance":${number}}`;
+    return `{"id":${JSON.stringify(String(id))},"distance":${number}${jsonAttributesField(attributes)}}`;
   });
   return `{"query":${query},"hits":[${hits.join(",")}]}`;
 }
 
-export const CSV_HEADER = "query,rank,id,distance\n";
+export function formatCsvHeader(attributeNames: readonly string[]): string {
+  return csvHeader("query,rank,id,distance", attributeNames);
+}
 
 /** As `formatJsonLine`, with a line for each hit. */
-export function formatCsvLines(result: BatchResult, index: number, query: number): string {
-  const line = (id: Id, distance: number, rank: number) =>
-    `${query},${rank},${csvId(id)},${formatDistance(distance)}\n`;
+export function formatCsvLines(
+  result: BatchResult,
+  index: number,
+  query: number,
+  attributeNames: readonly string[],
+): string {
+  const line = (id: Id, distance: number, rank: number, attributes?: Attributes) =>
+    `${query},${rank},${csvId(id)},${formatDistance(distance)}${csvAttributes(attributes, attributeNames)}\n`;
   return mapHits(result, index, line).join("");
 }
 
@@ -59,5 +72,5 @@ function csvId(id: Id): string {
   // A spreadsheet would run such a cell as a formula, even in quotes. Ids that start with the guard get one too,
   // so that dropping one leading apostrophe always gives the id back.
   const guarded = /^(?:\s*[=+\-@]|['\t\r\n])/.test(id) ? `'${id}` : id;
-  return `"${guarded.replaceAll('"', '""')}"`;
+  return quoteCsv(guarded);
 }

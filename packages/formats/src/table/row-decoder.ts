@@ -1,9 +1,10 @@
 import type { ElementType, Id, IdType, VectorArray } from "@nearfield/common";
 import { checkDimension } from "../checks.ts";
-import { badFile, plural, quote } from "../errors.ts";
+import { plural, quote } from "../errors.ts";
 import { encodeFloat16 } from "../float16.ts";
+import { unguard } from "../text/text-guard.ts";
 import type { ReadOptions } from "../vector-file.ts";
-import { labelOf, span } from "./column-lookup.ts";
+import { span } from "./column-lookup.ts";
 import type { ColumnRoles } from "./column-roles.ts";
 import { inferIdType, parseId } from "./id-cell.ts";
 import {
@@ -12,7 +13,7 @@ import {
   hasDecimalComma,
   parseCoordinate,
 } from "./number-cell.ts";
-import { CellError, type Table, type TableRow } from "./table.ts";
+import { CellError, located, placeOf, type Table, type TableRow } from "./table.ts";
 import { splitVector } from "./vector-cell.ts";
 
 /** Turns the cells of a row into its vector and its id, as the first rows of the table suggest. */
@@ -20,14 +21,16 @@ export class RowDecoder {
   readonly dimension: number;
   readonly elementType: ElementType;
   readonly idType: IdType | undefined;
-  readonly otherColumns: readonly string[];
+  /** That of the coordinates. */
+  readonly decimalMark: DecimalMark;
+  /** The columns that are neither the id nor the vector, nor mere row numbers. */
+  readonly unusedPositions: readonly number[];
 
   readonly #table: Table;
   readonly #positions: readonly number[];
   readonly #packed: boolean;
   readonly #idColumn: number | undefined;
   readonly #idTypeRequested: boolean;
-  readonly #decimalMark: DecimalMark;
 
   constructor(table: Table, roles: ColumnRoles, sample: readonly TableRow[], options: ReadOptions) {
     const { positions, packed } = roles.vector;
@@ -42,12 +45,12 @@ export class RowDecoder {
         : this.#split(first).length
       : positions.length;
     if (this.dimension > 0)
-      checkDimension(table.name, this.dimension, first && this.#placeOf(first));
+      checkDimension(table.name, this.dimension, first && placeOf(table, first));
     const [type, ...otherTypes] = new Set(
       positions.map((position) => table.columns[position]?.elementType),
     );
     this.elementType = type === undefined || otherTypes.length > 0 ? "float32" : type;
-    this.#decimalMark = packed ? "." : this.#detectDecimalMark(sample);
+    this.decimalMark = packed ? "." : this.#detectDecimalMark(sample);
 
     const indexOnlyCounts = roles.index !== undefined && countsRows(sample, roles.index);
     const idColumn = roles.id ?? (indexOnlyCounts ? undefined : roles.index);
@@ -56,9 +59,9 @@ export class RowDecoder {
     if (idColumn !== undefined) this.idType = options.idType ?? this.#inferIdType(sample, idColumn);
 
     const used = new Set([...positions, idColumn, indexOnlyCounts ? roles.index : undefined]);
-    this.otherColumns = span(0, table.columns.length - 1)
-      .filter((position) => !used.has(position))
-      .map((position) => labelOf(table, position));
+    this.unusedPositions = span(0, table.columns.length - 1).filter(
+      (position) => !used.has(position),
+    );
   }
 
   /** Writes `dimension` values to `vectors`, from `offset`. */
@@ -73,7 +76,7 @@ export class RowDecoder {
       }
       for (; i < this.dimension; i++) {
         const cell = items === undefined ? row.cells[this.#positions[i] as number] : items[i];
-        const value = parseCoordinate(cell, this.#decimalMark);
+        const value = parseCoordinate(cell, this.decimalMark);
         vectors[offset + i] = isHalf ? encodeFloat16(value) : value;
       }
     } catch (error) {
@@ -84,7 +87,9 @@ export class RowDecoder {
   decodeId(row: TableRow): Id | undefined {
     if (this.#idColumn === undefined || this.idType === undefined) return undefined;
     try {
-      return parseId(row.cells[this.#idColumn], this.idType, this.#idTypeRequested);
+      const cell = row.cells[this.#idColumn];
+      const id = this.#table.cellForm === "guarded" ? unguard(String(cell)) : cell;
+      return parseId(id, this.idType, this.#idTypeRequested);
     } catch (error) {
       throw this.#located(error, row, this.#idColumn);
     }
@@ -126,15 +131,8 @@ export class RowDecoder {
     return ".";
   }
 
-  #placeOf(row: TableRow): string {
-    return `${this.#table.placeUnit} ${row.place}`;
-  }
-
   #located(error: unknown, row: TableRow, position = 0): unknown {
-    if (!(error instanceof CellError)) return error;
-    const name = this.#table.columns[position]?.name;
-    const place = `${this.#placeOf(row)}, column ${name ? quote(name) : position}`;
-    return badFile(this.#table.name, error.message, place);
+    return located(error, this.#table, row, this.#table.columns[position]?.name || position);
   }
 }
 

@@ -1,11 +1,15 @@
-import { type Id, type RowBatch, VECTOR_ARRAYS } from "@nearfield/common";
+import { AttributeBuilder, type Id, type RowBatch, VECTOR_ARRAYS } from "@nearfield/common";
+import { AttributeDecoder, mayBeAttribute } from "../attributes/attribute-decoder.ts";
 import { rowsPerBatch } from "../checks.ts";
 import type { ReadOptions, VectorFile } from "../vector-file.ts";
 import { assignRoles } from "./column-roles.ts";
 import { RowDecoder } from "./row-decoder.ts";
 import type { Table, TableRow } from "./table.ts";
 
-/** The rows of `table` as vectors and ids. */
+/** Ends a batch early, so that long texts cannot exhaust memory. */
+const MAX_BATCH_TEXT_LENGTH = 16 << 20;
+
+/** The rows of `table` as vectors, ids and attributes. */
 export async function openTableFile(table: Table, options: ReadOptions): Promise<VectorFile> {
   const file = { name: table.name, close: () => table.close() };
   if (table.columns.length === 0) {
@@ -20,11 +24,18 @@ export async function openTableFile(table: Table, options: ReadOptions): Promise
 
   const roles = assignRoles(table, options);
   const wanted = new Set([...roles.vector.positions, roles.id, roles.index]);
+  const withAttributes = options.attributes ?? options.role !== "queries";
+  table.columns.forEach((column, position) => {
+    if (withAttributes && mayBeAttribute(column, options)) wanted.add(position);
+  });
   const chunks = table.rows([...wanted].filter((position) => position !== undefined));
   const nextChunk = async (): Promise<TableRow[] | undefined> => (await chunks.next()).value;
   let chunk = await nextChunk();
   const decoder = new RowDecoder(table, roles, chunk ?? [], options);
-  const { dimension, elementType, idType, otherColumns } = decoder;
+  const attributes = withAttributes
+    ? new AttributeDecoder(table, decoder, chunk ?? [], options)
+    : undefined;
+  const { dimension, elementType, idType } = decoder;
   let rowsRead = 0;
 
   async function* batches(maxRows: number): AsyncGenerator<RowBatch> {
@@ -32,10 +43,10 @@ export async function openTableFile(table: Table, options: ReadOptions): Promise
     let builder: BatchBuilder | undefined;
     for (; chunk !== undefined; chunk = await nextChunk()) {
       for (const row of chunk) {
-        builder ??= new BatchBuilder(decoder, step);
+        builder ??= new BatchBuilder(decoder, attributes, step);
         builder.add(row);
         rowsRead++;
-        if (builder.count < step) continue;
+        if (builder.count < step && builder.textLength < MAX_BATCH_TEXT_LENGTH) continue;
         yield builder.build();
         builder = undefined;
       }
@@ -48,7 +59,7 @@ export async function openTableFile(table: Table, options: ReadOptions): Promise
     dimension,
     elementType,
     idType,
-    otherColumns,
+    otherColumns: attributes?.otherColumns ?? [],
     rowCount: table.rowCount,
     batches,
     fractionRead: () =>
@@ -58,11 +69,21 @@ export async function openTableFile(table: Table, options: ReadOptions): Promise
 
 class BatchBuilder {
   count = 0;
+  /** Of the attributes. */
+  textLength = 0;
+  readonly #attributeDecoder: AttributeDecoder | undefined;
+  readonly #attributes: AttributeBuilder;
   readonly #decoder: RowDecoder;
   readonly #vectors: RowBatch["vectors"];
   readonly #ids: Id[] = [];
 
-  constructor(decoder: RowDecoder, capacityRows: number) {
+  constructor(
+    decoder: RowDecoder,
+    attributeDecoder: AttributeDecoder | undefined,
+    capacityRows: number,
+  ) {
+    this.#attributeDecoder = attributeDecoder;
+    this.#attributes = new AttributeBuilder(capacityRows);
     this.#decoder = decoder;
     this.#vectors = new VECTOR_ARRAYS[decoder.elementType](capacityRows * decoder.dimension);
   }
@@ -71,6 +92,7 @@ class BatchBuilder {
     this.#decoder.decodeVector(row, this.#vectors, this.count * this.#decoder.dimension);
     const id = this.#decoder.decodeId(row);
     if (id !== undefined) this.#ids.push(id);
+    this.textLength += this.#attributeDecoder?.decode(row, this.#attributes, this.count) ?? 0;
     this.count++;
   }
 
@@ -79,7 +101,13 @@ class BatchBuilder {
     const length = this.count * dimension;
     const vectors =
       length === this.#vectors.length ? this.#vectors : this.#vectors.slice(0, length);
-    const batch = { count: this.count, dimension, vectors };
+    const attributes = this.#attributes.finish().map((column) => ({
+      ...column,
+      tags: column.tags.slice(0, this.count),
+      values: column.values.slice(0, this.count),
+    }));
+    const batch: RowBatch = { count: this.count, dimension, vectors };
+    if (attributes.length > 0) batch.attributes = attributes;
     if (idType === undefined) return batch;
     return {
       ...batch,

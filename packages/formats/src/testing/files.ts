@@ -1,5 +1,5 @@
 import { fileURLToPath } from "node:url";
-import { type Id, NearfieldError } from "@nearfield/common";
+import { type Attributes, type Id, NearfieldError, unpackAttributes } from "@nearfield/common";
 import { expect } from "vitest";
 import { toFloat32 } from "../float16.ts";
 import type { ByteSource } from "../io/byte-source.ts";
@@ -45,17 +45,21 @@ export async function readAll(source: string | ByteSource, options?: ReadOptions
 
     const rows: number[][] = [];
     const ids: Id[] = [];
-    for (const { count, dimension, vectors, ids: batchIds } of batches) {
+    const attributes: Attributes[] = [];
+    for (const { count, dimension, vectors, ids: batchIds, attributes: columns = [] } of batches) {
       expect(count).toBeLessThanOrEqual(maxRows);
       expect(vectors.length).toBe(count * file.dimension);
       const floats = toFloat32(vectors);
       for (let row = 0; row < count; row++)
         rows.push([...floats.subarray(row * dimension, (row + 1) * dimension)]);
+      for (const { tags, values } of columns)
+        expect([tags.length, values.length]).toEqual([count, count]);
+      attributes.push(...unpackAttributes(columns, count));
       ids.push(...(batchIds ?? []));
     }
     expect(file.rowCount ?? rows.length).toBe(rows.length);
     expect(file.fractionRead()).toBe(1);
-    return { ...file, rows, ids: file.idType === undefined ? undefined : ids };
+    return { ...file, rows, attributes, ids: file.idType === undefined ? undefined : ids };
   } finally {
     await file.close();
   }

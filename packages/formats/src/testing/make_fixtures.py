@@ -3,6 +3,8 @@
 Unless a comment says otherwise, coordinate c of row r is 3r + c + 1.
 """
 
+import datetime
+from decimal import Decimal
 from pathlib import Path
 
 import h5py
@@ -78,8 +80,33 @@ def write_parquet() -> None:
         )
 
 
+def write_attributes() -> None:
+    # Row 1 has no values, but for an empty list.
+    columns = {
+        "vector": lists("f4", rows=2),
+        "integer": [2**63 - 1, None],
+        "float": [0.1, float("nan")],
+        "boolean": [False, None],
+        "string": ["", None],
+        "strings": [["a", "é"], []],
+        "category": pa.array(["x", None]).dictionary_encode(),
+        "whole": pa.array([1 - 2**63, None], pa.decimal128(38, 0)),
+        "price": [Decimal("12.34"), None],
+        "day": [datetime.date(2024, 2, 29), None],
+        "utc": pa.array([-1, None], pa.timestamp("us", "UTC")),
+        "local": pa.array([10**18 + 1, None], pa.timestamp("ns")),
+        "nothing": [None, None],
+        "bytes": [b"\xff", None],
+        "numbers": [[1, 2], None],
+        "struct": [{"a": "b"}, None],
+        "time": [datetime.time(12), None],
+    }
+    pq.write_table(pa.table(columns), FOLDER / "attributes.parquet", store_schema=False)
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     write_npy()
     write_hdf5()
     write_parquet()
+    write_attributes()

@@ -19,10 +19,6 @@ test.each(
     "a byte-order mark": `\ufeff${CLEAN}`,
     "UTF-16 with a mark": Buffer.from(`\ufeff${CLEAN}`, "utf16le"),
     "big-endian UTF-16 without one": Buffer.from(CLEAN, "utf16le").swap16(),
-    "a code page in another column": Buffer.from(
-      "id,x,y,z,name\n7,1.5,-2,3,café\n8,4,0.25,6,thé",
-      "latin1",
-    ),
     CRLF: CLEAN.replaceAll("\n", "\r\n"),
     CR: CLEAN.replaceAll("\n", "\r"),
     "blank lines": `\n \n${CLEAN.replaceAll("\n", "\n\n,,,\n")}`,

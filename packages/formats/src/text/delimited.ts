@@ -46,6 +46,7 @@ export async function openDelimited(input: Input): Promise<Table> {
     hasHeader,
     rowCount,
     placeUnit: "line",
+    cellForm: columns[0]?.name === "id" && columns[1]?.name === "vector" ? "guarded" : "text",
     async *rows() {
       if (sampleRows.length > 0) yield sampleRows;
       for await (const lines of chunks) {

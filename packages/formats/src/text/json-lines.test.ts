@@ -13,7 +13,7 @@ test("objects are read whatever the order of their keys", async () => {
       [3, 4],
     ],
     ids: ["a", "b"],
-    otherColumns: ["tags", "year"],
+    attributes: [{ tags: ["x"] }, { year: 1990 }],
   });
 });
 

@@ -26,7 +26,8 @@ export async function openJsonLines(input: Input): Promise<Table> {
   const keys = [
     ...new Set(hasHeader ? sample.flatMap(({ value }) => Object.keys(value)) : Object.keys(first)),
   ];
-  const hasIds = keys.includes("id");
+  const columnNames = new Set(keys);
+  const hasIds = columnNames.has("id");
 
   function toRow({ number, value }: ParsedLine): TableRow {
     const refuse = (problem: string) => badFile(name, problem, `line ${number}`);
@@ -39,9 +40,17 @@ export async function openJsonLines(input: Input): Promise<Table> {
     }
     if (!hasIds && "id" in value)
       throw refuse("this row has an id, but the first rows have none; give every row an id");
+    const nested = nestedAttributesOf(value);
+    const cellOf = (key: string) =>
+      Object.hasOwn(value, key) && !(nested && key === "attributes") ? value[key] : undefined;
+    const lateKeys = Object.keys(value).filter((key) => !columnNames.has(key));
     return {
       place: number,
-      cells: keys.map((key) => (Object.hasOwn(value, key) ? value[key] : undefined)),
+      cells: keys.map(cellOf),
+      extras: [
+        ...lateKeys.map((key) => [key, cellOf(key)] as const),
+        ...Object.entries(nested ?? {}),
+      ],
     };
   }
 
@@ -62,6 +71,7 @@ export async function openJsonLines(input: Input): Promise<Table> {
     columns,
     hasHeader,
     placeUnit: "line",
+    cellForm: "typed",
     async *rows() {
       if (sampleRows.length > 0) yield sampleRows;
       for await (const lines of chunks) {
@@ -87,7 +97,9 @@ function parseLine(name: string, { number, text }: Line): JsonRow {
     value = JSON.parse(text);
   } catch {
     if (/[[,:]\s*-?(?:NaN|Infinity)\s*[\],}]/.test(text)) {
-      throw refuse("NaN and Infinity are neither JSON nor coordinates; correct or remove the row");
+      throw refuse(
+        "NaN and Infinity are not JSON; write null for a missing attribute, or remove the row",
+      );
     }
     throw refuse(`this is not one whole JSON value; if the file is not truncated, ${ONE_PER_LINE}`);
   }
@@ -95,9 +107,24 @@ function parseLine(name: string, { number, text }: Line): JsonRow {
   if (Array.isArray(value) && value.length > 0 && value.every(isContainer)) {
     throw refuse(`this is a list of rows; ${ONE_PER_LINE}`);
   }
-  if (Object.values(value).some(isInexactInteger))
-    restoreIntegers(value as Record<string, unknown>, text);
+  const nested = nestedAttributesOf(value) ?? {};
+  if (Object.values(value).some(isInexactInteger) || Object.values(nested).some(isInexactInteger)) {
+    // Node 20 does not show a reviver the source text.
+    const quoted: JsonRow = JSON.parse(
+      text.replace(STRING_OR_LONG_INTEGER, (match, digits?: string) =>
+        digits ? `"${digits}"` : match,
+      ),
+    );
+    restoreIntegers(value as Record<string, unknown>, quoted);
+    restoreIntegers(nested, nestedAttributesOf(quoted) ?? {});
+  }
   return value;
+}
+
+/** The object in which `export` writes a row's attributes. */
+function nestedAttributesOf(row: JsonRow): Record<string, unknown> | undefined {
+  const nested = Array.isArray(row) ? undefined : row.attributes;
+  return isContainer(nested) && !Array.isArray(nested) ? nested : undefined;
 }
 
 function isContainer(value: unknown): value is JsonRow {
@@ -108,12 +135,9 @@ function isInexactInteger(value: unknown): boolean {
   return typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER;
 }
 
-/** Replaces the integers that JSON.parse rounded with bigints. Node 20 does not show a reviver the source text. */
-function restoreIntegers(row: Record<string, unknown>, text: string): void {
-  const quoted = text.replace(STRING_OR_LONG_INTEGER, (match, digits?: string) =>
-    digits ? `"${digits}"` : match,
-  );
-  for (const [key, value] of Object.entries(JSON.parse(quoted) as JsonRow)) {
+/** Replaces the integers that JSON.parse rounded with bigints, from a copy that has them as strings. */
+function restoreIntegers(row: Record<string, unknown>, quoted: JsonRow): void {
+  for (const [key, value] of Object.entries(quoted)) {
     if (typeof value === "string" && isInexactInteger(row[key])) row[key] = BigInt(value);
   }
 }
