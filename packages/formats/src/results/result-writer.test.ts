@@ -97,3 +97,14 @@ test("a missing folder is not_found", async () => {
     code: "not_found",
   });
 });
+
+test.each([
+  ["a.csv", `query,rank,id,distance,n,s\n0,1,5,0.1,9223372036854775807,"'=1"\n0,2,6,0.2,,\n`],
+  ["a.jsonl", '"distance":0.1,"attributes":{"s":"=1","n":9223372036854775807}},'],
+])("%s carries the attributes of the hits", async (name, content) => {
+  const path = join(folder, name);
+  const writer = await createResultWriter(path, { ...OPTIONS, attributeNames: ["n", "s"] });
+  await writer.write({ ...hits(5n, 6n), attributes: [{ s: "=1", n: 2n ** 63n - 1n }, {}] });
+  await writer.finish();
+  expect(await readFile(path, "utf8")).toContain(content);
+});
