@@ -11,6 +11,19 @@ export function describeCalibration({ calibration }: CollectionInfo): string {
   return `measured on ${sample}; recall reaches ${bestRecall.toFixed(3)}`;
 }
 
+export function summarizeCollection(info: CollectionInfo): string {
+  return (
+    `"${info.name}" has ${counted(info.count, "row")} of dimension ${info.dimension}: ` +
+    `metric ${info.metric}, index ${info.index}, ${formatBytes(info.storedBytes)} stored.`
+  );
+}
+
+function describeLiveRecall({ measuredRecall }: CollectionInfo): string {
+  if (!measuredRecall) return "not measured yet";
+  const { recall, target, queries } = measuredRecall;
+  return `${recall.toFixed(3)} on ${counted(queries, "query", "queries")} that asked for ${target.toFixed(3)}`;
+}
+
 export function describeCollection(info: CollectionInfo): string[] {
   const requested = info.index === info.requestedIndex ? "" : ` (asked for ${info.requestedIndex})`;
   const rows = [
@@ -21,8 +34,14 @@ export function describeCollection(info: CollectionInfo): string[] {
     ["index", info.index + requested],
     ["parameters", info.searchParams.join(", ") || "none"],
     ["calibration", describeCalibration(info)],
+    ["live recall", describeLiveRecall(info)],
     ["vectors", info.codesOnly ? "not kept (codes only)" : info.elementType],
     ["ids", info.idType],
+    [
+      "attributes",
+      info.attributes.map(({ name, type }) => `${name} (${type})`).join(", ") || "none",
+    ],
+    ["backlog", info.backlog === 0 ? "none" : `${counted(info.backlog, "write")} not yet indexed`],
     ["shards", `${info.shards}, with ${counted(info.replicas, "replica")} each`],
     ["in memory", `${info.bytesPerVector.toFixed(1)} bytes a vector`],
     ["stored", `${formatBytes(info.storedBytes)} in ${counted(info.segments, "segment")}`],

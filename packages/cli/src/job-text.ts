@@ -1,9 +1,14 @@
-import type { Job } from "@nearfield/common";
-import { counted, formatTable } from "./text.ts";
+import type { GcReport, Job } from "@nearfield/common";
+import { counted, formatBytes, formatTable } from "./text.ts";
+
+export function describeCollected({ objects, bytes }: GcReport): string {
+  return `${counted(objects, "object")}, ${formatBytes(bytes)}`;
+}
 
 /** What there is to say besides its state. */
-function detailOf({ kind, progress, error, result }: Job): string {
+function detailOf({ kind, progress, error, result, collected }: Job): string {
   if (error) return error.message;
+  if (collected) return `deleted ${describeCollected(collected)}`;
   if (result) return kind === "import" ? counted(result.rows, "row") : "";
   if (!progress?.total) return progress?.step ?? "";
   return `${progress.step} ${Math.floor((100 * progress.done) / progress.total)}%`;
@@ -11,14 +16,15 @@ function detailOf({ kind, progress, error, result }: Job): string {
 
 export function describeJob(job: Job): string {
   const detail = detailOf(job);
-  return `${job.id} (${job.kind} of "${job.collection}"): ${job.state}${detail && `, ${detail}`}`;
+  const subject = job.collection && ` of "${job.collection}"`;
+  return `${job.id} (${job.kind}${subject}): ${job.state}${detail && `, ${detail}`}`;
 }
 
 export function tabulateJobs(jobs: readonly Job[]): string[] {
   const rows = jobs.map((job) => [
     job.id,
     job.kind,
-    job.collection,
+    job.collection || "(all)",
     job.createdAt.replace(/\.\d+Z$/, "Z"),
     job.state,
     detailOf(job),

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { parseSize } from "./option-values.ts";
+import { parseDurationMs, parseSize } from "./option-values.ts";
 
 test.each([
   ["4096", 4096],
@@ -13,4 +13,15 @@ test.each([
 
 test.each(["", "0", "-1", "GiB", "1.2.3G", "10 GiBs", "99999PiB"])("%j is no size", (text) => {
   expect(() => parseSize(text)).toThrow("Give a size");
+});
+
+test.each([
+  ["0", 0],
+  ["250ms", 250],
+  ["1.5s", 1500],
+  ["10m", 600_000],
+  ["2h", 7_200_000],
+  ["1d", 86_400_000],
+])("%s is %d ms", (text, durationMs) => {
+  expect(parseDurationMs(text)).toBe(durationMs);
 });

@@ -1,3 +1,4 @@
+import { ATTRIBUTE_TYPES, type AttributeType } from "@nearfield/common";
 import { InvalidArgumentError } from "commander";
 
 const DECIMAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
@@ -45,4 +46,48 @@ export function collectParam(
     throw new InvalidArgumentError("Give a name and a number, such as nprobe=32.");
   }
   return { ...earlier, [name]: value };
+}
+
+const UNITS_MS = new Map([
+  ["ms", 1],
+  ["s", 1000],
+  ["m", 60_000],
+  ["min", 60_000],
+  ["h", 3_600_000],
+  ["d", 86_400_000],
+]);
+
+/** Only 0 needs no unit: a guess at one could delete what a reader still needs. */
+export function parseDurationMs(text: string): number {
+  if (text === "0") return 0;
+  const [, amount = "", unit = ""] = /^([\d.]+) ?([a-z]+)$/.exec(text) ?? [];
+  const durationMs = Math.round(decimal(amount) * (UNITS_MS.get(unit) ?? Number.NaN));
+  if (Number.isSafeInteger(durationMs)) return durationMs;
+  throw new InvalidArgumentError("Give a duration with its unit, such as 30s, 10m, 2h or 1d.");
+}
+
+/** Adds items between commas to those of the earlier uses of the option. */
+export function collectList(text: string, earlier: unknown): string[] {
+  const items = text.split(",");
+  if (items.includes("")) throw new InvalidArgumentError("Give items between commas, none empty.");
+  return Array.isArray(earlier) ? [...earlier, ...items] : items;
+}
+
+/** Letting the last of two filters win would delete more than was meant. */
+export function parseFilter(text: string, earlier: string | undefined): string {
+  if (earlier === undefined) return text;
+  throw new InvalidArgumentError("Give one filter, and join its tests with AND or OR.");
+}
+
+/** Adds one `name=type` to those of the earlier uses of the option. */
+export function collectAttributeType(
+  text: string,
+  earlier: Record<string, AttributeType> = {},
+): Record<string, AttributeType> {
+  const [, name, typeText] = /^(.+)=(\w+)$/s.exec(text) ?? [];
+  const type = ATTRIBUTE_TYPES.find((known) => known === typeText);
+  if (name !== undefined && type !== undefined) return { ...earlier, [name]: type };
+  throw new InvalidArgumentError(
+    `Give a column and one of ${ATTRIBUTE_TYPES.join(", ")}, such as zip=string.`,
+  );
 }

@@ -3,8 +3,11 @@
 
 import { Command } from "commander";
 import { registerBench } from "./bench/command.ts";
+import { registerDelete } from "./commands/delete.ts";
 import { registerDoctor } from "./commands/doctor.ts";
 import { registerDrop } from "./commands/drop.ts";
+import { registerExport } from "./commands/export.ts";
+import { registerGet } from "./commands/get.ts";
 import { registerImport } from "./commands/import.ts";
 import { registerInfo } from "./commands/info.ts";
 import { registerJobs } from "./commands/jobs.ts";
@@ -12,6 +15,8 @@ import { registerList } from "./commands/list.ts";
 import { registerSearch } from "./commands/search.ts";
 import { registerServe } from "./commands/serve.ts";
 import { registerTune } from "./commands/tune.ts";
+import { registerUpkeep } from "./commands/upkeep.ts";
+import { registerUpsert } from "./commands/upsert.ts";
 import { registerVerify } from "./commands/verify.ts";
 import { addGlobalOptions } from "./global-options.ts";
 import { registerServices } from "./services/register-services.ts";
@@ -20,11 +25,16 @@ import { VERSION } from "./version.ts";
 const COMMANDS = [
   registerImport,
   registerSearch,
+  registerUpsert,
+  registerDelete,
+  registerGet,
+  registerExport,
   registerInfo,
   registerList,
   registerDrop,
   registerVerify,
   registerTune,
+  registerUpkeep,
   registerJobs,
   registerBench,
   registerDoctor,

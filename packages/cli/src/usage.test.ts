@@ -8,8 +8,9 @@ afterAll(() => box.remove());
 
 test("help lists every command", async () => {
   const commands = (await box.ok("--help")).match(/^ {2}[a-z]+/gm)?.map((name) => name.trim());
-  const expected = "import search info list drop verify tune jobs bench doctor serve".split(" ");
-  expect(commands).toEqual(expect.arrayContaining(expected));
+  const expected =
+    "import search upsert delete get export info list drop verify tune compact reindex gc jobs bench doctor serve";
+  expect(commands).toEqual(expect.arrayContaining(expected.split(" ")));
 });
 
 test("no arguments is bad usage, answered with the help", async () => {
@@ -26,6 +27,10 @@ test.each([
   ["search c --id 1 -k 16385", "from 1 to 16384"],
   ["search c --id 1 --recall 95", "at most 1"],
   ["search c --id 1 --param nprobe", "such as nprobe=32"],
+  ["delete c", "give --ids 1,2,3 or --filter EXPR"],
+  ["delete c --filter a --filter b", "Give one filter"],
+  ["gc --grace 10", "with its unit"],
+  ["upsert c f --attribute-type zip=text", "such as zip=string"],
   ["tune c", "--queries"],
   ["list --threads 0", "at least 1"],
   ["list --server 127.0.0.1:1 --store here", "cannot be used with --store"],

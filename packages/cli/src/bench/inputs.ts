@@ -57,7 +57,7 @@ export async function readInputs(flags: InputFlags): Promise<Inputs> {
     const message = `${base} is not an ann-benchmarks HDF5 file, so it holds no queries; give --queries`;
     throw new NearfieldError("invalid_argument", message);
   }
-  const file = await openVectorFile(base);
+  const file = await openVectorFile(base, { attributes: false });
   await file.close();
   if (file.rowCount === 0 || file.dimension === 0) {
     throw new NearfieldError(

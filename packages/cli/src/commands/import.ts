@@ -6,15 +6,16 @@ import {
   METRICS,
 } from "@nearfield/common";
 import { type Command, Option } from "commander";
-import { addColumnOptions } from "../column-options.ts";
+import { summarizeCollection } from "../collection-text.ts";
+import { addRowOptions, type RowFlags } from "../column-options.ts";
 import { withDatabase } from "../database.ts";
 import { type GlobalOptions, globalOptions } from "../global-options.ts";
 import { wholeNumber } from "../option-values.ts";
 import { printJson, printLines, warn } from "../output.ts";
 import { runTask } from "../task.ts";
-import { counted, formatBytes, formatDuration } from "../text.ts";
+import { counted, formatDuration } from "../text.ts";
 
-interface ImportFlags extends ImportOptions {
+interface ImportFlags extends ImportOptions, RowFlags {
   detach?: boolean;
 }
 
@@ -33,29 +34,40 @@ export function registerImport(program: Command): void {
     .option("--codes-only", "keep no original vectors, for the smallest index")
     .option("--seed <n>", "seeds sampling and training (default: 0)", wholeNumber(0))
     .option("--detach", "with --server: print the job's id, and do not wait for it");
-  addColumnOptions(command)
+  addRowOptions(command)
     .addOption(new Option("--id-type <type>", "how to read the ids").choices(ID_TYPES))
     .action(importFiles);
 }
 
 async function importFiles(name: string, files: string[], flags: ImportFlags, command: Command) {
   const globals = globalOptions(command);
-  if (flags.detach) return startJob(name, files, flags, globals);
+  const { detach, attributeType: attributeTypes, ...settings } = flags;
+  const options = { ...settings, attributeTypes };
+  if (detach) return startJob(name, files, options, globals);
   const startMs = performance.now();
   const result = await withDatabase(globals, (db) =>
-    runTask((task) => db.import(name, files, { ...flags, ...task })),
+    runTask((task) => db.import(name, files, { ...options, ...task })),
   );
   const seconds = (performance.now() - startMs) / 1000;
   for (const warning of result.warnings) warn(warning);
+  for (const column of Object.keys(attributeTypes ?? {})) {
+    if (result.info.attributes.some((attribute) => attribute.name === column)) continue;
+    warn(`--attribute-type names ${JSON.stringify(column)}, but no row has such an attribute`);
+  }
   await (globals.json ? printJson({ ...result, seconds }) : printLines(summary(result, seconds)));
 }
 
-async function startJob(name: string, files: string[], flags: ImportFlags, globals: GlobalOptions) {
+async function startJob(
+  name: string,
+  files: string[],
+  options: ImportOptions,
+  globals: GlobalOptions,
+) {
   if (!globals.server) {
     throw invalid("--detach needs --server, as no other process would run the job");
   }
   const job = await withDatabase(globals, (db) =>
-    runTask((task) => db.startImport(name, files, { ...flags, ...task })),
+    runTask((task) => db.startImport(name, files, { ...options, ...task })),
   );
   await (globals.json ? printJson(job) : printLines([job.id]));
 }
@@ -64,7 +76,6 @@ function summary({ rows, replaced, info }: ImportResult, seconds: number): strin
   const replacements = replaced > 0 ? `; ${counted(replaced, "row")} replaced by id` : "";
   return [
     `Imported ${counted(rows, "row")} in ${formatDuration(seconds)}${replacements}.`,
-    `"${info.name}" has ${counted(info.count, "row")} of dimension ${info.dimension}: ` +
-      `metric ${info.metric}, index ${info.index}, ${formatBytes(info.storedBytes)} stored.`,
+    summarizeCollection(info),
   ];
 }

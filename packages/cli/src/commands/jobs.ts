@@ -44,9 +44,12 @@ async function list(globals: GlobalOptions): Promise<void> {
 /** Ctrl-C is left to end the process, as it is not meant for the job. */
 async function watch(db: Database, id: string, globals: GlobalOptions): Promise<void> {
   const job = await withProgress((onProgress) => db.jobs.watch(id, { onProgress }));
+  const succeeded = job.state === "succeeded";
   // Before printing, so that it holds when the reader of stdout has gone.
-  if (!job.result) process.exitCode = EXIT_FAILURE;
-  if (job.result || globals.json) await print(job, globals);
+  if (!succeeded) process.exitCode = EXIT_FAILURE;
+  if (succeeded || globals.json) await print(job, globals);
+  // A gc succeeds without a result.
+  if (succeeded && !job.result) return;
   for (const warning of resultOfJob(job).warnings) warn(warning);
 }
 

@@ -2,7 +2,13 @@ import { DEFAULT_K, DEFAULT_RECALL, MAX_K } from "@nearfield/common";
 import { type Command, Option } from "commander";
 import { addColumnOptions } from "../column-options.ts";
 import { globalOptions } from "../global-options.ts";
-import { collectParam, parseRecall, wholeNumber } from "../option-values.ts";
+import {
+  collectList,
+  collectParam,
+  parseFilter,
+  parseRecall,
+  wholeNumber,
+} from "../option-values.ts";
 import type { SearchFlags } from "../search/search-flags.ts";
 
 export function registerSearch(program: Command): void {
@@ -25,6 +31,8 @@ export function registerSearch(program: Command): void {
       "the index's own parameters, such as nprobe=32",
       collectParam,
     )
+    .option("--filter <expr>", `only rows that pass it, such as "genre = 'jazz'"`, parseFilter)
+    .option("--attributes [names]", "give each hit's attributes: all, or such as a,b", collectList)
     .option("--allow-partial", "in a cluster, leave out shards that have no live replica")
     .option("--out <file>", "write the ids to a .ivecs, .npy, .csv or .jsonl file");
   addColumnOptions(command).action(async (name: string, flags: SearchFlags) => {

@@ -3,8 +3,8 @@ import { describeCalibration } from "../collection-text.ts";
 import { addColumnOptions, type ColumnFlags } from "../column-options.ts";
 import { withCollection } from "../database.ts";
 import { globalOptions } from "../global-options.ts";
+import { namingItems } from "../naming-items.ts";
 import { printJson, printLines } from "../output.ts";
-import { namingQueries } from "../search/query-source.ts";
 import { runTask } from "../task.ts";
 
 interface TuneFlags extends ColumnFlags {
@@ -25,7 +25,9 @@ async function tune(name: string, flags: TuneFlags, command: Command): Promise<v
   const { readQueryFile } = await import("../search/query-file.ts");
   const info = await withCollection(globals, name, async (collection) => {
     const batch = await readQueryFile(flags.queries, flags, await collection.info());
-    return namingQueries(batch, () => runTask((task) => collection.tune(batch.vectors, task)));
+    return namingItems("query", batch.nameOf, () =>
+      runTask((task) => collection.tune(batch.vectors, task)),
+    );
   });
   const summary = `Calibration of "${name}": ${describeCalibration(info)}.`;
   await (globals.json ? printJson(info) : printLines([summary]));

@@ -1,5 +1,5 @@
 import type { BatchResult } from "@nearfield/common";
-import { formatDistance, formatJsonLine } from "@nearfield/formats";
+import { formatAttributes, formatDistance, formatJsonLine } from "@nearfield/formats";
 import { formatTable } from "../text.ts";
 
 export const queryCount = ({ offsets }: BatchResult) => offsets.length - 1;
@@ -13,15 +13,22 @@ export function hitsAsJson(result: BatchResult, firstQuery: number): string[] {
 
 /** One line for each hit, under a heading if this is the first batch. */
 export function hitsAsTable(result: BatchResult, firstQuery: number): string[] {
-  const { ids, distances, offsets } = result;
-  const rows = [["query", "rank", "id", "distance"]];
+  const { ids, distances, offsets, attributes } = result;
+  const rows = [["query", "rank", "id", "distance", attributes ? "attributes" : ""]];
   for (let index = 0; index < queryCount(result); index++) {
     const [start = 0, end = 0] = offsets.subarray(index, index + 2);
     distances.subarray(start, end).forEach((distance, rank) => {
       const id = ids[start + rank];
-      rows.push([`${firstQuery + index}`, `${rank + 1}`, `${id}`, formatDistance(distance)]);
+      const values = attributes ? formatAttributes(attributes[start + rank] ?? {}) : "";
+      rows.push([
+        `${firstQuery + index}`,
+        `${rank + 1}`,
+        `${id}`,
+        formatDistance(distance),
+        values,
+      ]);
     });
   }
-  const lines = formatTable(rows, Array.isArray(ids) ? "rrlr" : "rrrr");
+  const lines = formatTable(rows, Array.isArray(ids) ? "rrlrl" : "rrrrl");
   return firstQuery === 0 ? lines : lines.slice(1);
 }

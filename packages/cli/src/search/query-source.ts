@@ -1,18 +1,17 @@
 import {
   type Collection,
   type CollectionInfo,
-  type Id,
-  MAX_UINT64,
   NearfieldError,
   type Vectors,
 } from "@nearfield/common";
+import { parseId } from "../ids.ts";
 import { decimal } from "../option-values.ts";
 
 /** Queries for one call of the engine. */
 export interface QueryBatch {
   vectors: Vectors;
   /** What the user calls the query at this index of the batch. */
-  nameOf(index: number): string;
+  nameOf: (index: number) => string;
 }
 
 export interface QuerySource {
@@ -29,18 +28,6 @@ export function dimensionMismatch(what: string, dimension: number, info: Shape, 
     "invalid_argument",
     `${what} has dimension ${dimension}, but collection "${info.name}" has ${info.dimension}${hint}`,
   );
-}
-
-/** The engine names a bad query by its index within the call. This gives it the user's name. */
-export async function namingQueries<T>(batch: QueryBatch, call: () => Promise<T>): Promise<T> {
-  try {
-    return await call();
-  } catch (cause) {
-    if (!(cause instanceof NearfieldError)) throw cause;
-    const [, index, rest] = /^query (\d+) (.*)$/s.exec(cause.message) ?? [];
-    if (index === undefined) throw cause;
-    throw new NearfieldError(cause.code, `${batch.nameOf(Number(index))} ${rest}`, { cause });
-  }
 }
 
 /** Numbers between commas or spaces, in brackets or not: the way that most tools print a vector. */
@@ -75,7 +62,7 @@ export async function queryFromRow(
   collection: Collection,
   info: CollectionInfo,
 ): Promise<QuerySource> {
-  const [row] = await collection.get([parseId(idText, info)]);
+  const [row] = await collection.get([parseId(idText, info, "--id")], { strong: true });
   const name = `id ${JSON.stringify(idText)}`;
   if (!row) throw new NearfieldError("not_found", `collection "${info.name}" has no ${name}`);
   if (row.vector) return oneQuery(row.vector, `the vector of ${name}`);
@@ -83,15 +70,5 @@ export async function queryFromRow(
     "failed_precondition",
     `collection "${info.name}" keeps only codes, so --id has no vector to search with; ` +
       "use --vector or --queries",
-  );
-}
-
-function parseId(text: string, { name, idType }: CollectionInfo): Id {
-  if (idType === "string") return text;
-  if (/^\d+$/.test(text) && BigInt(text) <= MAX_UINT64) return BigInt(text);
-  throw new NearfieldError(
-    "invalid_argument",
-    `--id is ${JSON.stringify(text)}, but the ids of collection "${name}" are whole numbers ` +
-      `from 0 to ${MAX_UINT64}`,
   );
 }

@@ -10,12 +10,13 @@ import { createResultWriter } from "@nearfield/formats";
 import { withCollection } from "../database.ts";
 import type { GlobalOptions } from "../global-options.ts";
 import { withInterrupt } from "../interrupt.ts";
+import { namingItems } from "../naming-items.ts";
 import { isClosedPipe, log, printLines, warn } from "../output.ts";
 import { type ProgressListener, withProgress } from "../progress.ts";
 import { counted } from "../text.ts";
 import { hitsAsJson, hitsAsTable, queryCount } from "./hit-lines.ts";
 import { openQueryFile } from "./query-file.ts";
-import { namingQueries, type QuerySource, queryFromRow, queryFromText } from "./query-source.ts";
+import { type QuerySource, queryFromRow, queryFromText } from "./query-source.ts";
 import type { SearchFlags } from "./search-flags.ts";
 
 interface Search {
@@ -72,7 +73,13 @@ async function searchToStdout(search: Search, json: boolean): Promise<void> {
 async function searchToFile(search: Search, path: string, alsoJson: boolean): Promise<void> {
   const { flags, info, source } = search;
   const queries = await withInterrupt(async (signal) => {
-    const writer = await createResultWriter(path, { k: flags.k, idType: info.idType });
+    const { k, attributes = [] } = flags;
+    const attributeNames =
+      attributes === true ? info.attributes.map(({ name }) => name) : attributes;
+    const writer = await createResultWriter(path, { k, idType: info.idType, attributeNames });
+    if (attributeNames.length > 0 && !/\.(csv|jsonl)$/i.test(path)) {
+      warn(`${path} holds only ids; for the attributes, write to .csv or .jsonl`);
+    }
     const writeAll = (onProgress?: ProgressListener) => {
       const report = (done: number) =>
         onProgress?.({ step: "search", done, total: source.count, unit: "queries" });
@@ -104,13 +111,13 @@ function ignoreClosedPipe(error: unknown): void {
 /** Resolves to the number of queries. */
 async function searchAll(search: Search, sink: ResultSink, signal?: AbortSignal): Promise<number> {
   const { collection, source, flags } = search;
-  const { k, recall, exact, param: params, allowPartial } = flags;
-  const options = { k, recall, exact, params, allowPartial };
+  const { k, recall, exact, param: params, allowPartial, filter, attributes } = flags;
+  const options = { k, recall, exact, params, allowPartial, filter, attributes };
   const missingShards = new Set<number>();
   let done = 0;
   for await (const batch of source.batches) {
-    const result = await namingQueries(batch, () =>
-      collection.searchBatch(batch.vectors, { ...options, signal }),
+    const result = await namingItems("query", batch.nameOf, () =>
+      collection.searchBatch(batch.vectors, { ...options, strong: done === 0, signal }),
     );
     if (done === 0) warnOfShortfall(result, search);
     warnOfMissing(result, missingShards);

@@ -8,6 +8,9 @@ export interface SearchFlags extends ColumnFlags {
   recall?: number;
   exact?: boolean;
   param?: Record<string, number>;
+  filter?: string;
+  /** True for all of them. */
+  attributes?: true | string[];
   allowPartial?: boolean;
   out?: string;
 }
