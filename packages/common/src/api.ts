@@ -174,7 +174,9 @@ export interface DeleteResult extends WriteResult {
 }
 
 /** What is left out stays as it is. */
-export interface ReindexOptions extends TaskOptions, Pick<CollectionSettings, "index" | "shards" | "replicas"> {}
+export interface ReindexOptions
+  extends TaskOptions,
+    Pick<CollectionSettings, "index" | "shards" | "replicas"> {}
 
 export interface GcOptions extends TaskOptions {
   /** What a reader could have started on this long ago is kept. Default: 10 minutes. */

@@ -71,8 +71,11 @@ export class AttributeBuilder {
 /** Throws with a message that is to follow a row's name. */
 export function checkAttributeName(name: string): string {
   const bytes = Buffer.byteLength(name);
-  if (bytes > 0 && bytes <= MAX_ATTRIBUTE_NAME_BYTES && name !== "id" && isWellFormed(name)) return name;
-  throw invalid(`has an attribute named ${show(name)}; a name has 1 to ${MAX_ATTRIBUTE_NAME_BYTES} bytes of Unicode, and is not "id"`);
+  if (bytes > 0 && bytes <= MAX_ATTRIBUTE_NAME_BYTES && name !== "id" && isWellFormed(name))
+    return name;
+  throw invalid(
+    `has an attribute named ${show(name)}; a name has 1 to ${MAX_ATTRIBUTE_NAME_BYTES} bytes of Unicode, and is not "id"`,
+  );
 }
 
 function isWellFormed(text: string): boolean {
@@ -101,7 +104,8 @@ class ColumnBuilder {
       this.#values.setUint8(8 * row, Number(value));
     } else if (typeof value === "bigint" || Number.isSafeInteger(value)) {
       const integer = BigInt(value as number | bigint);
-      if (integer < -INT64_LIMIT || integer >= INT64_LIMIT) this.#refuse(value, "an integer must fit in 64 signed bits");
+      if (integer < -INT64_LIMIT || integer >= INT64_LIMIT)
+        this.#refuse(value, "an integer must fit in 64 signed bits");
       this.#tags[row] = TAGS.integer;
       this.#values.setBigInt64(8 * row, integer, true);
     } else if (typeof value === "number" && Number.isFinite(value)) {
@@ -115,14 +119,20 @@ class ColumnBuilder {
 
   finish(): AttributeColumn {
     const text = new Uint8Array(this.#text.subarray(0, this.#textBytes));
-    return { name: this.name, tags: this.#tags, values: new BigUint64Array(this.#values.buffer), text };
+    return {
+      name: this.name,
+      tags: this.#tags,
+      values: new BigUint64Array(this.#values.buffer),
+      text,
+    };
   }
 
   #setText(row: number, value: string | readonly unknown[]): number {
     const isList = typeof value !== "string";
     const start = this.#textBytes;
     for (const item of isList ? value : [value]) {
-      if (typeof item !== "string" || !isWellFormed(item)) this.#refuse(item, "text must be strings of valid Unicode");
+      if (typeof item !== "string" || !isWellFormed(item))
+        this.#refuse(item, "text must be strings of valid Unicode");
       const needed = this.#textBytes + 4 + Buffer.byteLength(item);
       if (needed > this.#text.length) this.#text = Buffer.concat([this.#text], 2 * needed);
       const length = this.#text.write(item, this.#textBytes + (isList ? 4 : 0));
@@ -194,10 +204,15 @@ function gatherColumn(name: string, sources: readonly AttributeSource[]): Attrib
   for (const { columns, count, rows } of sources) {
     const length = rows?.length ?? count;
     const column = columns?.find((other) => other.name === name);
-    const from = column && new Uint32Array(column.values.buffer, column.values.byteOffset, 2 * count);
+    const from =
+      column && new Uint32Array(column.values.buffer, column.values.byteOffset, 2 * count);
     for (let index = 0; column && from && index < length; index++) {
       const [row, to] = [rows?.[index] ?? index, start + index];
-      const [low = 0, high = 0, tag = TAGS.none] = [from[2 * row], from[2 * row + 1], column.tags[row]];
+      const [low = 0, high = 0, tag = TAGS.none] = [
+        from[2 * row],
+        from[2 * row + 1],
+        column.tags[row],
+      ];
       tags[to] = tag;
       halves[2 * to] = tag >= TAGS.string ? textBytes : low;
       halves[2 * to + 1] = high;

@@ -1,7 +1,8 @@
 // A filter as the core evaluates it: checked, with every NOT moved to the leaves. It is plain JSON.
 
 /** Integers are in decimal, since ids reach 2^64 − 1. */
-export type FilterValue = { integer: string } | { float: number } | { boolean: boolean } | { string: string };
+export type FilterValue =
+  { integer: string } | { float: number } | { boolean: boolean } | { string: string };
 
 /**
  * A row without a value in the column, or with one of another type than `values`, passes no test and

@@ -44,8 +44,15 @@ export function hasEnded({ state }: { state: JobState }): boolean {
 }
 
 /** For a job that has ended. Throws unless it succeeded. */
-export function resultOfJob({ id, result, error }: Job): ImportResult {
-  if (result) return result;
+export function resultOfJob(job: Job): ImportResult {
+  return job.result ?? throwFailure(job);
+}
+
+export function collectedByJob(job: Job): GcReport {
+  return job.collected ?? throwFailure(job);
+}
+
+function throwFailure({ id, error }: Job): never {
   if (error) throw new NearfieldError(error.code, error.message);
   throw new NearfieldError("cancelled", `job "${id}" was cancelled`);
 }

@@ -28,7 +28,7 @@ export function toOneQuery(values: Vectors, { name, dimension }: Shape): RowBatc
   return { count: 1, dimension, vectors };
 }
 
-function toVectorArray(values: Vectors): Float32Array | Uint8Array | Int8Array {
+export function toVectorArray(values: Vectors): Float32Array | Uint8Array | Int8Array {
   if (
     values instanceof Float32Array ||
     values instanceof Uint8Array ||
@@ -43,11 +43,12 @@ function toVectorArray(values: Vectors): Float32Array | Uint8Array | Int8Array {
   );
 }
 
-export function toIds(ids: readonly (Id | number)[], { name, idType }: Shape): IdArray {
+export function toIds(ids: IdArray | readonly (Id | number)[], { name, idType }: Shape): IdArray {
   if (!Array.isArray(ids) && !(ids instanceof BigUint64Array)) {
     throw invalid(`expected an array of ids, not ${show(ids)}`);
   }
   const areText = idType === "string";
+  if (!areText && ids instanceof BigUint64Array) return ids;
   const checked = Array.from<Id | number, Id>(ids, (id) => {
     // UTF-8 cannot spell half a surrogate pair, so the core would look for another id.
     if (areText && typeof id === "string" && !/\p{Surrogate}/u.test(id)) return id;
@@ -64,11 +65,26 @@ export function toIds(ids: readonly (Id | number)[], { name, idType }: Shape): I
   return areText ? (checked as string[]) : BigUint64Array.from(checked as bigint[]);
 }
 
-/** The least manifest number that `ReadOptions.after` asks for. */
-export function toLeastNumber(after: string | undefined): number {
-  if (after === undefined) return 0;
-  if (typeof after === "string" && /^\d{1,15}$/.test(after)) return Number(after);
-  throw invalid(`after is ${show(after)}; it must be the snapshot of a collection's info`);
+/** What a `snapshot` string says: a manifest, and a position in the log. */
+export interface SnapshotToken {
+  number: number;
+  position: number;
+}
+
+export function toSnapshotToken(after: string | undefined): SnapshotToken | undefined {
+  if (after === undefined) return undefined;
+  const [, number, position] =
+    (typeof after === "string" && /^(\d{1,15})\.(\d{1,15})$/.exec(after)) || [];
+  if (number) return { number: Number(number), position: Number(position) };
+  throw invalid(
+    `after is ${show(after)}; it must be the snapshot of a write, or of a collection's info`,
+  );
+}
+
+export function checkAttributeChoice(choice: unknown): boolean | readonly string[] {
+  if (typeof choice === "boolean") return choice;
+  if (Array.isArray(choice) && choice.every((name) => typeof name === "string")) return choice;
+  throw invalid(`attributes is ${show(choice)}; it must be true, false or a list of names`);
 }
 
 /** All but the names of `params`, which only the index knows. Empty `params` count as none. */

@@ -1,4 +1,5 @@
 import type { BatchResult, Hit, Row } from "./api.ts";
+import { type AttributeColumn, unpackAttributes } from "./attributes.ts";
 import { type PackedIds, packIds, unpackIds } from "./packed-ids.ts";
 import type { Id, IdArray } from "./rows.ts";
 
@@ -63,10 +64,11 @@ export function joinResults(parts: readonly BatchResult[]): BatchResult {
 }
 
 /** Of the answer to one query. */
-export function toHits({ ids, distances }: BatchResult): Hit[] {
+export function toHits({ ids, distances, attributes }: BatchResult): Hit[] {
   const hits: Hit[] = [];
   distances.forEach((distance, index) => {
-    hits.push({ id: ids[index] as Id, distance });
+    const id = ids[index] as Id;
+    hits.push(attributes ? { id, distance, attributes: attributes[index] } : { id, distance });
   });
   return hits;
 }
@@ -76,14 +78,20 @@ export interface FoundRows {
   ids: IdArray;
   /** Absent in a codes-only collection. */
   vectors?: Float32Array;
+  /** Absent if the collection has none. */
+  attributes?: AttributeColumn[];
 }
 
 export function toRows(wanted: IdArray, found: FoundRows, dimension: number): (Row | undefined)[] {
   const { ids, vectors } = found;
+  const attributes = found.attributes && unpackAttributes(found.attributes, ids.length);
   let next = 0;
   return Array.from<Id, Row | undefined>(wanted, (id) => {
     if (ids[next] !== id) return undefined;
-    const start = next++ * dimension;
-    return vectors ? { id, vector: vectors.slice(start, start + dimension) } : { id };
+    const row: Row = { id };
+    if (vectors) row.vector = vectors.slice(next * dimension, (next + 1) * dimension);
+    if (attributes) row.attributes = attributes[next];
+    next++;
+    return row;
   });
 }

@@ -1,6 +1,12 @@
 // A collection's attributes and their types. The first value that a column is given fixes its type.
 
-import { ATTRIBUTE_TYPES, type AttributeColumn, type AttributeInfo, type AttributeType, TAGS } from "./attributes.ts";
+import {
+  ATTRIBUTE_TYPES,
+  type AttributeColumn,
+  type AttributeInfo,
+  type AttributeType,
+  TAGS,
+} from "./attributes.ts";
 import { invalid, show } from "./checks.ts";
 import { MAX_ATTRIBUTES } from "./limits.ts";
 
@@ -21,15 +27,23 @@ function unite(a: AttributeType, b: AttributeType): AttributeType | undefined {
 }
 
 /** Adds columns to a schema, or throws for the first row that does not fit. `nameOf` names a row. */
-export function extendSchema(schema: Schema, columns: readonly Pick<AttributeColumn, "name" | "tags">[] | undefined, nameOf: (row: number) => string): Schema {
+export function extendSchema(
+  schema: Schema,
+  columns: readonly Pick<AttributeColumn, "name" | "tags">[] | undefined,
+  nameOf: (row: number) => string,
+): Schema {
   const types = new Map(schema.map(({ name, type }) => [name, type]));
   for (const { name, tags } of columns ?? []) {
     const firstRows = ATTRIBUTE_TYPES.map((type) => ({ type, row: tags.indexOf(TAGS[type]) }));
-    for (const { type, row } of firstRows.filter((first) => first.row >= 0).sort((a, b) => a.row - b.row)) {
+    for (const { type, row } of firstRows
+      .filter((first) => first.row >= 0)
+      .sort((a, b) => a.row - b.row)) {
       const known = types.get(name) ?? type;
       const united = unite(known, type);
       if (!united) {
-        throw invalid(`${nameOf(row)}: attribute ${show(name)} holds ${DESCRIPTIONS[known]}, so it cannot be given ${DESCRIPTIONS[type]}`);
+        throw invalid(
+          `${nameOf(row)}: attribute ${show(name)} holds ${DESCRIPTIONS[known]}, so it cannot be given ${DESCRIPTIONS[type]}`,
+        );
       }
       types.set(name, united);
     }
@@ -39,7 +53,10 @@ export function extendSchema(schema: Schema, columns: readonly Pick<AttributeCol
 
 /** Adds one schema to another, or throws with `name` for the second. */
 export function extendBySchema(schema: Schema, other: Schema, name: string): Schema {
-  const columns = other.map((column) => ({ name: column.name, tags: Uint8Array.of(TAGS[column.type]) }));
+  const columns = other.map((column) => ({
+    name: column.name,
+    tags: Uint8Array.of(TAGS[column.type]),
+  }));
   return extendSchema(schema, columns, () => name);
 }
 
@@ -58,7 +75,9 @@ export function mergeSchemas(earlier: Schema, later: Schema): Schema {
 
 function checkedSize(types: ReadonlyMap<string, AttributeType>): Schema {
   if (types.size > MAX_ATTRIBUTES) {
-    throw invalid(`that would make ${types.size} attributes; a collection has at most ${MAX_ATTRIBUTES}`);
+    throw invalid(
+      `that would make ${types.size} attributes; a collection has at most ${MAX_ATTRIBUTES}`,
+    );
   }
   return Array.from(types, ([name, type]) => ({ name, type }));
 }

@@ -1,7 +1,8 @@
 // Checks of the options that create or change a collection.
 
-import type { CollectionSettings, ImportOptions } from "./api.ts";
-import { checkChoice, checkInteger } from "./checks.ts";
+import type { CollectionSettings, GcOptions, ImportOptions } from "./api.ts";
+import { ATTRIBUTE_TYPES, type AttributeType } from "./attributes.ts";
+import { checkChoice, checkInteger, invalid, show } from "./checks.ts";
 import { MAX_DIMENSION, MAX_REPLICAS, MAX_SHARDS } from "./limits.ts";
 import { checkCollectionName } from "./names.ts";
 import { ID_TYPES, METRICS } from "./rows.ts";
@@ -30,6 +31,7 @@ export interface ImportSettings {
   settings: CollectionSettings;
   idColumn?: string;
   vectorColumn?: string;
+  attributeTypes?: Record<string, AttributeType>;
   seed: number;
 }
 
@@ -44,6 +46,28 @@ export function checkImportSettings(
     settings: checkAskedSettings(options),
     idColumn: idColumn === undefined ? undefined : String(idColumn),
     vectorColumn: vectorColumn === undefined ? undefined : String(vectorColumn),
+    attributeTypes: checkAttributeTypes(options.attributeTypes),
     seed: checkInteger("seed", options.seed ?? 0, 0, Number.MAX_SAFE_INTEGER),
   };
+}
+
+function checkAttributeTypes(types: unknown): Record<string, AttributeType> | undefined {
+  if (types === undefined) return undefined;
+  if (typeof types !== "object" || types === null || Array.isArray(types)) {
+    throw invalid(
+      `attributeTypes is ${show(types)}; it must be an object, such as { zip: "string" }`,
+    );
+  }
+  return Object.fromEntries(
+    Object.entries(types).map(([name, type]) => [
+      name,
+      checkChoice(`the type of ${show(name)}`, type, ATTRIBUTE_TYPES),
+    ]),
+  );
+}
+
+export function checkGraceMs({ graceMs }: GcOptions): number | undefined {
+  return graceMs === undefined
+    ? undefined
+    : checkInteger("graceMs", graceMs, 0, Number.MAX_SAFE_INTEGER);
 }

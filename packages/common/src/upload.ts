@@ -19,7 +19,7 @@ export interface Upload {
 export type SendPart = (uploadId: string, index: number, bytes: Uint8Array) => Promise<void>;
 
 /** An id for a job or an upload. Later ones sort after earlier ones. */
-export function newId(prefix: "job" | "upload"): string {
+export function newId(prefix: "job" | "upkeep" | "upload"): string {
   return `${prefix}-${Date.now().toString(36)}-${randomBytes(6).toString("hex")}`;
 }
 

@@ -3,28 +3,45 @@ import {
   type BatchResult,
   type Collection,
   type CollectionInfo,
+  checkAskedSettings,
+  type DeleteResult,
+  type DeleteTarget,
+  type ExportOptions,
   type Hit,
-  hasCode,
   type Id,
+  type NewRow,
+  type NewRows,
   newId,
   type ReadOptions,
+  type ReindexOptions,
   type Row,
+  type RowBatch,
   type SearchOptions,
+  type Shape,
   type TaskOptions,
+  throwIfCancelled,
+  toDeleteTarget,
   toHits,
   toIds,
-  toLeastNumber,
+  toNewRows,
   toOneQuery,
   toQueries,
   toRows,
   type Vectors,
   type VerifyReport,
+  type WriteOptions,
+  type WriteResult,
 } from "@nearfield/common";
-import { deleteUpload } from "./build/input-file.ts";
-import { storeTuneQueries, tuneCollection } from "./build/tune.ts";
-import { infoOf } from "./catalog/info.ts";
-import { verifyObjects } from "./catalog/verify.ts";
-import { PinnedCollection, shapeOf } from "./query/pinned-collection.ts";
+import { namingRows } from "@nearfield/native";
+import { storeTuneQueries } from "./build/tune.ts";
+import { verifyCollection } from "./catalog/verify.ts";
+import type { JobRequest } from "./jobs/job-record.ts";
+import { runRequest } from "./jobs/run-request.ts";
+import type { WriteRequest } from "./log/log-writer.ts";
+import type { Snapshot } from "./log/snapshot.ts";
+import { tokenOf } from "./log/token.ts";
+import { PinnedCollection, readPinned, shapeOf } from "./query/pinned-collection.ts";
+import { joinIds } from "./row-batches.ts";
 import type { Session } from "./session.ts";
 
 export class EngineCollection implements Collection {
@@ -39,7 +56,7 @@ export class EngineCollection implements Collection {
 
   search(vector: Vectors, options: SearchOptions = {}): Promise<Hit[]> {
     // Hits have no place to say that shards are missing.
-    const whole = { ...options, allowPartial: false };
+    const whole = { ...options, attributes: options.attributes ?? true, allowPartial: false };
     return this.read(options, async (pinned) =>
       toHits(await pinned.search(toOneQuery(vector, pinned.shape), whole)),
     );
@@ -56,52 +73,126 @@ export class EngineCollection implements Collection {
     });
   }
 
+  /** Each page is a call of its own, so an export that is abandoned does not hold up `close`. */
+  async *export(options: ExportOptions = {}): AsyncGenerator<Row[]> {
+    const { pages, dimension, first } = await this.read(options, async (pinned) => {
+      const all = pinned.pages(options.filter, options.signal);
+      return { pages: all, dimension: pinned.shape.dimension, first: await all.next() };
+    });
+    for (let page = first; !page.done; page = await this.#session.call(() => pages.next())) {
+      yield toRows(page.value.ids, page.value, dimension) as Row[];
+    }
+  }
+
+  upsert(rows: readonly NewRow[] | NewRows, options: WriteOptions = {}): Promise<WriteResult> {
+    return this.upsertBatch((shape) => toNewRows(rows, shape), options);
+  }
+
+  /** For a server, which has its rows by column already. `toBatch` checks them against the shape. */
+  upsertBatch(
+    toBatch: (shape: Shape) => RowBatch,
+    { signal }: WriteOptions = {},
+  ): Promise<WriteResult> {
+    const { builder, snapshots } = this.#session;
+    return this.#session.call(async () => {
+      const snapshot = await snapshots.recent(this.name);
+      const rows = toBatch(shapeOf(snapshot));
+      throwIfCancelled(signal);
+      if (rows.count === 0) return { snapshot: tokenOf(snapshot) };
+      const checked = builder.runtime.checkRows(rows, snapshot.manifest.settings.metric);
+      // Queued at once, so that writes keep the order of their calls.
+      return this.#write(
+        snapshot,
+        { rows },
+        signal,
+        namingRows(checked, (row) => `row ${row}`),
+      );
+    });
+  }
+
+  delete(which: DeleteTarget, { signal }: WriteOptions = {}): Promise<DeleteResult> {
+    return this.#session.call(async () => {
+      const snapshot = await this.#session.snapshots.recent(this.name);
+      const target = toDeleteTarget(which, shapeOf(snapshot));
+      if ("filter" in target)
+        this.#session.filters.compile(
+          await this.#session.snapshots.latest(this.name),
+          target.filter,
+        );
+      let deleted = 0;
+      // Both look at the state just before their own entry, so no write can come between.
+      const findIds = async (before: Snapshot) => {
+        const pinned = new PinnedCollection(this.#session, before);
+        const ids =
+          "ids" in target
+            ? target.ids
+            : joinIds(
+                await pinned.matchingIds(target.filter, signal),
+                pinned.shape.idType === "string",
+              );
+        deleted = "ids" in target ? await pinned.countOf(ids, signal) : ids.length;
+        return { deleted: ids };
+      };
+      const written = await this.#write(snapshot, findIds, signal);
+      return { ...written, deleted };
+    });
+  }
+
   info(): Promise<CollectionInfo> {
-    return this.#session.call(async () => infoOf(await this.#session.snapshots.latest(this.name)));
+    return this.read({ strong: true }, (pinned) => pinned.info());
   }
 
   tune(queries: Vectors, options: TaskOptions = {}): Promise<CollectionInfo> {
     const { builder, snapshots } = this.#session;
-    return this.#session.change(this.name, async () => {
+    return this.#run(options, async () => {
       const snapshot = await snapshots.latest(this.name);
-      const request = { collection: this.name, uploadId: newId("upload") };
-      await storeTuneQueries(
-        builder,
-        snapshot,
-        toQueries(queries, shapeOf(snapshot)),
-        request.uploadId,
-      );
-      try {
-        const { signal, onProgress } = options;
-        return (await tuneCollection(builder, request, { signal, onProgress })).info;
-      } finally {
-        await deleteUpload(builder.store, request.uploadId).catch(() => {});
-      }
+      const uploadId = newId("upload");
+      await storeTuneQueries(builder, snapshot, toQueries(queries, shapeOf(snapshot)), uploadId);
+      return { kind: "tune", collection: this.name, uploadId };
     });
+  }
+
+  compact(options: TaskOptions = {}): Promise<CollectionInfo> {
+    return this.#run(options, async () => ({ kind: "compact", collection: this.name }));
+  }
+
+  reindex(options: ReindexOptions = {}): Promise<CollectionInfo> {
+    return this.#run(options, async () => reindexRequest(this.name, options));
   }
 
   verify(options: TaskOptions = {}): Promise<VerifyReport> {
-    const { builder, snapshots } = this.#session;
-    return this.#session.call(async () =>
-      verifyObjects(builder, (await snapshots.latest(this.name)).manifest, options),
-    );
+    return this.#session.call(() => verifyCollection(this.#session.builder, this.name, options));
   }
 
-  /** Pins one snapshot for `work`, which starts over if that snapshot turns out to be gone. */
-  read<T>({ after }: ReadOptions, work: (pinned: PinnedCollection) => Promise<T>): Promise<T> {
-    const { snapshots } = this.#session;
-    return this.#session.call(async () => {
-      const snapshot = await snapshots.recent(this.name, toLeastNumber(after));
-      try {
-        return await work(new PinnedCollection(this.#session, snapshot));
-      } catch (error) {
-        // Objects that are gone may only mean that another process has dropped the collection.
-        const latest = hasCode(error, "data_loss", "not_found")
-          ? await snapshots.latest(this.name)
-          : snapshot;
-        if (latest.number === snapshot.number) throw error;
-        return work(new PinnedCollection(this.#session, latest));
-      }
+  read<T>(options: ReadOptions, work: (pinned: PinnedCollection) => Promise<T>): Promise<T> {
+    return this.#session.call(() => readPinned(this.#session, this.name, options, work));
+  }
+
+  async #write(
+    { manifest }: Snapshot,
+    writes: WriteRequest["writes"],
+    signal: AbortSignal | undefined,
+    checked?: Promise<void>,
+  ): Promise<WriteResult> {
+    const after = await this.#session
+      .writerOf(this.name)
+      .write({ incarnation: manifest.log.incarnation, writes, checked, signal });
+    return { snapshot: tokenOf(after) };
+  }
+
+  /** Runs in this process and leaves no job behind, as its caller waits for it. */
+  #run(
+    { signal, onProgress }: TaskOptions,
+    toRequest: () => Promise<JobRequest>,
+  ): Promise<CollectionInfo> {
+    return this.#session.change(this.name, async () => {
+      await runRequest(this.#session.builder, await toRequest(), { signal, onProgress });
+      return readPinned(this.#session, this.name, { strong: true }, (pinned) => pinned.info());
     });
   }
+}
+
+export function reindexRequest(collection: string, options: ReindexOptions): JobRequest {
+  const { index, shards, replicas } = checkAskedSettings(options);
+  return { kind: "reindex", collection, settings: { index, shards, replicas } };
 }

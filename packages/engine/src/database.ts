@@ -2,20 +2,25 @@ import {
   type Collection,
   type CollectionInfo,
   type CreateOptions,
+  checkGraceMs,
   type Database,
+  type GcOptions,
+  type GcReport,
+  hasCode,
   type ImportOptions,
   type ImportResult,
   isS3Input,
   type Job,
   NearfieldError,
   newId,
+  type ReindexOptions,
   type SendPart,
   toFileNames,
   toQueries,
   uploadFile,
   type Vectors,
 } from "@nearfield/common";
-import { type BuildBudget, DEFAULT_BUDGET } from "./build/budget.ts";
+import { resultOf } from "./build/change.ts";
 import { importFiles } from "./build/import-files.ts";
 import { type ImportChoices, toImportRequest } from "./build/import-request.ts";
 import {
@@ -24,36 +29,26 @@ import {
   toInputFiles,
   toSharedFiles,
 } from "./build/input-file.ts";
-import { InProcessRunner } from "./build/job-runner.ts";
 import { storeTuneQueries } from "./build/tune.ts";
 import {
   commit,
   dropCollection,
   exists,
-  readAllSnapshots,
+  listCollectionNames,
+  noSuchCollection,
   readHead,
   untilCommitted,
 } from "./catalog/catalog.ts";
-import { infoOf } from "./catalog/info.ts";
 import { emptyManifest } from "./catalog/manifest.ts";
 import { newSettings } from "./catalog/settings.ts";
-import { SnapshotCache } from "./catalog/snapshot-cache.ts";
-import { EngineCollection } from "./collection.ts";
-import type { Environment } from "./environment.ts";
-import type { JobDriver } from "./jobs/job-driver.ts";
-import { EngineJobs } from "./jobs/jobs.ts";
-import { shapeOf } from "./query/pinned-collection.ts";
-import type { ShardTransport } from "./query/shard-transport.ts";
-import { Session } from "./session.ts";
+import { EngineCollection, reindexRequest } from "./collection.ts";
+import type { JobRequest } from "./jobs/job-record.ts";
+import type { EngineJobs } from "./jobs/jobs.ts";
+import { mapInTurns } from "./promises.ts";
+import { readPinned, shapeOf } from "./query/pinned-collection.ts";
+import { type EngineParts, Session } from "./session.ts";
 import { Turns } from "./turns.ts";
-
-/** The three seams, in which embedded and clustered differ: the store, the jobs and the shards. */
-export interface EngineParts {
-  environment: Environment;
-  driver: JobDriver;
-  shards: ShardTransport;
-  budget?: BuildBudget;
-}
+import { collectGarbage, DEFAULT_GRACE_MS } from "./upkeep/gc.ts";
 
 /** It owns its parts, and closes them. */
 export class EngineDatabase implements Database {
@@ -62,19 +57,19 @@ export class EngineDatabase implements Database {
   /** Of imports that race, all but one start over, so those of one process queue instead. */
   readonly #imports = new Turns();
 
-  constructor({ environment, driver, shards, budget = DEFAULT_BUDGET }: EngineParts) {
-    const builder = { ...environment, runner: new InProcessRunner(environment), budget };
-    this.#session = new Session(builder, driver, shards, new SnapshotCache(environment.store));
-    this.jobs = new EngineJobs(this.#session);
+  constructor(parts: EngineParts) {
+    this.#session = new Session(parts);
+    this.jobs = this.#session.jobs;
   }
 
   createCollection(name: string, options: CreateOptions): Promise<Collection> {
     const { store } = this.#session.builder;
     return this.#session.change(name, async () => {
-      const manifest = emptyManifest(newSettings({ ...options }));
+      const settings = newSettings({ ...options });
       await untilCommitted(name, async () => {
         const head = await readHead(store, name);
-        if (!exists(head)) return commit(store, head, manifest);
+        if (!exists(head))
+          return commit(store, head, { manifest: emptyManifest(settings, head.number + 1) });
         throw new NearfieldError(
           "already_exists",
           `collection "${name}" already exists; open it with collection(), or drop it first`,
@@ -111,7 +106,11 @@ export class EngineDatabase implements Database {
           options,
           toInputFiles,
         );
-        return importFiles(this.#session.builder, request, { signal, onProgress });
+        const { builder, upkeep } = this.#session;
+        const head = await importFiles(builder, request, { signal, onProgress });
+        if (!exists(head)) throw noSuchCollection(builder.store, name);
+        if (head.manifest.segments.some(({ loose }) => loose)) upkeep.review(name);
+        return resultOf(head);
       }),
     );
   }
@@ -155,7 +154,7 @@ export class EngineDatabase implements Database {
     });
   }
 
-  /** For a server: `tune` as a job. */
+  /** For a server: `tune` as a job. So too the other `start` methods below. */
   startTune(name: string, queries: Vectors, jobId = newId("job")): Promise<Job> {
     const { builder, snapshots } = this.#session;
     return this.#session.call(async () => {
@@ -165,19 +164,64 @@ export class EngineDatabase implements Database {
     });
   }
 
+  startCompact(name: string, jobId = newId("job")): Promise<Job> {
+    return this.#startOnExisting(jobId, () => ({ kind: "compact", collection: name }));
+  }
+
+  startReindex(name: string, options: ReindexOptions, jobId = newId("job")): Promise<Job> {
+    return this.#startOnExisting(jobId, () => reindexRequest(name, options));
+  }
+
+  startGc(options: GcOptions, jobId = newId("job")): Promise<Job> {
+    return this.#session.call(() =>
+      this.jobs.submit(jobId, {
+        kind: "gc",
+        collection: "",
+        graceMs: checkGraceMs(options) ?? DEFAULT_GRACE_MS,
+      }),
+    );
+  }
+
+  gc(options: GcOptions = {}): Promise<GcReport> {
+    return this.#session.call(() =>
+      collectGarbage(this.#session.builder.store, {
+        graceMs: checkGraceMs(options) ?? DEFAULT_GRACE_MS,
+        signal: options.signal,
+      }),
+    );
+  }
+
   list(): Promise<CollectionInfo[]> {
-    const { store } = this.#session.builder;
-    return this.#session.call(async () => (await readAllSnapshots(store)).map(infoOf));
+    const session = this.#session;
+    const describe = async (name: string): Promise<CollectionInfo[]> => {
+      try {
+        return [await readPinned(session, name, { strong: true }, (pinned) => pinned.info())];
+      } catch (error) {
+        if (!hasCode(error, "not_found")) throw error;
+        return [];
+      }
+    };
+    return session.call(async () =>
+      (await mapInTurns(await listCollectionNames(session.builder.store), describe)).flat(),
+    );
   }
 
   drop(name: string): Promise<void> {
     return this.#session.change(name, async () => {
       await dropCollection(this.#session.builder.store, name);
-      this.#session.shards.release(name);
+      this.#session.rows.release(name);
     });
   }
 
   close(): Promise<void> {
     return this.#session.close();
+  }
+
+  #startOnExisting(jobId: string, toRequest: () => JobRequest): Promise<Job> {
+    return this.#session.call(async () => {
+      const request = toRequest();
+      await this.#session.snapshots.latest(request.collection);
+      return this.jobs.submit(jobId, request);
+    });
   }
 }

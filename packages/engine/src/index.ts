@@ -8,14 +8,14 @@ export { runTask, type Task } from "./build/tasks.ts";
 export {
   exists,
   listCollectionNames,
+  readCommit,
   readHead,
-  readManifest,
-  type Snapshot,
+  type Version,
 } from "./catalog/catalog.ts";
 export { liveRowsOf, type Manifest, type SegmentEntry } from "./catalog/manifest.ts";
 export { ModelCache } from "./catalog/model-cache.ts";
 export { openSegments } from "./catalog/open-index.ts";
-export { EngineDatabase, type EngineParts } from "./database.ts";
+export { EngineDatabase } from "./database.ts";
 export {
   closeEnvironment,
   createEnvironment,
@@ -25,10 +25,13 @@ export {
 export { advanceJob, endJob } from "./jobs/advance-job.ts";
 export { InProcessDriver, type JobDriver } from "./jobs/job-driver.ts";
 export { JobList, type JobRecord, readJob } from "./jobs/job-record.ts";
+export { hideTouched, LogView } from "./log/log-view.ts";
+export { readLogRange, type Snapshot } from "./log/snapshot.ts";
 export { type OpenOptions, open, openEmbedded } from "./open.ts";
-export { CoalescingShards } from "./query/coalescing-shards.ts";
+export { addCounts, combineRows } from "./query/combine-rows.ts";
 export { LocalShards } from "./query/local-shards.ts";
 export type { PinnedCollection } from "./query/pinned-collection.ts";
-export type { ShardRequest, ShardTransport } from "./query/shard-transport.ts";
+export type { ShardRequest, ShardScope, ShardTransport } from "./query/shard-transport.ts";
 export { joinRows, pickRows, sliceRows, toIdArray } from "./row-batches.ts";
+export type { EngineParts } from "./session.ts";
 export { SharedResource } from "./shared-resource.ts";

@@ -1,5 +1,6 @@
 import {
   elementTypeOf,
+  gatherAttributes,
   type Id,
   type IdArray,
   type RowBatch,
@@ -8,48 +9,82 @@ import {
 import { toFloat32 } from "@nearfield/formats";
 
 /** Shares the batch's memory. */
-export function sliceRows(
-  { dimension, vectors, ids }: RowBatch,
-  start: number,
-  end: number,
-): RowBatch {
+export function sliceRows(batch: RowBatch, start: number, end: number): RowBatch {
+  const { dimension, vectors, ids, attributes } = batch;
   return {
     count: end - start,
     dimension,
     vectors: vectors.subarray(start * dimension, end * dimension),
     ids: Array.isArray(ids) ? ids.slice(start, end) : ids?.subarray(start, end),
+    attributes: attributes?.map((column) => ({
+      ...column,
+      tags: column.tags.subarray(start, end),
+      values: column.values.subarray(start, end),
+    })),
   };
 }
 
-export function pickRows({ dimension, vectors, ids }: RowBatch, rows: Uint32Array): RowBatch {
+export function pickRows(
+  { count, dimension, vectors, ids, attributes }: RowBatch,
+  rows: Uint32Array,
+): RowBatch {
   const picked = new VECTOR_ARRAYS[elementTypeOf(vectors)](rows.length * dimension);
   rows.forEach((row, index) => {
     picked.set(vectors.subarray(row * dimension, (row + 1) * dimension), index * dimension);
   });
-  const pickedIds =
-    ids &&
-    toIdArray(
-      Array.from(rows, (row) => ids[row] ?? 0n),
-      Array.isArray(ids),
-    );
-  return { count: rows.length, dimension, vectors: picked, ids: pickedIds };
+  return {
+    count: rows.length,
+    dimension,
+    vectors: picked,
+    ids:
+      ids &&
+      toIdArray(
+        Array.from(rows, (row) => ids[row] ?? 0n),
+        Array.isArray(ids),
+      ),
+    attributes: attributes && gatherAttributes([{ columns: attributes, count, rows }]),
+  };
 }
 
 /** In the batches' own type if they share one, and otherwise as float32. */
 export function joinRows(batches: readonly RowBatch[], dimension: number): RowBatch {
-  const count = batches.reduce((rows, batch) => rows + batch.count, 0);
+  const filled = batches.filter((batch) => batch.count > 0);
+  const count = filled.reduce((rows, batch) => rows + batch.count, 0);
   const [type = "float32", otherType] = new Set(
-    batches.map(({ vectors }) => elementTypeOf(vectors)),
+    filled.map(({ vectors }) => elementTypeOf(vectors)),
   );
   const vectors = new VECTOR_ARRAYS[otherType ? "float32" : type](count * dimension);
   let offset = 0;
-  for (const batch of batches) {
+  for (const batch of filled) {
     vectors.set(otherType ? toFloat32(batch.vectors) : batch.vectors, offset);
     offset += batch.vectors.length;
   }
   const firstIds = batches[0]?.ids;
-  const ids = firstIds && batches.flatMap((batch): Id[] => [...(batch.ids ?? [])]);
-  return { count, dimension, vectors, ids: ids && toIdArray(ids, Array.isArray(firstIds)) };
+  return {
+    count,
+    dimension,
+    vectors,
+    ids:
+      firstIds &&
+      joinIds(
+        filled.map(({ ids = [] }) => ids),
+        Array.isArray(firstIds),
+      ),
+    attributes: gatherAttributes(
+      filled.map((batch) => ({ columns: batch.attributes, count: batch.count })),
+    ),
+  };
+}
+
+export function joinIds(lists: readonly IdArray[], areText: boolean): IdArray {
+  if (areText) return (lists as string[][]).flat();
+  const joined = new BigUint64Array(lists.reduce((count, ids) => count + ids.length, 0));
+  let offset = 0;
+  for (const ids of lists) {
+    joined.set(ids as BigUint64Array, offset);
+    offset += ids.length;
+  }
+  return joined;
 }
 
 export function toIdArray(ids: readonly Id[], areText: boolean): IdArray {

@@ -79,9 +79,9 @@ export class FolderStore implements ObjectStore {
     return this.#withPath("read", key, fileSize);
   }
 
-  async list(prefix: string): Promise<ObjectEntry[]> {
+  async list(prefix: string, after = ""): Promise<ObjectEntry[]> {
     checkPrefix(prefix);
-    const entries = await this.#explained("list", prefix, () => this.#walk(prefix));
+    const entries = await this.#explained("list", prefix, () => this.#walk(prefix, after));
     return entries.sort((a, b) => (a.key < b.key ? -1 : 1));
   }
 
@@ -133,11 +133,16 @@ export class FolderStore implements ObjectStore {
     );
   }
 
-  async #walk(prefix: string): Promise<ObjectEntry[]> {
-    const { files, folders } = await readFolder(join(this.#root, prefix));
-    const below = await Promise.all(folders.map((name) => this.#walk(`${prefix}${name}/`)));
+  async #walk(prefix: string, after: string): Promise<ObjectEntry[]> {
+    const { files, folders } = await readFolder(
+      join(this.#root, prefix),
+      (name) => `${prefix}${name}/` > after || after.startsWith(`${prefix}${name}/`),
+    );
+    const below = await Promise.all(folders.map((name) => this.#walk(`${prefix}${name}/`, after)));
     return [
-      files.map(({ name, sizeBytes }) => ({ key: prefix + name, sizeBytes })),
+      files
+        .map(({ name, sizeBytes }) => ({ key: prefix + name, sizeBytes }))
+        .filter(({ key }) => key > after),
       ...below,
     ].flat();
   }

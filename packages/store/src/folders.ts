@@ -43,15 +43,20 @@ export interface FolderEntries {
 }
 
 /** The entries that can be part of a key. Any of them may vanish while they are being read. */
-export async function readFolder(folder: string): Promise<FolderEntries> {
+export async function readFolder(
+  folder: string,
+  isWanted: (name: string) => boolean = () => true,
+): Promise<FolderEntries> {
   const names = (await unlessMissing(readdir(folder))) ?? [];
   const entries: FolderEntries = { files: [], folders: [] };
   await Promise.all(
-    names.filter(isKeyPart).map(async (name) => {
-      const stats = await unlessMissing(stat(join(folder, name)));
-      if (stats?.isFile()) entries.files.push({ name, sizeBytes: stats.size });
-      if (stats?.isDirectory()) entries.folders.push(name);
-    }),
+    names
+      .filter((name) => isKeyPart(name) && isWanted(name))
+      .map(async (name) => {
+        const stats = await unlessMissing(stat(join(folder, name)));
+        if (stats?.isFile()) entries.files.push({ name, sizeBytes: stats.size });
+        if (stats?.isDirectory()) entries.folders.push(name);
+      }),
   );
   return entries;
 }

@@ -24,10 +24,15 @@ export function numberedKey(prefix: string, number: number): string {
   return prefix + String(number).padStart(DIGITS, "0");
 }
 
-/** The commit with the highest number, or `undefined` when there is none. */
-export async function readLatest(store: ObjectStore, prefix: string): Promise<Commit | undefined> {
+/** The commit with the highest number, or `undefined` when there is none above `after`. */
+export async function readLatest(
+  store: ObjectStore,
+  prefix: string,
+  after = 0,
+): Promise<Commit | undefined> {
+  const afterKey = after > 0 ? numberedKey(prefix, after) : undefined;
   for (let attempt = 0; attempt < MAX_READ_ATTEMPTS; attempt++) {
-    const names = (await store.list(prefix)).map(({ key }) => key.slice(prefix.length));
+    const names = (await store.list(prefix, afterKey)).map(({ key }) => key.slice(prefix.length));
     const name = names.findLast((candidate) => NUMBER_NAME.test(candidate));
     if (name === undefined) return undefined;
     try {

@@ -27,8 +27,8 @@ export interface ObjectStore {
   read(key: string, range?: ByteRange): Promise<Uint8Array>;
   /** `undefined` when there is no such object. */
   size(key: string): Promise<number | undefined>;
-  /** Every object below a prefix that ends in `/`, in order of key. */
-  list(prefix: string): Promise<ObjectEntry[]>;
+  /** Every object below a prefix that ends in `/`, in order of key; or those whose keys follow `after`. */
+  list(prefix: string, after?: string): Promise<ObjectEntry[]>;
   /** The names of the folders directly below a prefix that ends in `/`, in order. */
   listFolders(prefix: string): Promise<string[]>;
   /** Missing keys are ignored. */

@@ -20,3 +20,22 @@ export const DEFAULT_BUDGET: BuildBudget = {
 export function rowsPerRange(rangeBytes: number, rowBytes: number): number {
   return Math.max(1, Math.floor(rangeBytes / Math.max(rowBytes, 128)));
 }
+
+/** Cuts a series into as few groups of at most `most` as it can. A larger item is a group of its own. */
+export function groupBySize<T>(
+  items: readonly T[],
+  most: number,
+  sizeOf: (item: T) => number,
+): T[][] {
+  const groups: T[][] = [];
+  let room = Number.NEGATIVE_INFINITY;
+  for (const item of items) {
+    if (sizeOf(item) > room) {
+      groups.push([]);
+      room = most;
+    }
+    groups.at(-1)?.push(item);
+    room -= sizeOf(item);
+  }
+  return groups;
+}

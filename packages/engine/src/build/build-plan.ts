@@ -27,8 +27,12 @@ export interface BuildPlan {
 /** A model is replaced once the collection is this many times the size that it was trained at. */
 export const OUTGROWN_FACTOR = 4;
 
-export function planBuild(base: Manifest, input: BuildInput, budget: BuildBudget): BuildPlan {
-  const trains = shouldTrain(base, input);
+export function planBuild(
+  base: Manifest,
+  input: BuildInput,
+  budget: BuildBudget,
+  trains = shouldTrain(base, input),
+): BuildPlan {
   const stored = trains ? storedRanges(base, budget) : [];
   let firstInputRow = 0;
   let nextId = BigInt(base.nextId);
@@ -48,7 +52,8 @@ export function planBuild(base: Manifest, input: BuildInput, budget: BuildBudget
   return { trains, ranges, trainingRanges, hasIds: input.hasIds };
 }
 
-function shouldTrain({ settings, model, segments }: Manifest, input: BuildInput): boolean {
+function shouldTrain(base: Manifest, input: BuildInput): boolean {
+  const { model, segments } = base;
   if (!model) return true;
   if (input.trainingRanges.length > 0) {
     if (keepsVectors(segments)) return true;
@@ -57,8 +62,13 @@ function shouldTrain({ settings, model, segments }: Manifest, input: BuildInput)
       "a codes-only collection cannot be trained again, as its rows cannot be encoded again; leave out the training file",
     );
   }
-  if (!keepsVectors(segments) || settings.index === "Flat") return false;
-  const rows = liveRowsOf(segments) + countRows(input.ranges);
+  return (
+    keepsVectors(segments) && hasOutgrownModel(base, liveRowsOf(segments) + countRows(input.ranges))
+  );
+}
+
+export function hasOutgrownModel({ settings, model }: Manifest, rows: number): boolean {
+  if (!model || settings.index === "Flat") return false;
   if (model.spec === "Flat") return rows >= leastRowsFor(settings);
   if (rows < OUTGROWN_FACTOR * model.trainedRows) return false;
   const { usefulRows } = describeSpec(model.spec, settings.dimension, settings.metric);

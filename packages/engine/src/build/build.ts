@@ -9,20 +9,21 @@ import type { Calibration, Manifest, ModelEntry, SegmentEntry } from "../catalog
 import { keepsVectors, liveRowsOf } from "../catalog/manifest.ts";
 import { loadModel } from "../catalog/open-index.ts";
 import { mapInTurns } from "../promises.ts";
+import { groupBySize } from "./budget.ts";
 import type { BuildPlan } from "./build-plan.ts";
 import { type BuildWork, runAlone, runTogether } from "./builder.ts";
-import { readCalibration } from "./calibrate-task.ts";
+import { type CalibrateTask, readCalibration } from "./calibrate-task.ts";
 import { type DedupeTask, readDeduped } from "./dedupe-task.ts";
 import { countRows, type NumberedRange } from "./input-range.ts";
 import { type MapTask, type Piece, readPieces } from "./map-task.ts";
-import { groupPieces, type ReduceTask, readSegmentOutline } from "./reduce-task.ts";
+import { type ReduceTask, readSegmentOutlines } from "./reduce-task.ts";
 import type { TruthTask } from "./truth-task.ts";
 
 export interface BuildJob {
   base: Manifest;
-  /** The number that the new manifest is to have. */
-  generation: number;
   plan: BuildPlan;
+  /** For writes from the log: the ids whose earlier rows go. No id is twice in the input. */
+  touchedKey?: string;
   seed: number;
 }
 
@@ -33,7 +34,8 @@ const RECALIBRATE_GROWTH = 1.25;
 
 export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
   const { base, plan } = job;
-  const model = plan.trains || !base.model ? await train(work, job) : base.model;
+  const model = plan.trains && plan.ranges.length > 0 ? await train(work, job) : base.model;
+  if (!model) return base;
   const { dimension, metric } = base.settings;
   const maps = mapTasks(work, job, model.key, describeSpec(model.spec, dimension, metric));
   await runTogether(work, maps, {
@@ -42,34 +44,58 @@ export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
     sizes: maps.map(({ range }) => range.rows),
   });
   const added = await reduce(work, job, maps);
+  const { segments, truths } = await dedupe(
+    work,
+    job,
+    model.key,
+    added.segments,
+    maps.flatMap(({ truth }) => (truth ? [truth] : [])),
+  );
 
-  let segments = plan.trains ? added.segments : [...base.segments, ...added.segments];
-  let truths = maps.flatMap(({ truth }) => (truth ? [truth] : []));
-  if (plan.hasIds) {
-    const task: DedupeTask = {
-      kind: "dedupe",
-      output: work.keys.deduped,
-      modelKey: model.key,
-      segments: segments.map((segment, index) => ({ ...segment, maskKey: work.keys.mask(index) })),
-      ranges: truths.map(({ range }, index) => ({
-        ...range,
-        listKey: work.keys.replaced(index).list,
-      })),
-    };
-    await runAlone(work, task);
-    const deduped = await readDeduped(work.store, task);
-    segments = deduped.segments;
-    truths = await mendTruths(work, truths, deduped.rangesWithReplaced);
-  }
-
-  const raisesId = base.settings.idType === "uint64" && added.highestId >= BigInt(base.nextId);
+  const raisesId =
+    base.settings.idType === "uint64" && maps.length > 0 && added.highestId >= BigInt(base.nextId);
+  const nextId = raisesId ? String(added.highestId + 1n) : base.nextId;
+  // The next rows may be nothing like those that are gone.
+  if (segments.length === 0)
+    return { ...base, nextId, segments, model: undefined, calibration: undefined };
+  const manifest = { ...base, nextId, model, segments };
+  if (!plan.trains)
+    return job.touchedKey || !hasGrown(manifest)
+      ? manifest
+      : { ...manifest, calibration: await calibrate(work, manifest, { seed: job.seed }) };
+  const truthKeys = truths.map(({ output }) => output);
+  const calibration = await calibrate(work, manifest, {
+    queriesKey: work.keys.queries,
+    truthKeys,
+    seed: job.seed,
+  });
   return {
-    settings: base.settings,
-    nextId: raisesId ? String(added.highestId + 1n) : base.nextId,
-    model,
-    segments,
-    calibration: await calibrate(work, job, model, segments, truths),
+    ...manifest,
+    model: { ...model, builtRows: liveRowsOf(segments), distortion: calibration?.distortion },
+    calibration,
   };
+}
+
+/** Measures recall and drift again on the rows. A tuned calibration stands while the size is like. */
+export async function recalibrate(work: BuildWork, manifest: Manifest): Promise<Manifest> {
+  const [old, fresh] = [manifest.calibration, await calibrate(work, manifest, { seed: 0 })];
+  const stands =
+    fresh &&
+    old?.source === "queries" &&
+    !hasGrown(manifest) &&
+    fresh.rows * RECALIBRATE_GROWTH > old.rows;
+  return {
+    ...manifest,
+    calibration: stands ? { ...old, changes: fresh.changes, distortion: fresh.distortion } : fresh,
+  };
+}
+
+function hasGrown({ calibration, segments }: Manifest): boolean {
+  return (
+    calibration !== undefined &&
+    keepsVectors(segments) &&
+    liveRowsOf(segments) >= RECALIBRATE_GROWTH * calibration.rows
+  );
 }
 
 async function train(work: BuildWork, { base, plan, seed }: BuildJob): Promise<ModelEntry> {
@@ -84,11 +110,14 @@ async function train(work: BuildWork, { base, plan, seed }: BuildJob): Promise<M
     sampleBytes: work.budget.sampleBytes,
     seed,
   });
+  const { spec, cellCount } = (await loadModel(work, keys.model)).traits;
   return {
     key: keys.model,
     sizeBytes: (await work.store.size(keys.model)) ?? 0,
-    spec: (await loadModel(work, keys.model)).traits.spec,
+    spec,
+    cells: cellCount,
     trainedRows: Math.max(countRows(plan.ranges), countRows(plan.trainingRanges)),
+    builtRows: countRows(plan.ranges),
   };
 }
 
@@ -123,7 +152,7 @@ function mapTasks(
 
 async function reduce(
   work: BuildWork,
-  { base, generation }: BuildJob,
+  { base, plan }: BuildJob,
   maps: readonly MapTask[],
 ): Promise<{ segments: SegmentEntry[]; highestId: bigint }> {
   const { store, budget, keys } = work;
@@ -137,7 +166,11 @@ async function reduce(
   const tasks = byPartition
     .flatMap((all, partition) => {
       const shard = Math.floor((partition * base.settings.shards) / partitions);
-      return groupPieces(all, 1.5 * budget.segmentBytes).map((pieces) => ({ pieces, shard }));
+      // One segment, unless it has many more rows than the sample foretold, as when one cell holds most.
+      const filled = all.filter(({ length }) => length > 0);
+      return groupBySize(filled, 1.5 * budget.segmentBytes, ({ length }) => length).map(
+        (pieces) => ({ pieces, shard }),
+      );
     })
     .map(
       (group, index): ReduceTask => ({
@@ -145,19 +178,49 @@ async function reduce(
         output: keys.outlineOfSegment(index),
         segmentKey: keys.segment(index),
         modelKey,
+        loose: !plan.trains,
         ...group,
       }),
     );
   const sizes = tasks.map(({ pieces }) => pieces.reduce((bytes, { length }) => bytes + length, 0));
   await runTogether(work, tasks, { step: "reduce", unit: "bytes", sizes });
 
-  const outlines = await mapInTurns(tasks, (task) => readSegmentOutline(store, task));
+  const outlines = await readSegmentOutlines(store, tasks);
   return {
-    segments: outlines.map(({ entry }) => ({ ...entry, generation })),
+    segments: outlines.map(({ entry }) => entry),
     highestId:
       BigUint64Array.from(outlines, ({ highestId }) => BigInt(highestId))
         .sort()
         .at(-1) ?? 0n,
+  };
+}
+
+/** Gives all the segments of the new manifest, with the rows hidden that the input replaces. */
+async function dedupe(
+  work: BuildWork,
+  { base, plan, touchedKey }: BuildJob,
+  modelKey: string,
+  added: SegmentEntry[],
+  truths: TruthTask[],
+): Promise<{ segments: SegmentEntry[]; truths: TruthTask[] }> {
+  const { keys } = work;
+  const older = plan.trains ? [] : base.segments;
+  const [asked, untouched] = touchedKey ? [older, added] : [[...older, ...added], []];
+  if (!plan.hasIds || asked.length === 0) return { segments: [...older, ...added], truths };
+  const task: DedupeTask = {
+    kind: "dedupe",
+    output: keys.deduped,
+    modelKey,
+    segments: asked.map((segment, index) => ({ ...segment, maskKey: keys.mask(index) })),
+    older: older.length,
+    touchedKey,
+    ranges: truths.map(({ range }, index) => ({ ...range, listKey: keys.replaced(index).list })),
+  };
+  await runAlone(work, task);
+  const { segments, rangesWithReplaced } = await readDeduped(work.store, task);
+  return {
+    segments: [...segments, ...untouched],
+    truths: await mendTruths(work, truths, rangesWithReplaced),
   };
 }
 
@@ -172,32 +235,25 @@ async function mendTruths(
     return stale.includes(index) ? { ...task, output: truth, replacedKey: list } : task;
   });
   const tasks = mended.filter(({ replacedKey }) => replacedKey);
-  if (tasks.length > 0)
-    await runTogether(work, tasks, { step: "calibrate", unit: "steps", sizes: tasks.map(() => 1) });
+  await runTogether(work, tasks, { step: "calibrate", unit: "steps", sizes: tasks.map(() => 1) });
   return mended;
 }
 
-async function calibrate(
+/** `undefined` if every search is exact. */
+export async function calibrate(
   work: BuildWork,
-  { base, plan, seed }: BuildJob,
-  model: ModelEntry,
-  segments: readonly SegmentEntry[],
-  truths: readonly TruthTask[],
+  { model, segments, log }: Manifest,
+  how: Pick<CalibrateTask, "queriesKey" | "truthKeys" | "seed">,
 ): Promise<Calibration | undefined> {
-  const { keys } = work;
-  if (model.spec === "Flat") return undefined;
-  if (!plan.trains && base.calibration) {
-    const grown = liveRowsOf(segments) >= RECALIBRATE_GROWTH * base.calibration.rows;
-    if (!grown || !keepsVectors(segments)) return base.calibration;
-  }
+  if (!model || model.spec === "Flat") return undefined;
+  const output = work.keys.calibration;
   await runAlone(work, {
     kind: "calibrate",
-    output: keys.calibration,
+    output,
     modelKey: model.key,
     segments,
-    queriesKey: plan.trains ? keys.queries : undefined,
-    truthKeys: truths.map(({ output }) => output),
-    seed,
+    changes: log.changes,
+    ...how,
   });
-  return readCalibration(work.store, keys.calibration);
+  return readCalibration(work.store, output);
 }

@@ -13,6 +13,13 @@ export interface Builder extends Environment {
 /** A builder at work on one change. */
 export interface BuildWork extends Builder, TaskOptions {
   keys: BuildKeys;
+  /** For what depends on when it is asked: every run of a job gets the first run's answer. */
+  remember<T>(key: string, decide: () => Promise<T>): Promise<T>;
+}
+
+/** A part of a change with keys of its own. */
+export function stageOf(work: BuildWork, stage: string): BuildWork {
+  return { ...work, keys: work.keys.within(stage) };
 }
 
 /** Runs one task, whose progress is the step's. */
@@ -21,10 +28,10 @@ export function runAlone({ runner, signal, onProgress }: BuildWork, task: Task):
 }
 
 /** Runs tasks that are independent of each other, and reports their progress as one. */
-export function runTogether(
+export async function runTogether(
   { runner, signal, onProgress }: BuildWork,
   tasks: readonly Task[],
   tally: Pick<Progress, "step" | "unit"> & { sizes: readonly number[] },
 ): Promise<void> {
-  return runner.run({ tasks, tally }, { signal, onProgress });
+  if (tasks.length > 0) await runner.run({ tasks, tally }, { signal, onProgress });
 }

@@ -3,6 +3,7 @@ import type { SegmentSet } from "@nearfield/native";
 import type { ObjectStore } from "@nearfield/store";
 import { calibrate } from "../calibration/calibrate.ts";
 import { CALIBRATION_QUERIES, depthsFor, mergeNeighbours } from "../calibration/truth.ts";
+import { sha256 } from "../catalog/document.ts";
 import type { Calibration } from "../catalog/manifest.ts";
 import { loadModel, type SegmentLocation, withSegments } from "../catalog/open-index.ts";
 import type { TaskContext } from "../environment.ts";
@@ -20,27 +21,39 @@ export interface CalibrateTask {
   queriesKey?: string;
   /** Exact neighbours in each range of the input, if the segments keep no vectors. */
   truthKeys?: readonly string[];
+  /** `log.changes` of the manifest. */
+  changes: number;
   seed: number;
 }
 
 export async function runCalibrate(task: CalibrateTask, context: TaskContext): Promise<void> {
   const { store, signal, onProgress } = context;
   const model = await loadModel(context, task.modelKey);
-  const calibration = await withSegments(context, model, task.segments, async (segments) => {
-    const queries = task.queriesKey
-      ? await readRows(store, task.queriesKey)
-      : await drawStored(segments, task.seed);
-    let truths: BatchResult[] | undefined;
-    for (const key of task.truthKeys ?? []) {
-      truths = await mergeNeighbours(
-        context.runtime,
-        depthsFor(queries, segments.liveRows),
-        truths ?? [],
-        await readResults(store, key),
-      );
-    }
-    return calibrate(segments, queries, { truths, signal, onProgress });
-  });
+  const calibration = await withSegments(
+    context,
+    model,
+    task.segments,
+    async (segments): Promise<Calibration> => {
+      const queries = task.queriesKey
+        ? await readRows(store, task.queriesKey)
+        : await drawStored(segments, task.seed);
+      let truths: BatchResult[] | undefined;
+      for (const key of task.truthKeys ?? []) {
+        truths = await mergeNeighbours(
+          context.runtime,
+          depthsFor(queries, segments.liveRows),
+          truths ?? [],
+          await readResults(store, key),
+        );
+      }
+      return {
+        id: sha256(task.output).slice(0, 16),
+        changes: task.changes,
+        distortion: await model.distortion(queries.vectors),
+        ...(await calibrate(segments, queries, { truths, signal, onProgress })),
+      };
+    },
+  );
   await writeValue(store, task.output, calibration);
 }
 

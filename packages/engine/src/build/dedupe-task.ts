@@ -1,10 +1,11 @@
 import { bytesOf } from "@nearfield/common";
+import type { SegmentSet } from "@nearfield/native";
 import type { ObjectStore } from "@nearfield/store";
 import { sha256 } from "../catalog/document.ts";
 import type { SegmentEntry } from "../catalog/manifest.ts";
 import { loadModel, withSegments } from "../catalog/open-index.ts";
 import type { TaskContext } from "../environment.ts";
-import { readValue, writeValue } from "./scratch-format.ts";
+import { readIds, readValue, writeValue } from "./scratch-format.ts";
 
 /** Of the rows that share an id, hides all but the last written, and writes `Deduped`. */
 export interface DedupeTask {
@@ -13,6 +14,10 @@ export interface DedupeTask {
   modelKey: string;
   /** Each with the key for its new mask. */
   segments: readonly (SegmentEntry & { maskKey: string })[];
+  /** How many of them, from the first, are older than the input. */
+  older: number;
+  /** If given, the ids to hide are these, and the segments are only the older ones. */
+  touchedKey?: string;
   /** Ranges of the input that want a list of their replaced rows. */
   ranges: readonly { firstInputRow: number; rows: number; listKey: string }[];
 }
@@ -25,11 +30,10 @@ export interface Deduped {
 }
 
 export async function runDedupe(task: DedupeTask, context: TaskContext): Promise<void> {
-  const { store, signal } = context;
+  const { store } = context;
   const model = await loadModel(context, task.modelKey);
-  const generations = task.segments.map((segment) => segment.generation);
   const masks = await withSegments(context, model, task.segments, (set) =>
-    set.hideReplaced(generations, { signal }),
+    masksOf(set, task, context),
   );
 
   const masked: SegmentEntry[] = [];
@@ -54,6 +58,20 @@ export async function runDedupe(task: DedupeTask, context: TaskContext): Promise
     }),
   );
   await writeValue(store, task.output, deduped);
+}
+
+async function masksOf(
+  set: SegmentSet,
+  task: DedupeTask,
+  { store, signal }: TaskContext,
+): Promise<Uint16Array[]> {
+  if (!task.touchedKey)
+    return set.hideReplaced(
+      task.segments.map((_, index) => Number(index >= task.older)),
+      { signal },
+    );
+  const derived = await set.derive({ hideIds: await readIds(store, task.touchedKey) }, { signal });
+  return derived.masks().finally(() => derived.close());
 }
 
 export function readDeduped(store: ObjectStore, task: DedupeTask): Promise<Deduped> {

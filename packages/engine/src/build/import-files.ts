@@ -1,12 +1,12 @@
-import type { ImportResult } from "@nearfield/common";
 import { invalid } from "@nearfield/common";
 import type { Head } from "../catalog/catalog.ts";
 import { emptyManifest, keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
 import { build } from "./build.ts";
 import { OUTGROWN_FACTOR, planBuild } from "./build-plan.ts";
-import type { Builder } from "./builder.ts";
-import { type ChangeOptions, makeChange } from "./change.ts";
+import { type Builder, type BuildWork, stageOf } from "./builder.ts";
+import { type ChangeOptions, makeChange, type Proposal } from "./change.ts";
+import { foldLog } from "./fold.ts";
 import { readImport } from "./import-input.ts";
 import type { ImportRequest } from "./import-request.ts";
 import { countRows } from "./input-range.ts";
@@ -16,13 +16,19 @@ export function importFiles(
   builder: Builder,
   request: ImportRequest,
   options: ChangeOptions,
-): Promise<ImportResult> {
-  const { signal, onProgress } = options;
-  return makeChange(builder.store, request.collection, options, async (head, keys) => {
-    const work = { ...builder, keys, signal, onProgress };
-    const input = await readImport(work, head, request);
-    const base = head.manifest ?? emptyManifest(input.settings);
-    let manifest = base;
+): Promise<Head> {
+  const propose = async (head: Head, work: BuildWork): Promise<Proposal> => {
+    // The files come after every write that was acknowledged before the import began.
+    const folded = head.manifest && (await foldLog(stageOf(work, "log"), head.manifest));
+    const input = await readImport(work, { ...head, manifest: folded }, request);
+    const before = folded ?? emptyManifest(input.settings, head.number + 1);
+    const rows = countRows(input.ranges);
+    const base = {
+      ...before,
+      attributes: [...input.schema],
+      log: { ...before.log, changes: before.log.changes + rows },
+    };
+    let manifest: Manifest = base;
     if (input.ranges.length > 0 || input.trainingRanges.length > 0) {
       const plan = planBuild(base, input, builder.budget);
       if (plan.ranges.length === 0) {
@@ -30,16 +36,16 @@ export function importFiles(
           "there are no rows to encode, so the training file would go unused; import rows with it",
         );
       }
-      manifest = await build(work, { base, generation: head.number + 1, plan, seed: request.seed });
+      manifest = await build(work, { base, plan, seed: request.seed });
     }
-    const rows = countRows(input.ranges);
     return {
       manifest,
       rows,
       replaced: liveRowsOf(base.segments) + rows - liveRowsOf(manifest.segments),
       warnings: [...input.warnings, ...warningsAbout(head, manifest)],
     };
-  });
+  };
+  return makeChange(builder, { name: request.collection, rank: "data", propose }, options);
 }
 
 function warningsAbout(

@@ -1,6 +1,6 @@
 // Reads an import's files, and checks that they fit each other and the collection.
 
-import { invalid, show } from "@nearfield/common";
+import { extendBySchema, invalid, type Schema, show } from "@nearfield/common";
 import type { ReadOptions } from "@nearfield/formats";
 import type { Head } from "../catalog/catalog.ts";
 import type { Settings } from "../catalog/manifest.ts";
@@ -16,6 +16,8 @@ import { leastRowsFor } from "./train-task.ts";
 
 export interface ImportInput extends BuildInput {
   settings: Settings;
+  /** The collection's, with the files'. */
+  schema: Schema;
   warnings: string[];
 }
 
@@ -32,15 +34,28 @@ export async function readImport(
   const { files, settings: asked, idColumn, vectorColumn } = request;
   const read = reader(work);
   let settings = head.manifest?.settings;
+  let schema: Schema = head.manifest?.attributes ?? [];
   if (settings) checkUnchanged(head.name, settings, asked);
 
   // The first file with a dimension decides the settings, and so how the others' ids are read.
   const outlines: FileOutline[] = [];
   while (outlines.length < files.length) {
     const next = files.slice(outlines.length, settings ? undefined : outlines.length + 1);
-    const options = { idColumn, vectorColumn, idType: settings?.idType ?? asked.idType };
+    const attributeTypes = {
+      ...Object.fromEntries(
+        schema.map(({ name, type }) => [name, type === "integer" ? "float" : type]),
+      ),
+      ...request.attributeTypes,
+    };
+    const options = {
+      idColumn,
+      vectorColumn,
+      attributeTypes,
+      idType: settings?.idType ?? asked.idType,
+    };
     for (const outline of await read(next, { options, dimension: settings?.dimension })) {
       outlines.push(outline);
+      schema = extendBySchema(schema, outline.schema, outline.name);
       const { dimension, metric, idType } = outline;
       if (dimension === 0) continue;
       settings ??= newSettings({
@@ -68,6 +83,7 @@ export async function readImport(
   }
   return {
     settings,
+    schema,
     ranges: filled.flatMap((file) => file.ranges),
     trainingRanges: await readTraining(read, request.trainingFiles, settings, {
       idColumn,
@@ -109,8 +125,8 @@ async function readTraining(
   if (files.length === 0) return [];
   // The column options describe the files to import. They apply here only if they are needed.
   const outlines = await read(files, {
-    options: {},
-    fallbackOptions: columns,
+    options: { attributes: false },
+    fallbackOptions: { ...columns, attributes: false },
     dimension: settings.dimension,
   });
   for (const outline of outlines) checkDimension(outline, settings, "the input");
@@ -154,7 +170,9 @@ function warningsAbout({ name, otherColumns, metric }: FileOutline, settings: Se
   if (otherColumns.length > 0) {
     const shown = otherColumns.slice(0, 8).map(show).join(", ");
     const rest = otherColumns.length > 8 ? ` and ${otherColumns.length - 8} more` : "";
-    warnings.push(`${name}: only ids and vectors are stored, not ${shown}${rest}`);
+    warnings.push(
+      `${name}: no attribute can hold ${shown}${rest}, which ${otherColumns.length > 1 ? "are" : "is"} left out`,
+    );
   }
   if (metric && metric !== settings.metric) {
     warnings.push(

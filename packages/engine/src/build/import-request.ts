@@ -1,4 +1,5 @@
 import {
+  ATTRIBUTE_TYPES,
   checkImportSettings,
   ID_TYPES,
   type ImportOptions,
@@ -21,6 +22,7 @@ export const importSettingsSchema = z.object({
   }),
   idColumn: z.optional(z.string()),
   vectorColumn: z.optional(z.string()),
+  attributeTypes: z.optional(z.record(z.string(), z.enum(ATTRIBUTE_TYPES))),
   seed: z.int(),
 });
 

@@ -88,9 +88,9 @@ async function openRange(
     const segments = await openSegments(environment, model, [source.segment]);
     return {
       async read(offset, count) {
-        const { ids, vectors } = await segments.readRows(start + offset, count);
+        const { ids, vectors, attributes } = await segments.readRows(start + offset, count);
         if (!vectors) throw new NearfieldError("data_loss", `${name} has lost its vectors`);
-        return { count, dimension: model.traits.dimension, vectors, ids };
+        return { count, dimension: model.traits.dimension, vectors, ids, attributes };
       },
       close: () => segments.close(),
     };

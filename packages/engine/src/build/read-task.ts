@@ -1,8 +1,10 @@
 import {
+  extendSchema,
   hasCode,
   type IdType,
   type Metric,
   type RowBatch,
+  type Schema,
   throwIfCancelled,
   VECTOR_ARRAYS,
 } from "@nearfield/common";
@@ -38,16 +40,26 @@ export interface FileOutline {
   idType?: IdType;
   metric?: Metric;
   otherColumns: readonly string[];
+  schema: Schema;
   ranges: InputRange[];
 }
 
 export async function runRead(task: ReadTask, context: TaskContext): Promise<void> {
   const { file, options } = await openWithEither(task, context.store);
   try {
-    const { name, dimension, idType, metric, otherColumns } = file;
+    const { name, dimension, idType, metric } = file;
     const isWanted = dimension === (task.dimension ?? dimension);
-    const ranges = isWanted ? await rangesOf(task, file, options, context) : [];
-    const outline: FileOutline = { name, dimension, idType, metric, otherColumns, ranges };
+    const contents = isWanted
+      ? await contentsOf(task, file, options, context)
+      : { ranges: [], schema: [] };
+    const outline: FileOutline = {
+      name,
+      dimension,
+      idType,
+      metric,
+      otherColumns: file.otherColumns,
+      ...contents,
+    };
     await writeValue(context.store, task.output, outline);
   } finally {
     await file.close();
@@ -72,21 +84,25 @@ async function openWithEither(
   });
 }
 
-async function rangesOf(
+async function contentsOf(
   task: ReadTask,
   file: VectorFile,
   { vectorColumn }: ReadOptions,
   { store, signal, onProgress }: TaskContext,
-): Promise<InputRange[]> {
+): Promise<Pick<FileOutline, "ranges" | "schema">> {
   const { name, dimension } = file;
   const rowBytes = dimension * VECTOR_ARRAYS[file.elementType].BYTES_PER_ELEMENT;
   const step = rowsPerRange(task.rangeBytes, rowBytes);
   if (file.readRows && file.rowCount !== undefined) {
     const source = { kind: "file", file: task.file, vectorColumn } as const;
-    return splitRange({ source, name, start: 0, rows: file.rowCount, rowBytes }, step);
+    return {
+      ranges: splitRange({ source, name, start: 0, rows: file.rowCount, rowBytes }, step),
+      schema: [],
+    };
   }
 
   const ranges: InputRange[] = [];
+  let schema: Schema = [];
   let waiting: RowBatch[] = [];
   let [start, done] = [0, 0];
   const stage = async (): Promise<void> => {
@@ -98,6 +114,7 @@ async function rangesOf(
   // Small batches, because parsing is slow, and progress and cancellation wait for each.
   for await (const batch of file.batches(Math.ceil(step / 16))) {
     throwIfCancelled(signal);
+    schema = extendSchema(schema, batch.attributes, (row) => `${name}: row ${done + row}`);
     waiting.push(batch);
     done += batch.count;
     const total = file.rowCount ?? Math.round(done / Math.max(file.fractionRead(), 1e-6));
@@ -105,5 +122,5 @@ async function rangesOf(
     if (done - start >= step) await stage();
   }
   if (done > start) await stage();
-  return ranges;
+  return { ranges, schema };
 }

@@ -7,36 +7,57 @@ import { mapInTurns } from "../promises.ts";
 import type { Piece } from "./map-task.ts";
 import { readValue, writeValue } from "./scratch-format.ts";
 
-/** Merges one partition's pieces of the runs into a segment, and then writes its `SegmentOutline`. */
-export interface ReduceTask {
-  kind: "reduce";
+/** Writes a segment, if it has rows, and then its `SegmentOutline` as the output. */
+export interface SegmentTask {
   output: string;
   segmentKey: string;
   shard: number;
+  loose: boolean;
   modelKey: string;
+}
+
+/** Merges one partition's pieces of the runs into a segment. */
+export interface ReduceTask extends SegmentTask {
+  kind: "reduce";
   pieces: readonly Piece[];
 }
 
 export interface SegmentOutline {
-  entry: Omit<SegmentEntry, "generation">;
+  entry: SegmentEntry;
   /** In decimal. */
   highestId: string;
 }
 
 export async function runReduce(task: ReduceTask, context: TaskContext): Promise<void> {
-  const { segmentKey: key, shard } = task;
-  const { bytes, highestId, ...facts } = await merge(task, context);
-  // If an earlier run wrote it, that has the same bytes: merging does no arithmetic.
-  await context.store.create(key, bytes);
-  const outline: SegmentOutline = {
-    entry: { key, shard, sizeBytes: bytes.length, ...facts },
-    highestId: String(highestId),
-  };
-  await writeValue(context.store, task.output, outline);
+  await writeSegment(context.store, task, await merge(task, context));
 }
 
-export function readSegmentOutline(store: ObjectStore, task: ReduceTask): Promise<SegmentOutline> {
-  return readValue(store, task.output);
+export async function writeSegment(
+  store: ObjectStore,
+  task: SegmentTask,
+  merged: MergedSegment | undefined,
+): Promise<void> {
+  if (!merged) return writeValue(store, task.output, null);
+  const { segmentKey: key, shard, loose } = task;
+  const { bytes, highestId, ...facts } = merged;
+  // If an earlier run wrote it, that has the same bytes: merging does no arithmetic.
+  await store.create(key, bytes);
+  const outline: SegmentOutline = {
+    entry: { key, shard, loose, sizeBytes: bytes.length, ...facts },
+    highestId: String(highestId),
+  };
+  await writeValue(store, task.output, outline);
+}
+
+/** Of the segments that these tasks wrote. */
+export async function readSegmentOutlines(
+  store: ObjectStore,
+  tasks: readonly SegmentTask[],
+): Promise<SegmentOutline[]> {
+  const outlines = await mapInTurns(tasks, ({ output }) =>
+    readValue<SegmentOutline | null>(store, output),
+  );
+  return outlines.filter((outline) => outline !== null);
 }
 
 /** A function of its own, so that the pieces are garbage before the segment is written. */
@@ -47,22 +68,4 @@ async function merge(task: ReduceTask, context: TaskContext): Promise<MergedSegm
     `a run for ${task.segmentKey}`,
     model.mergePieces(pieces, { signal: context.signal }),
   );
-}
-
-/**
- * Groups a partition's pieces into segments. There is one, unless the partition has many more rows
- * than the sample foretold, as when one cell holds most of them.
- */
-export function groupPieces(pieces: readonly Piece[], mostBytes: number): Piece[][] {
-  const groups: Piece[][] = [];
-  let room = 0;
-  for (const piece of pieces.filter(({ length }) => length > 0)) {
-    if (piece.length > room) {
-      groups.push([]);
-      room = mostBytes;
-    }
-    groups.at(-1)?.push(piece);
-    room -= piece.length;
-  }
-  return groups;
 }

@@ -74,7 +74,9 @@ export async function drawSample(
     await withRange(environment, range, async (reader) => {
       const whole = isDense ? await reader.read(0, range.rows) : undefined;
       const take = async (wanted: Uint32Array): Promise<RowBatch> => {
-        const rows = whole ? pickRows(whole, wanted) : await readRuns(reader, wanted, dimension);
+        const rows = whole
+          ? pickRows({ ...whole, attributes: undefined }, wanted)
+          : await readRuns(reader, wanted, dimension);
         const check = environment.runtime.checkRows(rows, request.metric);
         await namingRows(check, (row) => rowName(range, wanted[row] ?? 0));
         return rows;
@@ -127,5 +129,9 @@ async function readRuns(
     reads.push(reader.read(offset + 1 - runLength, runLength));
     runLength = 0;
   });
-  return joinRows(await allOrFirstError(reads), dimension);
+  const runs = await allOrFirstError(reads);
+  return joinRows(
+    runs.map((run) => ({ ...run, attributes: undefined })),
+    dimension,
+  );
 }

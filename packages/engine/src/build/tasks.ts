@@ -3,7 +3,9 @@
 
 import type { TaskContext } from "../environment.ts";
 import { type CalibrateTask, runCalibrate } from "./calibrate-task.ts";
+import { type CompactTask, runCompact } from "./compact-task.ts";
 import { type DedupeTask, runDedupe } from "./dedupe-task.ts";
+import { type FoldTask, runFold } from "./fold-task.ts";
 import { type MapTask, runMap } from "./map-task.ts";
 import { type ReadTask, runRead } from "./read-task.ts";
 import { type ReduceTask, runReduce } from "./reduce-task.ts";
@@ -11,7 +13,15 @@ import { runTrain, type TrainTask } from "./train-task.ts";
 import { runTruth, type TruthTask } from "./truth-task.ts";
 
 export type Task =
-  ReadTask | TrainTask | MapTask | ReduceTask | DedupeTask | TruthTask | CalibrateTask;
+  | ReadTask
+  | TrainTask
+  | MapTask
+  | ReduceTask
+  | DedupeTask
+  | TruthTask
+  | CalibrateTask
+  | FoldTask
+  | CompactTask;
 
 /** Resolves to false if it was skipped. */
 export async function runTask(task: Task, context: TaskContext): Promise<boolean> {
@@ -34,6 +44,10 @@ function writeOutput(task: Task, context: TaskContext): Promise<void> {
       return runMap(task, context);
     case "reduce":
       return runReduce(task, context);
+    case "fold":
+      return runFold(task, context);
+    case "compact":
+      return runCompact(task, context);
     case "calibrate":
       return runCalibrate(task, context);
   }

@@ -2,10 +2,10 @@
 // neighbours of its calibration queries.
 
 import type { Metric, RowBatch } from "@nearfield/common";
-import { Model, SegmentSet } from "@nearfield/native";
+import { SegmentSet } from "@nearfield/native";
 import { depthsFor, exactNeighbours } from "../calibration/truth.ts";
 import type { TaskContext } from "../environment.ts";
-import { sliceRows } from "../row-batches.ts";
+import { flatModel } from "../query/flat-model.ts";
 import { type NumberedRange, numberedId, withRange } from "./input-range.ts";
 import { readRows, readValue, writeResults } from "./scratch-format.ts";
 
@@ -43,19 +43,18 @@ export async function writeTruth(
   for (const row of task.replacedKey ? await readValue<number[]>(store, task.replacedKey) : []) {
     hidden[row >> 4] = (hidden[row >> 4] ?? 0) | (1 << (row & 15));
   }
-  const untrained = { spec: "Flat", metric: task.metric, seed: 0 };
-  const flat = await Model.load(
-    runtime,
-    await Model.train(runtime, sliceRows(rows, 0, 0), untrained),
-  );
+  const flat = await flatModel(runtime, rows.dimension, task.metric);
   // With one cell, the rows stay in their order.
-  const run = await flat.encodeRun(rows, {
-    firstId: numberedId(task.range, 0),
-    firstInputRow: 0,
-    keepVectors: true,
-    partitionEnds: [1],
-    signal,
-  });
+  const run = await flat.encodeRun(
+    { ...rows, attributes: undefined },
+    {
+      firstId: numberedId(task.range, 0),
+      firstInputRow: 0,
+      keepVectors: true,
+      partitionEnds: [1],
+      signal,
+    },
+  );
   const segments = await SegmentSet.open(flat, [{ name: task.output, file: run.bytes, hidden }]);
   try {
     const depths = depthsFor(await readRows(store, task.queriesKey), task.liveRows);

@@ -1,15 +1,16 @@
-import { type ImportResult, invalid, NearfieldError, type RowBatch } from "@nearfield/common";
+import { invalid, NearfieldError, type RowBatch } from "@nearfield/common";
 import { namingRows } from "@nearfield/native";
 import { CALIBRATION_QUERIES } from "../calibration/truth.ts";
-import { exists, noSuchCollection, type Snapshot } from "../catalog/catalog.ts";
+import { exists, type Head, noSuchCollection, type Version } from "../catalog/catalog.ts";
 import { uploadFolder } from "../catalog/keys.ts";
 import { keepsVectors } from "../catalog/manifest.ts";
 import type { Environment } from "../environment.ts";
 import { SeededRandom } from "../random.ts";
 import { pickRows } from "../row-batches.ts";
-import { type Builder, runAlone } from "./builder.ts";
-import { readCalibration } from "./calibrate-task.ts";
-import { type ChangeOptions, makeChange } from "./change.ts";
+import { calibrate } from "./build.ts";
+import type { Builder, BuildWork } from "./builder.ts";
+import { type ChangeOptions, makeChange, type Proposal } from "./change.ts";
+import { deleteUpload } from "./input-file.ts";
 import { writeRows } from "./scratch-format.ts";
 
 export interface TuneRequest {
@@ -25,7 +26,7 @@ function queriesKey(uploadId: string): string {
 /** Checks the queries, and stores as many as calibration uses. */
 export async function storeTuneQueries(
   { store, runtime }: Environment,
-  { manifest }: Snapshot,
+  { manifest }: Version,
   queries: RowBatch,
   uploadId: string,
 ): Promise<void> {
@@ -38,33 +39,27 @@ export async function storeTuneQueries(
 /** Replaces a collection's calibration by one measured on the stored queries. */
 export function tuneCollection(
   builder: Builder,
-  { collection, uploadId }: TuneRequest,
+  { collection: name, uploadId }: TuneRequest,
   options: ChangeOptions,
-): Promise<ImportResult> {
-  const { signal, onProgress } = options;
-  return makeChange(builder.store, collection, options, async (head, keys) => {
-    if (!exists(head)) throw noSuchCollection(builder.store, collection);
+): Promise<Head> {
+  const propose = async (head: Head, work: BuildWork): Promise<Proposal | undefined> => {
+    if (!exists(head)) throw noSuchCollection(builder.store, name);
     const { manifest } = head;
-    const nothingRead = { rows: 0, replaced: 0, warnings: [] };
-    if (!manifest.model || !manifest.calibration) return { manifest, ...nothingRead };
+    if (!manifest.calibration) return undefined;
     if (!keepsVectors(manifest.segments)) {
       throw new NearfieldError(
         "failed_precondition",
-        `collection "${collection}" is codes-only, so the true neighbours of new queries cannot be found; tune needs the original vectors`,
+        `collection "${name}" is codes-only, so the true neighbours of new queries cannot be found; tune needs the original vectors`,
       );
     }
-    await runAlone(
-      { ...builder, keys, signal, onProgress },
-      {
-        kind: "calibrate",
-        output: keys.calibration,
-        modelKey: manifest.model.key,
-        segments: manifest.segments,
-        queriesKey: queriesKey(uploadId),
-        seed: 0,
-      },
-    );
-    const calibration = await readCalibration(builder.store, keys.calibration);
-    return { manifest: { ...manifest, calibration }, ...nothingRead };
-  });
+    const tuned = await calibrate(work, manifest, { queriesKey: queriesKey(uploadId), seed: 0 });
+    // Drift is that of the rows, of which queries say nothing.
+    const { changes, distortion } = manifest.calibration;
+    return { manifest: { ...manifest, calibration: tuned && { ...tuned, changes, distortion } } };
+  };
+  const made = makeChange(builder, { name, rank: "data", propose }, options);
+  // A job keeps them until it has ended.
+  return options.job
+    ? made
+    : made.finally(() => deleteUpload(builder.store, uploadId).catch(() => {}));
 }

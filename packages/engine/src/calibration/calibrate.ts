@@ -22,7 +22,7 @@ export async function calibrate(
   segments: SegmentSet,
   queries: RowBatch,
   { truths, signal, onProgress }: CalibrateOptions,
-): Promise<Calibration> {
+): Promise<Pick<Calibration, "source" | "queries" | "rows" | "curves">> {
   const rows = segments.liveRows;
   const { hasRefiner, needsVectors, cellCount } = segments.model.traits;
   const depths = depthsFor(queries, rows);

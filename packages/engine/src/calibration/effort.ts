@@ -13,7 +13,11 @@ export interface Effort {
 /** When the target is out of reach, the last crumbs of recall are not worth a dearer search. */
 const NEGLIGIBLE_RECALL = 0.002;
 
-export function effortFor({ curves }: Calibration, k: number, target: number): Effort {
+export function effortFor(
+  { curves }: Pick<Calibration, "curves">,
+  k: number,
+  target: number,
+): Effort {
   const upper = curves.find((curve) => curve.k >= k) ?? curves.at(-1);
   const lower = curves.findLast((curve) => curve.k <= k) ?? upper;
   if (!lower || !upper) throw new RangeError("a calibration has at least one curve");

@@ -1,49 +1,57 @@
-// Safety rule: a collection changes only by creating its next manifest, and a manifest's number is
-// never freed. A writer that lost the race, however long it stalled, therefore always learns so.
+// Safety rule: a collection changes only by creating its next manifest. Garbage collection frees old
+// numbers, which a stalled writer could create again, so it first commits a floor, and a writer
+// checks the floor after it has created its number. The latest manifest is never deleted.
 
-import { isCollectionName, NearfieldError } from "@nearfield/common";
-import { commitNumber, numberedKey, type ObjectStore, readLatest } from "@nearfield/store";
+import { hasCode, isCollectionName, NearfieldError } from "@nearfield/common";
+import {
+  commitNumber,
+  numberedKey,
+  type ObjectEntry,
+  type ObjectStore,
+  readLatest,
+} from "@nearfield/store";
 import { COLLECTIONS, folderOf } from "./keys.ts";
-import { decodeManifest, encodeManifest, type Manifest } from "./manifest.ts";
+import { type Commit, decodeCommit, encodeCommit, type Manifest } from "./manifest.ts";
 
-/** The latest commit under a name. It has number 0 if there is none, and no manifest after a drop. */
-export interface Head {
+/** A commit under a name. It has number 0 if there is none, and no manifest after a drop. */
+export interface Head extends Commit {
   name: string;
   number: number;
-  manifest?: Manifest;
 }
 
-/** A collection as of one commit. It never changes. */
-export interface Snapshot extends Head {
+/** A collection as of one manifest, without the log that follows it. It never changes. */
+export interface Version extends Head {
   manifest: Manifest;
 }
 
-export function exists(head: Head): head is Snapshot {
+export function exists(head: Head): head is Version {
   return head.manifest !== undefined;
 }
 
-export async function readHead(store: ObjectStore, name: string): Promise<Head> {
-  const prefix = folderOf(name, "manifests");
-  const latest = await readLatest(store, prefix);
-  if (!latest) return { name, number: 0 };
-  const manifest = decodeManifest(latest.bytes, numberedKey(prefix, latest.number));
-  return { name, number: latest.number, manifest: manifest ?? undefined };
+function decode(name: string, number: number, bytes: Uint8Array): Head {
+  return { name, number, ...decodeCommit(bytes, numberedKey(folderOf(name, "manifests"), number)) };
 }
 
-export async function readSnapshot(store: ObjectStore, name: string): Promise<Snapshot> {
-  const head = await readHead(store, name);
-  if (exists(head)) return head;
-  throw noSuchCollection(store, name);
+/** The latest commit. It is cheaper to find, and is `known` itself, when none has followed that. */
+export async function readHead(store: ObjectStore, name: string, known?: Head): Promise<Head> {
+  const latest = await readLatest(store, folderOf(name, "manifests"), known?.number);
+  if (latest) return decode(name, latest.number, latest.bytes);
+  return known ?? { name, number: 0, floor: 0, committedAtMs: 0 };
 }
 
-/** `undefined` if that commit was a drop. */
-export async function readManifest(
+/** `undefined` if it may have been collected, for then it may also be a stalled writer's. */
+export async function readCommit(
   store: ObjectStore,
   name: string,
   number: number,
-): Promise<Manifest | undefined> {
-  const key = numberedKey(folderOf(name, "manifests"), number);
-  return decodeManifest(await store.read(key), key) ?? undefined;
+): Promise<Head | undefined> {
+  const bytes = await store
+    .read(numberedKey(folderOf(name, "manifests"), number))
+    .catch((error: unknown) => {
+      if (!hasCode(error, "not_found")) throw error;
+    });
+  const head = bytes ? decode(name, number, bytes) : undefined;
+  return head && (await readHead(store, name, head)).floor <= number ? head : undefined;
 }
 
 /** Some of them may have been dropped. */
@@ -51,35 +59,34 @@ export async function listCollectionNames(store: ObjectStore): Promise<string[]>
   return (await store.listFolders(COLLECTIONS)).filter(isCollectionName);
 }
 
-export async function readAllSnapshots(store: ObjectStore): Promise<Snapshot[]> {
-  const names = await listCollectionNames(store);
-  const heads: Head[] = [];
-  for (const name of names) heads.push(await readHead(store, name));
-  return heads.filter(exists);
-}
-
-/** Makes `manifest` the state after `base`. `undefined` if another writer got there first. */
-export async function commit(
+/** Makes `state` follow `base`. `undefined` if another writer got there first. */
+export async function commit<State extends Partial<Commit>>(
   store: ObjectStore,
-  base: Head,
-  manifest: Manifest,
-): Promise<Snapshot | undefined> {
+  base: Pick<Head, "name" | "number" | "floor">,
+  state: State,
+): Promise<(Head & State) | undefined> {
   const { name } = base;
   const number = base.number + 1;
-  const won = await commitNumber(
-    store,
-    folderOf(name, "manifests"),
-    number,
-    encodeManifest(manifest),
-  );
-  return won ? { name, number, manifest } : undefined;
+  const contents = { floor: base.floor, committedAtMs: Date.now(), ...state };
+  if (!(await commitNumber(store, folderOf(name, "manifests"), number, encodeCommit(contents))))
+    return undefined;
+  const head = { name, number, ...contents };
+  if ((await readHead(store, name, head)).floor > number) throw outcomeUnknown(name);
+  return head;
 }
 
-/** Every object of a collection but its manifests, whether one refers to it or not. */
-export async function listDataKeys(store: ObjectStore, name: string): Promise<string[]> {
+/** The number was below the floor once it had been created: it was either freed, or long since used. */
+export function outcomeUnknown(name: string): NearfieldError {
+  return new NearfieldError(
+    "unavailable",
+    `a change to collection "${name}" stalled for longer than garbage is kept, and may or may not have been made; try again`,
+  );
+}
+
+/** What builds have written for a collection, whether a manifest refers to it or not. */
+export async function listBuiltObjects(store: ObjectStore, name: string): Promise<ObjectEntry[]> {
   const kinds = ["builds", "segments", "models"] as const;
-  const lists = await Promise.all(kinds.map((kind) => store.list(folderOf(name, kind))));
-  return lists.flat().map((entry) => entry.key);
+  return (await Promise.all(kinds.map((kind) => store.list(folderOf(name, kind))))).flat();
 }
 
 const MOST_COMMIT_ATTEMPTS = 8;
@@ -88,32 +95,40 @@ const MOST_COMMIT_ATTEMPTS = 8;
 export async function untilCommitted<T>(
   name: string,
   attempt: () => Promise<T | undefined>,
+  most = MOST_COMMIT_ATTEMPTS,
 ): Promise<T> {
-  for (let attempts = 0; attempts < MOST_COMMIT_ATTEMPTS; attempts++) {
+  for (let attempts = 0; attempts < most; attempts++) {
     const result = await attempt();
     if (result !== undefined) return result;
   }
   throw new NearfieldError(
     "aborted",
-    `other writers changed collection "${name}" ${MOST_COMMIT_ATTEMPTS} times during this change, so it was not made; try again`,
+    `other writers changed collection "${name}" ${most} times during this change, so it was not made; try again`,
   );
 }
 
-/** Works without reading the manifest, so that a damaged collection can be dropped too. */
+/** A collection whose manifest is damaged can be dropped too. */
 export async function dropCollection(store: ObjectStore, name: string): Promise<void> {
-  const prefix = folderOf(name, "manifests");
-  const dropped = encodeManifest(null);
   const doomed = await untilCommitted(name, async () => {
-    const latest = await readLatest(store, prefix);
+    const latest = await readLatest(store, folderOf(name, "manifests"));
+    const number = latest?.number ?? 0;
+    let head: Head | undefined;
+    try {
+      head = latest && decode(name, number, latest.bytes);
+    } catch (error) {
+      if (!hasCode(error, "data_loss")) throw error;
+    }
     // Listed before the commit: whoever wrote these started from a manifest that it outdates, and
     // cannot commit them. What is written after it belongs to a new collection.
-    const keys = await listDataKeys(store, name);
-    const gone = !latest || Buffer.compare(latest.bytes, dropped) === 0;
-    if (gone && keys.length === 0) throw noSuchCollection(store, name);
-    const won = await commitNumber(store, prefix, (latest?.number ?? 0) + 1, dropped);
-    return won ? keys : undefined;
+    const objects = [
+      ...(await listBuiltObjects(store, name)),
+      ...(await store.list(folderOf(name, "log"))),
+    ];
+    const isGone = !latest || (head && !exists(head));
+    if (isGone && objects.length === 0) throw noSuchCollection(store, name);
+    return (await commit(store, { name, number, floor: head?.floor ?? number }, {})) && objects;
   });
-  await store.delete(doomed);
+  await store.delete(doomed.map(({ key }) => key));
 }
 
 export function noSuchCollection(store: ObjectStore, name: string): NearfieldError {

@@ -1,20 +1,27 @@
 import { type CollectionInfo, DEFAULT_K } from "@nearfield/common";
 import { effortFor } from "../calibration/effort.ts";
-import { paramNamesOf } from "../query/plan.ts";
-import type { Snapshot } from "./catalog.ts";
+import { backlogOf } from "../log/log-entry.ts";
+import type { Snapshot } from "../log/snapshot.ts";
+import { tokenOf } from "../log/token.ts";
+import { traitsOf } from "../query/params.ts";
 import { liveRowsOf, objectsOf } from "./manifest.ts";
 
-export function infoOf({ name, number, manifest }: Snapshot): CollectionInfo {
+/** `count` must be given if the snapshot has log entries. */
+export function infoOf(
+  snapshot: Snapshot,
+  count = liveRowsOf(snapshot.manifest.segments),
+): CollectionInfo {
+  const { name, manifest, entries, schema } = snapshot;
   const { settings, model, segments, calibration } = manifest;
-  const count = liveRowsOf(segments);
+  const backlog = backlogOf(entries);
   const hotBytes = segments.reduce(
     (bytes, segment) => bytes + segment.hotBytes,
-    model?.sizeBytes ?? 0,
+    (model?.sizeBytes ?? 0) + backlog.bytes,
   );
   const [elementType, otherType] = new Set(segments.map((segment) => segment.elementType));
   return {
     name,
-    snapshot: String(number),
+    snapshot: tokenOf(snapshot),
     count,
     dimension: settings.dimension,
     metric: settings.metric,
@@ -26,13 +33,19 @@ export function infoOf({ name, number, manifest }: Snapshot): CollectionInfo {
     shards: settings.shards,
     replicas: settings.replicas,
     segments: segments.length,
+    attributes: [...schema],
+    backlog: backlog.changes,
     bytesPerVector: count > 0 ? Math.round((100 * hotBytes) / count) / 100 : 0,
-    storedBytes: objectsOf(manifest).reduce((bytes, object) => bytes + object.sizeBytes, 0),
-    searchParams: paramNamesOf(manifest),
+    storedBytes: objectsOf(manifest).reduce(
+      (bytes, object) => bytes + object.sizeBytes,
+      backlog.bytes,
+    ),
+    searchParams: traitsOf(manifest).paramNames,
     calibration: calibration && {
       source: calibration.source,
       queries: calibration.queries,
       bestRecall: effortFor(calibration, DEFAULT_K, Number.POSITIVE_INFINITY).recall,
     },
+    measuredRecall: manifest.measuredRecall,
   };
 }

@@ -2,12 +2,12 @@ import { checkCollectionName, checkId } from "@nearfield/common";
 
 export const COLLECTIONS = "collections/";
 export const JOBS = "jobs/";
-const UPLOADS = "uploads/";
+export const UPLOADS = "uploads/";
 
 /** The prefix of one kind of a collection's objects. */
 export function folderOf(
   name: string,
-  kind: "manifests" | "models" | "segments" | "builds",
+  kind: "manifests" | "log" | "models" | "segments" | "builds" | "pins",
 ): string {
   return `${COLLECTIONS}${checkCollectionName(name)}/${kind}/`;
 }
@@ -20,53 +20,78 @@ export function uploadFolder(id: string): string {
   return `${UPLOADS}${checkId("an upload", id)}/`;
 }
 
+/** The build that wrote an object, from its key or from the name of its scratch folder. */
+export function buildOf(key: string): { base: number; suffix: string } | undefined {
+  const [, base, suffix] = /^(\d+)-([0-9a-f]{24})\b/.exec(key.split("/")[3] ?? key) ?? [];
+  return suffix ? { base: Number(base), suffix } : undefined;
+}
+
 /** The keys of what one build writes. Each follows from its task alone, so a retry finds it. */
 export class BuildKeys {
+  readonly #id: string;
+
+  /** `base` is the manifest that the build works from. A build may have several `stage`s. */
   constructor(
     readonly collection: string,
-    readonly buildId: string,
-  ) {}
+    private readonly base: number,
+    private readonly suffix: string,
+    private readonly stage = "",
+  ) {
+    this.#id = `${base}-${suffix}`;
+  }
 
-  /** Holds what only the build itself needs. */
-  get scratch(): string {
-    return `${folderOf(this.collection, "builds")}${this.buildId}/`;
+  within(stage: string): BuildKeys {
+    return new BuildKeys(this.collection, this.base, this.suffix, `${this.stage}-${stage}`);
   }
+
   get model(): string {
-    return `${folderOf(this.collection, "models")}${this.buildId}`;
-  }
-  get queries(): string {
-    return `${this.scratch}queries`;
-  }
-  get deduped(): string {
-    return `${this.scratch}deduped`;
-  }
-  get calibration(): string {
-    return `${this.scratch}calibration`;
-  }
-  outline(index: number): string {
-    return `${this.scratch}input-${index}`;
-  }
-  outlineOfSegment(index: number): string {
-    return `${this.scratch}segment-${index}`;
-  }
-  run(index: number): string {
-    return `${this.scratch}run-${index}`;
-  }
-  truth(index: number): string {
-    return `${this.scratch}truth-${index}`;
-  }
-  /** In place of `truth`, for a range with replaced rows, which this lists. */
-  replaced(index: number): { list: string; truth: string } {
-    return {
-      list: `${this.scratch}replaced-${index}`,
-      truth: `${this.scratch}live-truth-${index}`,
-    };
+    return `${folderOf(this.collection, "models")}${this.#id}${this.stage}`;
   }
   segment(index: number): string {
-    return `${folderOf(this.collection, "segments")}${this.buildId}-${String(index).padStart(6, "0")}`;
+    return `${folderOf(this.collection, "segments")}${this.#id}${this.stage}-${String(index).padStart(6, "0")}`;
   }
   /** For the segment at this place in the new manifest. */
   mask(index: number): string {
     return `${this.segment(index)}.hidden`;
+  }
+
+  get queries(): string {
+    return this.#scratch("queries");
+  }
+  get folded(): string {
+    return this.#scratch("folded");
+  }
+  get deduped(): string {
+    return this.#scratch("deduped");
+  }
+  get calibration(): string {
+    return this.#scratch("calibration");
+  }
+  decision(name: string): string {
+    return this.#scratch(`is-${name}`);
+  }
+  outline(index: number): string {
+    return this.#scratch(`input-${index}`);
+  }
+  outlineOfSegment(index: number): string {
+    return this.#scratch(`segment-${index}`);
+  }
+  run(index: number): string {
+    return this.#scratch(`run-${index}`);
+  }
+  truth(index: number): string {
+    return this.#scratch(`truth-${index}`);
+  }
+  /** In place of `truth`, for a range with replaced rows, which this lists. */
+  replaced(index: number): { list: string; truth: string } {
+    return {
+      list: this.#scratch(`replaced-${index}`),
+      truth: this.#scratch(`live-truth-${index}`),
+    };
+  }
+
+  /** For what only the build itself needs. */
+  #scratch(name: string): string {
+    return `${folderOf(this.collection, "builds")}${this.#id}/${name}${this.stage}`;
   }
 }

@@ -1,6 +1,6 @@
 // A manifest is the whole state of a collection at one commit. docs/storage.md describes it.
 
-import { ELEMENT_TYPES, ID_TYPES, METRICS } from "@nearfield/common";
+import { ATTRIBUTE_TYPES, ELEMENT_TYPES, ID_TYPES, METRICS } from "@nearfield/common";
 import * as z from "zod/mini";
 import { decodeDocument, encodeDocument } from "./document.ts";
 
@@ -25,18 +25,26 @@ const modelSchema = z.object({
   spec: z.string(),
   /** The size of the collection, or of the training file if larger, when it was trained. */
   trainedRows: count,
+  /** The size of the collection alone. */
+  builtRows: count,
+  cells: count,
+  /** The calibration's, when it was trained. */
+  distortion: z.optional(z.number()),
 });
 
 const segmentSchema = z.object({
   ...storedObject,
   shard: count,
-  /** The manifest that added it. Of two rows with one id, the later generation's is live. */
-  generation: count,
+  firstCell: count,
+  lastCell: count,
+  /** It was added beside others that have the same cells, and has not been merged with them. */
+  loose: z.boolean(),
+  rows: count,
   liveRows: count,
   hotBytes: count,
   /** Of its original vectors, if it keeps them. */
   elementType: z.optional(z.enum(ELEMENT_TYPES)),
-  /** The mask of its replaced rows, if it has any. */
+  /** The mask of its replaced and deleted rows, if it has any. */
   hidden: z.optional(z.object({ ...storedObject, sha256: z.string() })),
 });
 
@@ -51,10 +59,16 @@ const pointSchema = z.object({
 });
 
 const calibrationSchema = z.object({
+  /** Differs between any two measurements of the curves. */
+  id: z.string(),
   source: z.enum(["rows", "queries"]),
   queries: count,
   /** The size of the collection when it was measured. */
   rows: count,
+  /** `log.changes` when it was last checked. */
+  changes: count,
+  /** The mean squared distance of rows from their codes, then. */
+  distortion: z.number(),
   /** In order of k; each one's points in order of cost. */
   curves: z.array(z.object({ k: count, points: z.array(pointSchema) })),
 });
@@ -69,14 +83,37 @@ const receiptSchema = z.object({
 
 const manifestSchema = z.object({
   settings: settingsSchema,
-  /** One more than the highest integer id ever written, in decimal. */
+  /** Those of the segments. The log may have more. */
+  attributes: z.array(z.object({ name: z.string(), type: z.enum(ATTRIBUTE_TYPES) })),
+  log: z.object({
+    /** The number of the manifest that created the collection. */
+    incarnation: count,
+    /** The last entry whose writes are in the segments. */
+    folded: count,
+    /** The entries up to this one may have been collected. */
+    floor: count,
+    /** How many rows have ever been imported, upserted or deleted, up to `folded`. */
+    changes: count,
+  }),
+  /** The manifests of the last change of rank `data`, and of the last of at least `layout`. */
+  epochs: z.object({ data: count, layout: count }),
+  /** One more than the highest integer id ever in a segment, in decimal. */
   nextId: z.string().check(z.regex(/^\d+$/)),
   /** Absent until there are rows. */
   model: z.optional(modelSchema),
   segments: z.array(segmentSchema),
   /** Absent when every search is exact. */
   calibration: z.optional(calibrationSchema),
-  /** What the change that made this manifest did. */
+  measuredRecall: z.optional(z.object({ recall: z.number(), target: z.number(), queries: count })),
+});
+
+const commitSchema = z.object({
+  /** The commits below this number may have been collected. */
+  floor: count,
+  committedAtMs: count,
+  /** Absent if the collection was dropped. */
+  manifest: z.optional(manifestSchema),
+  /** What the change that made this commit did. */
   receipt: z.optional(receiptSchema),
 });
 
@@ -87,9 +124,18 @@ export type CurvePoint = z.infer<typeof pointSchema>;
 export type Calibration = z.infer<typeof calibrationSchema>;
 export type Receipt = z.infer<typeof receiptSchema>;
 export type Manifest = z.infer<typeof manifestSchema>;
+export type Commit = z.infer<typeof commitSchema>;
 
-export function emptyManifest(settings: Settings): Manifest {
-  return { settings, nextId: "0", segments: [] };
+/** `number` is that of the commit that is to create the collection. */
+export function emptyManifest(settings: Settings, number: number): Manifest {
+  return {
+    settings,
+    attributes: [],
+    log: { incarnation: number, folded: 0, floor: 0, changes: 0 },
+    epochs: { data: number, layout: number },
+    nextId: "0",
+    segments: [],
+  };
 }
 
 export function liveRowsOf(segments: readonly SegmentEntry[]): number {
@@ -106,11 +152,10 @@ export function objectsOf({ model, segments }: Manifest): { key: string; sizeByt
   return model ? [model, ...ofSegments] : ofSegments;
 }
 
-/** `null` records that the collection was dropped. */
-export function encodeManifest(manifest: Manifest | null): Uint8Array {
-  return encodeDocument(FORMAT_VERSION, manifest);
+export function encodeCommit(commit: Commit): Uint8Array {
+  return encodeDocument(FORMAT_VERSION, commit);
 }
 
-export function decodeManifest(bytes: Uint8Array, key: string): Manifest | null {
-  return decodeDocument(bytes, key, FORMAT_VERSION, z.nullable(manifestSchema));
+export function decodeCommit(bytes: Uint8Array, key: string): Commit {
+  return decodeDocument(bytes, key, FORMAT_VERSION, commitSchema);
 }

@@ -1,6 +1,6 @@
 import type { Model } from "@nearfield/native";
 import type { Environment } from "../environment.ts";
-import type { Snapshot } from "./catalog.ts";
+import type { Version } from "./catalog.ts";
 import { loadModelOf } from "./open-index.ts";
 
 /** Each collection's model, which outlasts its snapshots and can be slow to load. */
@@ -9,7 +9,7 @@ export class ModelCache {
 
   constructor(private readonly environment: Environment) {}
 
-  of({ name, manifest }: Snapshot): Promise<Model> {
+  of({ name, manifest }: Version): Promise<Model> {
     const key = manifest.model?.key;
     const known = this.#models.get(name);
     if (known && known.key === key) return known.model;

@@ -6,21 +6,20 @@ import {
   toNearfieldError,
 } from "@nearfield/common";
 import type { ObjectStore } from "@nearfield/store";
-import { type ChangeOptions, discardWork, findCommit } from "../build/change.ts";
-import { importFiles } from "../build/import-files.ts";
+import { type ChangeOptions, discardWork, findCommit, resultOf } from "../build/change.ts";
 import { deleteUpload } from "../build/input-file.ts";
 import { type JobRunner, Suspended } from "../build/job-runner.ts";
-import { tuneCollection } from "../build/tune.ts";
-import { readHead, type Snapshot } from "../catalog/catalog.ts";
+import { exists, readHead, type Version } from "../catalog/catalog.ts";
 import type { Environment } from "../environment.ts";
-import { type JobFields, type JobRecord, readJob, updateJob } from "./job-record.ts";
+import { type JobFields, type JobRecord, readJob, updateJob, uploadsOf } from "./job-record.ts";
+import { type Outcome, runRequest } from "./run-request.ts";
 
 export interface AdvanceOptions extends TaskOptions {
   runner: JobRunner;
   /** If the job is at another attempt, nothing is done. */
   attempt?: number;
   /** Called between the commit and the job's end. What it returns is added to the warnings. */
-  afterCommit?: (snapshot: Snapshot) => Promise<string[]>;
+  afterCommit?: (version: Version) => Promise<string[]>;
 }
 
 /**
@@ -39,8 +38,9 @@ export async function advanceJob(
   const record = await readJob(store, id);
   if (hasEnded(record) || record.attempt !== (options.attempt ?? record.attempt)) return;
   try {
-    if (record.state === "running") await runChange(environment, record, options);
-    await endJob(store, record, cancelled(), options.afterCommit);
+    const outcome =
+      record.state === "running" ? await runJob(environment, record, options) : cancelled();
+    await endJob(store, record, outcome, options.afterCommit);
   } catch (error) {
     if (error instanceof Suspended) throw error;
     if (hasCode(error, "cancelled") && (await readJob(store, id)).state === "running") throw error;
@@ -50,39 +50,36 @@ export async function advanceJob(
 
 /**
  * Ends an attempt of a job. If the job has committed, it has succeeded, whatever else went wrong;
- * otherwise `failure` says why it did not.
+ * otherwise `outcome` says what it did instead, or why it failed.
  */
 export async function endJob(
   store: ObjectStore,
   record: JobRecord,
-  failure: NearfieldError,
+  outcome: Outcome | NearfieldError,
   afterCommit?: AdvanceOptions["afterCommit"],
 ): Promise<void> {
   const { id, request, attempt } = record;
-  const committed = await findCommit(store, await readHead(store, request.collection), record);
+  const name = request.kind === "gc" ? undefined : request.collection;
+  const committed = name && (await findCommit(store, await readHead(store, name), record));
+  const ending = committed ? { head: committed } : outcome;
   // Running it again could not help, so nothing is kept for a retry.
-  const refused = !committed && hasCode(failure, "invalid_argument", "failed_precondition");
+  const refused = hasCode(ending, "invalid_argument", "failed_precondition");
   let end: Partial<JobFields>;
-  if (committed) {
-    const warnings = (await afterCommit?.(committed)) ?? [];
-    end = { state: "succeeded", outcome: { manifest: committed.number, warnings } };
-  } else if (failure.code === "cancelled") {
+  if (!(ending instanceof NearfieldError)) {
+    end = await success(ending, committed ? afterCommit : undefined);
+  } else if (ending.code === "cancelled") {
     end = { state: "cancelled" };
   } else {
-    const { code, message } = failure;
+    const { code, message } = ending;
     // After damage, the finished tasks' outputs are not to be trusted either.
     const epoch = record.epoch + (refused || code === "data_loss" ? 1 : 0);
     end = { state: "failed", error: { code, message }, epoch };
   }
 
-  if (committed || refused) {
-    await discardWork(store, request.collection, id, committed?.manifest);
-    const files = request.kind === "import" ? [...request.files, ...request.trainingFiles] : [];
-    const uploads =
-      request.kind === "tune"
-        ? [request.uploadId]
-        : files.flatMap((file) => (file.kind === "upload" ? [file.id] : []));
-    for (const upload of uploads) await deleteUpload(store, upload);
+  if (committed) await discardWork(store, committed.name, id, committed.manifest);
+  else if (refused && name) await discardWork(store, name, id);
+  if (end.state === "succeeded" || refused) {
+    for (const upload of uploadsOf(request)) await deleteUpload(store, upload);
   }
   await updateJob(store, id, (now) => {
     const applies = committed
@@ -92,15 +89,27 @@ export async function endJob(
   });
 }
 
+async function success(
+  outcome: Outcome,
+  afterCommit: AdvanceOptions["afterCommit"],
+): Promise<Partial<JobFields>> {
+  if ("collected" in outcome) return { state: "succeeded", collected: outcome.collected };
+  const { head } = outcome;
+  if (!exists(head)) return { state: "succeeded" };
+  const later = (await afterCommit?.(head)) ?? [];
+  const result = resultOf(head);
+  return { state: "succeeded", result: { ...result, warnings: [...result.warnings, ...later] } };
+}
+
 function cancelled(): NearfieldError {
   return new NearfieldError("cancelled", "the job was cancelled");
 }
 
-async function runChange(
+function runJob(
   environment: Environment,
   record: JobRecord,
   { runner, signal, onProgress }: AdvanceOptions,
-): Promise<void> {
+): Promise<Outcome> {
   const { request, budget } = record;
   const builder = { ...environment, runner, budget };
   const options: ChangeOptions = {
@@ -112,7 +121,5 @@ async function runChange(
       if (now.state !== "running" || now.attempt !== record.attempt) throw cancelled();
     },
   };
-  await (request.kind === "import"
-    ? importFiles(builder, request, options)
-    : tuneCollection(builder, request, options));
+  return runRequest(builder, request, options);
 }

@@ -94,8 +94,8 @@ export class InProcessDriver implements JobDriver {
       });
     while (true) {
       try {
-        // A job that is being cancelled does no work, and need not wait for its turn.
-        return await (signal.aborted
+        // A job that is being cancelled does no work, and upkeep makes no other start over; neither waits.
+        return await (signal.aborted || request.kind === "upkeep" || request.kind === "gc"
           ? advance()
           : this.#turns.take(request.collection, signal, advance));
       } catch (error) {

@@ -1,7 +1,14 @@
 // A job's state is a series of numbered commits under `jobs/<id>/`, so it survives every process and
 // Redis, and of two who change it at once one loses.
 
-import { ERROR_CODES, hasEnded, JOB_STATES, NearfieldError } from "@nearfield/common";
+import {
+  type CollectionInfo,
+  ERROR_CODES,
+  hasCode,
+  hasEnded,
+  JOB_STATES,
+  NearfieldError,
+} from "@nearfield/common";
 import { commitNumber, numberedKey, type ObjectStore, readLatest } from "@nearfield/store";
 import * as z from "zod/mini";
 import { importSettingsSchema } from "../build/import-request.ts";
@@ -18,7 +25,32 @@ const requestSchema = z.union([
     trainingFiles: z.array(sharedFileSchema),
   }),
   z.object({ kind: z.literal("tune"), collection: z.string(), uploadId: z.string() }),
+  z.object({ kind: z.literal("compact"), collection: z.string() }),
+  z.object({
+    kind: z.literal("reindex"),
+    collection: z.string(),
+    settings: z.object({
+      index: z.optional(z.string()),
+      shards: z.optional(z.int()),
+      replicas: z.optional(z.int()),
+    }),
+  }),
+  /** Of every collection, if `collection` is empty. */
+  z.object({ kind: z.literal("gc"), collection: z.string(), graceMs: z.int() }),
+  z.object({
+    kind: z.literal("upkeep"),
+    collection: z.string(),
+    chore: z.enum(["flush", "tidy", "tidy-idle"]),
+  }),
 ]);
+
+const resultSchema = z.object({
+  rows: z.int(),
+  replaced: z.int(),
+  warnings: z.array(z.string()),
+  /** Only shown again, never acted on. */
+  info: z.custom<CollectionInfo>((info) => typeof info === "object" && info !== null),
+});
 
 const recordSchema = z.object({
   request: requestSchema,
@@ -31,8 +63,9 @@ const recordSchema = z.object({
   createdAt: z.string(),
   endedAt: z.optional(z.string()),
   error: z.optional(z.object({ code: z.enum(ERROR_CODES), message: z.string() })),
-  /** Once it has succeeded: the manifest that it committed, and what there was to say afterwards. */
-  outcome: z.optional(z.object({ manifest: z.int(), warnings: z.array(z.string()) })),
+  /** Once it has succeeded. It is kept here because its commit will be collected. */
+  result: z.optional(resultSchema),
+  collected: z.optional(z.object({ objects: z.int(), bytes: z.int() })),
 });
 
 export type JobRequest = z.infer<typeof requestSchema>;
@@ -42,6 +75,13 @@ export interface JobRecord extends JobFields {
   id: string;
   /** Of the commit that it was read from. */
   number: number;
+}
+
+/** The ids of the uploads that a job reads. */
+export function uploadsOf(request: JobRequest): string[] {
+  if (request.kind === "tune") return [request.uploadId];
+  const files = request.kind === "import" ? [...request.files, ...request.trainingFiles] : [];
+  return files.flatMap((file) => (file.kind === "upload" ? [file.id] : []));
 }
 
 export async function findJob(store: ObjectStore, id: string): Promise<JobRecord | undefined> {
@@ -105,9 +145,8 @@ export class JobList {
     const current = new Map<string, JobRecord>();
     for (const [id, number] of latest) {
       const known = this.#known.get(id);
-      const read = async () =>
-        decode(id, number, await this.store.read(numberedKey(jobFolder(id), number)));
-      current.set(id, known?.number === number ? known : await read());
+      const record = known?.number === number ? known : await this.#read(id, number);
+      if (record) current.set(id, record);
     }
     this.#known = current;
     return [...current.values()].sort((a, b) => Date.parse(a.createdAt) - Date.parse(b.createdAt));
@@ -115,6 +154,16 @@ export class JobList {
 
   async unfinished(): Promise<JobRecord[]> {
     return (await this.all()).filter((record) => !hasEnded(record));
+  }
+
+  /** `undefined` if it has been collected since the listing. */
+  async #read(id: string, number: number): Promise<JobRecord | undefined> {
+    try {
+      return decode(id, number, await this.store.read(numberedKey(jobFolder(id), number)));
+    } catch (error) {
+      if (!hasCode(error, "not_found")) throw error;
+      return undefined;
+    }
   }
 }
 

@@ -5,9 +5,9 @@ import {
   NearfieldError,
   type TaskOptions,
   throwIfCancelled,
+  toSnapshotToken,
 } from "@nearfield/common";
-import { resultOf } from "../build/change.ts";
-import { readHead, readManifest } from "../catalog/catalog.ts";
+import { readHead } from "../catalog/catalog.ts";
 import type { Session } from "../session.ts";
 import {
   createJob,
@@ -33,7 +33,7 @@ export class EngineJobs implements Jobs {
     const record = await createJob(store, id, {
       request,
       budget,
-      since: (await readHead(store, request.collection)).number,
+      since: request.kind === "gc" ? 0 : (await readHead(store, request.collection)).number,
       epoch: 0,
       state: "running",
       attempt: 1,
@@ -58,15 +58,18 @@ export class EngineJobs implements Jobs {
   }
 
   watch(id: string, options: TaskOptions = {}): Promise<Job> {
+    return this.#session.call(() => this.follow(id, options));
+  }
+
+  /** `watch`, for upkeep, which goes on while the database is closing. */
+  async follow(id: string, options: TaskOptions): Promise<Job> {
     const { builder, driver } = this.#session;
-    return this.#session.call(async () => {
-      while (true) {
-        throwIfCancelled(options.signal);
-        const record = await readJob(builder.store, id);
-        if (hasEnded(record)) return this.#describe(record);
-        await driver.follow(record, options);
-      }
-    });
+    while (true) {
+      throwIfCancelled(options.signal);
+      const record = await readJob(builder.store, id);
+      if (hasEnded(record)) return this.#describe(record);
+      await driver.follow(record, options);
+    }
   }
 
   cancel(id: string): Promise<Job> {
@@ -99,27 +102,25 @@ export class EngineJobs implements Jobs {
   }
 
   async #describe(record: JobRecord): Promise<Job> {
-    const { builder, driver, snapshots } = this.#session;
-    const { id, request, state, attempt, createdAt, endedAt, error, outcome } = record;
-    const name = request.collection;
+    const { driver, snapshots } = this.#session;
+    const { id, request, state, attempt, createdAt, endedAt, error, result, collected } = record;
+    const { kind, collection } = request;
     const job: Job = {
       id,
-      kind: request.kind,
-      collection: name,
+      kind,
+      collection,
       state,
       attempt,
       createdAt,
       endedAt,
       error,
+      result,
+      collected,
     };
     if (!hasEnded(record)) job.progress = await driver.progress(record);
-    const manifest = outcome && (await readManifest(builder.store, name, outcome.manifest));
-    if (outcome && manifest) {
-      // Whoever has been told of a commit must find it.
-      snapshots.expect(name, outcome.manifest);
-      job.result = resultOf({ name, number: outcome.manifest, manifest });
-      job.result.warnings = [...job.result.warnings, ...outcome.warnings];
-    }
+    // Whoever has been told of a commit must find it.
+    const token = toSnapshotToken(result?.info.snapshot);
+    if (token) snapshots.expect(collection, token);
     return job;
   }
 }

@@ -1,15 +1,14 @@
 import {
   type BatchResult,
   elementTypeOf,
-  type IdArray,
   sliceResult,
   unlessAborted,
   type VectorArray,
 } from "@nearfield/common";
-import { BadRowError, type StoredRows } from "@nearfield/native";
-import type { Snapshot } from "../catalog/catalog.ts";
+import { BadRowError, type RowCount, type RowQuery, type StoredRows } from "@nearfield/native";
+import type { Snapshot } from "../log/snapshot.ts";
 import { joinRows } from "../row-batches.ts";
-import type { ShardRequest, ShardTransport } from "./shard-transport.ts";
+import type { ShardRequest, ShardScope, ShardTransport } from "./shard-transport.ts";
 
 interface Rider {
   vectors: VectorArray;
@@ -45,7 +44,8 @@ export class CoalescingShards implements ShardTransport {
   ) {}
 
   search(snapshot: Snapshot, vectors: VectorArray, request: ShardRequest): Promise<BatchResult> {
-    const { k, exact, params, allowPartial, signal } = request;
+    const { k, exact, everyCell, params, filter, allowPartial, signal } = request;
+    const shared = { k, exact, everyCell, params, filter };
     const count = vectors.length / snapshot.manifest.settings.dimension;
     // A partial answer names the shards that its own queries missed.
     if (allowPartial || count === 0 || isFull(count, k))
@@ -54,14 +54,13 @@ export class CoalescingShards implements ShardTransport {
     const key = JSON.stringify([
       snapshot.name,
       snapshot.number,
+      snapshot.position,
       elementTypeOf(vectors),
-      k,
-      exact,
-      params,
+      shared,
     ]);
-    const lane = this.#lanes.get(key) ?? {
+    const lane: Lane = this.#lanes.get(key) ?? {
       snapshot,
-      request: { k, exact, params },
+      request: shared,
       waiting: [],
       underWay: 0,
     };
@@ -72,8 +71,12 @@ export class CoalescingShards implements ShardTransport {
     });
   }
 
-  findRows(snapshot: Snapshot, ids: IdArray, signal?: AbortSignal): Promise<StoredRows> {
-    return this.inner.findRows(snapshot, ids, signal);
+  selectRows(snapshot: Snapshot, query: RowQuery, scope: ShardScope): Promise<StoredRows> {
+    return this.inner.selectRows(snapshot, query, scope);
+  }
+
+  countRows(snapshot: Snapshot, scope: ShardScope): Promise<RowCount> {
+    return this.inner.countRows(snapshot, scope);
   }
 
   release(name: string): void {

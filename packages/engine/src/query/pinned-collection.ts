@@ -1,22 +1,65 @@
 import {
+  type Attributes,
   type BatchOptions,
   type BatchResult,
+  type CollectionInfo,
+  checkAttributeChoice,
   type FoundRows,
+  hasCode,
+  type Id,
   type IdArray,
+  invalid,
+  type ReadOptions,
   type RowBatch,
   type Shape,
+  show,
   throwIfCancelled,
+  toSnapshotToken,
+  unpackAttributes,
 } from "@nearfield/common";
 import { toFloat32 } from "@nearfield/formats";
-import { namingRows } from "@nearfield/native";
-import type { Snapshot } from "../catalog/catalog.ts";
+import { namingRows, type RowQuery } from "@nearfield/native";
+import type { Version } from "../catalog/catalog.ts";
+import { infoOf } from "../catalog/info.ts";
+import { keepsVectors } from "../catalog/manifest.ts";
+import type { Snapshot } from "../log/snapshot.ts";
 import { toIdArray } from "../row-batches.ts";
 import type { Session } from "../session.ts";
 import { planSearch } from "./plan.ts";
+import type { ShardScope } from "./shard-transport.ts";
 
-export function shapeOf({ name, manifest: { settings } }: Snapshot): Shape {
+export function shapeOf({ name, manifest: { settings } }: Version): Shape {
   return { name, dimension: settings.dimension, idType: settings.idType };
 }
+
+/** A snapshot is gone only after a drop or gc, so a read seldom has to start over twice. */
+const MOST_READ_ATTEMPTS = 4;
+
+/** Pins one snapshot for `work`, which starts over if that snapshot turns out to be gone. */
+export async function readPinned<T>(
+  session: Session,
+  name: string,
+  { after, strong }: ReadOptions,
+  work: (pinned: PinnedCollection) => Promise<T>,
+): Promise<T> {
+  const { snapshots } = session;
+  const least = toSnapshotToken(after);
+  let snapshot = await (strong ? snapshots.latest(name) : snapshots.recent(name, least));
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await work(new PinnedCollection(session, snapshot));
+    } catch (error) {
+      const mayBeGone = hasCode(error, "data_loss", "not_found") && attempt < MOST_READ_ATTEMPTS;
+      const latest = mayBeGone ? await snapshots.latest(name) : snapshot;
+      if (latest.number === snapshot.number) throw error;
+      snapshot = latest;
+    }
+  }
+}
+
+const PAGE_ROWS = 8192;
+const PAGE_VECTOR_BYTES = 8 * 2 ** 20;
+const PAGE_IDS = 262_144;
 
 /** Reads of one snapshot. Their queries and ids must have been checked against `shape`. */
 export class PinnedCollection {
@@ -24,41 +67,143 @@ export class PinnedCollection {
 
   constructor(
     private readonly session: Session,
-    private readonly snapshot: Snapshot,
+    readonly snapshot: Snapshot,
   ) {
     this.shape = shapeOf(snapshot);
   }
 
   /** Errors number the queries from `firstQuery`. */
   async search(queries: RowBatch, options: BatchOptions, firstQuery = 0): Promise<BatchResult> {
-    const { snapshot } = this;
-    const plan = planSearch(snapshot, options);
+    const { session, snapshot } = this;
+    const names = this.#attributeNames(options.attributes ?? false);
+    const plan = await planSearch(snapshot, queries, options, session.filters);
     throwIfCancelled(plan.signal);
-    const search =
-      snapshot.manifest.segments.length > 0 && queries.count > 0
-        ? this.session.shards.search(snapshot, queries.vectors, plan)
-        : this.#searchNothing(queries);
-    const result = await namingRows(search, (row) => `query ${firstQuery + row}`);
+    const startMs = performance.now();
+    const result =
+      queries.count > 0
+        ? await namingRows(
+            session.rows.search(snapshot, queries.vectors, plan),
+            (row) => `query ${firstQuery + row}`,
+          )
+        : {
+            ids: toIdArray([], this.shape.idType === "string"),
+            distances: new Float32Array(),
+            offsets: new Uint32Array(1),
+          };
+    session.watch?.observe(snapshot, queries, plan, performance.now() - startMs);
     if (plan.expectedRecall !== undefined) result.expectedRecall = plan.expectedRecall;
+    if (names.length > 0) result.attributes = await this.#attributesOf(result.ids, names, plan);
     return result;
   }
 
-  async findRows(wanted: IdArray, signal?: AbortSignal): Promise<FoundRows> {
-    if (this.snapshot.manifest.segments.length === 0) return { ids: this.#noIds() };
-    const { ids, vectors } = await this.session.shards.findRows(this.snapshot, wanted, signal);
-    return { ids, vectors: vectors && toFloat32(vectors) };
+  findRows(ids: IdArray, signal?: AbortSignal): Promise<FoundRows> {
+    return this.#wholeRows({ ids }, { signal });
   }
 
-  async #searchNothing(queries: RowBatch): Promise<BatchResult> {
-    await this.session.builder.runtime.checkRows(queries, this.snapshot.manifest.settings.metric);
+  /** The rows that pass, in order of id, a page at a time. No page is empty. */
+  async *pages(filter: string | undefined, signal?: AbortSignal): AsyncGenerator<FoundRows> {
+    const scope = { filter: this.session.filters.compile(this.snapshot, filter), signal };
+    const limit = Math.ceil(Math.min(PAGE_ROWS, PAGE_VECTOR_BYTES / (4 * this.shape.dimension)));
+    yield* paged(limit, (afterId) => this.#wholeRows({ afterId, limit }, scope));
+  }
+
+  async matchingIds(filter: string, signal?: AbortSignal): Promise<IdArray[]> {
+    const scope = { filter: this.session.filters.compile(this.snapshot, filter), signal };
+    const query = { limit: PAGE_IDS, vectors: false, attributes: false };
+    const lists: IdArray[] = [];
+    for await (const { ids } of paged(PAGE_IDS, (afterId) =>
+      this.session.rows.selectRows(this.snapshot, { ...query, afterId }, scope),
+    )) {
+      lists.push(ids);
+    }
+    return lists;
+  }
+
+  async countOf(ids: IdArray, signal?: AbortSignal): Promise<number> {
+    const found = await this.session.rows.selectRows(
+      this.snapshot,
+      { ids, vectors: false, attributes: false },
+      { signal },
+    );
+    return new Set<Id>(found.ids).size;
+  }
+
+  /** Only the shards know how many rows the log has replaced. */
+  async info(): Promise<CollectionInfo> {
+    const { session, snapshot } = this;
+    const count =
+      snapshot.entries.length > 0 ? (await session.rows.countRows(snapshot, {})).rows : undefined;
+    const info = infoOf(snapshot, count);
+    return { ...info, measuredRecall: session.watch?.measured(snapshot) ?? info.measuredRecall };
+  }
+
+  async #wholeRows(
+    which: { ids: IdArray } | { afterId?: Id; limit: number },
+    scope: ShardScope,
+  ): Promise<FoundRows> {
+    const { manifest, schema } = this.snapshot;
+    throwIfCancelled(scope.signal);
+    const query: RowQuery = {
+      ...which,
+      vectors: keepsVectors(manifest.segments),
+      attributes: true,
+    };
+    const {
+      ids,
+      vectors,
+      attributes = [],
+    } = await this.session.rows.selectRows(this.snapshot, query, scope);
     return {
-      ids: this.#noIds(),
-      distances: new Float32Array(),
-      offsets: new Uint32Array(queries.count + 1),
+      ids,
+      vectors: vectors && toFloat32(vectors),
+      attributes: schema.length > 0 ? attributes : undefined,
     };
   }
 
-  #noIds(): IdArray {
-    return toIdArray([], this.shape.idType === "string");
+  #attributeNames(choice: BatchOptions["attributes"]): readonly string[] {
+    const checked = checkAttributeChoice(choice);
+    if (checked === false) return [];
+    const known = this.snapshot.schema.map(({ name }) => name);
+    if (checked === true) return known;
+    const unknown = checked.find((name) => !known.includes(name));
+    if (unknown === undefined) return checked;
+    const has =
+      known.length > 0 ? `it has ${known.slice(0, 16).map(show).join(", ")}` : "it has none";
+    throw invalid(`collection "${this.shape.name}" has no attribute ${show(unknown)}; ${has}`);
+  }
+
+  async #attributesOf(
+    ids: IdArray,
+    names: readonly string[],
+    { signal, allowPartial }: ShardScope,
+  ): Promise<Attributes[]> {
+    const query = {
+      ids: toIdArray([...new Set<Id>(ids)], Array.isArray(ids)),
+      vectors: false,
+      attributes: names,
+    };
+    const found = await this.session.rows.selectRows(this.snapshot, query, {
+      signal,
+      allowPartial,
+    });
+    const values = unpackAttributes(found.attributes ?? [], found.ids.length);
+    const byId = new Map(
+      Array.from<Id, [Id, Attributes | undefined]>(found.ids, (id, row) => [id, values[row]]),
+    );
+    return Array.from<Id, Attributes>(ids, (id) => ({ ...byId.get(id) }));
+  }
+}
+
+async function* paged<Page extends { ids: IdArray }>(
+  limit: number,
+  after: (id: Id | undefined) => Promise<Page>,
+): AsyncGenerator<Page> {
+  for (
+    let page = await after(undefined);
+    page.ids.length > 0;
+    page = await after(page.ids.at(-1))
+  ) {
+    yield page;
+    if (page.ids.length < limit) return;
   }
 }

@@ -1,18 +1,21 @@
-// Turns what the user asks for, a recall, into what the index is told to do.
+// Turns what the user asks for, a recall among some rows, into what the index is told to do.
+// docs/filters.md explains the choice.
 
 import {
   type BatchOptions,
   checkSearchOptions,
   DEFAULT_RECALL,
-  invalid,
+  MAX_K,
   NearfieldError,
-  show,
+  type RowBatch,
+  VECTOR_ARRAYS,
 } from "@nearfield/common";
-import { describeSpec, type SearchParams } from "@nearfield/native";
-import { effortFor } from "../calibration/effort.ts";
-import type { Snapshot } from "../catalog/catalog.ts";
-import { keepsVectors, type Manifest } from "../catalog/manifest.ts";
-import { AUTO } from "../catalog/settings.ts";
+import type { RowCount, SearchParams } from "@nearfield/native";
+import { type Effort, effortFor } from "../calibration/effort.ts";
+import { type Calibration, keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
+import type { Snapshot } from "../log/snapshot.ts";
+import type { FilterFacts } from "./filter-facts.ts";
+import { completeParams, traitsOf } from "./params.ts";
 import type { ShardRequest } from "./shard-transport.ts";
 
 export interface SearchPlan extends ShardRequest {
@@ -20,74 +23,95 @@ export interface SearchPlan extends ShardRequest {
   expectedRecall?: number;
 }
 
-export function planSearch(snapshot: Snapshot, options: BatchOptions): SearchPlan {
-  const { signal, allowPartial } = options;
-  const { k, recall, exact, params } = checkSearchOptions(options);
-  if (params)
-    return { k, signal, allowPartial, exact: false, params: completeParams(snapshot, k, params) };
+type Scan = Pick<SearchPlan, "exact" | "everyCell" | "params" | "expectedRecall">;
 
-  const target = recall ?? DEFAULT_RECALL;
-  const { calibration, segments } = snapshot.manifest;
-  if (exact && !keepsVectors(segments)) {
+const EXACT: Scan = { exact: true, params: {}, expectedRecall: 1 };
+/** With fewer of its rows than this, a collection is searched as if a filter had taken the others. */
+const THINNED_SHARE = 0.9;
+/** A filter is correlated with position if more rows than this lie where it lets next to none pass. */
+const COLD_SHARE = 0.02;
+
+export async function planSearch(
+  snapshot: Snapshot,
+  queries: RowBatch,
+  options: BatchOptions,
+  facts: FilterFacts,
+): Promise<SearchPlan> {
+  const { signal, allowPartial } = options;
+  const { k, recall: target = DEFAULT_RECALL, exact, params } = checkSearchOptions(options);
+  const filter = facts.compile(snapshot, options.filter);
+  const scope = { k, filter, signal, allowPartial };
+  if (params) return { ...scope, exact: false, params: completeParams(snapshot, k, params) };
+
+  const { manifest } = snapshot;
+  const { calibration } = manifest;
+  if (exact && !keepsVectors(manifest.segments)) {
     throw new NearfieldError(
       "failed_precondition",
       `collection "${snapshot.name}" is codes-only, so it cannot be searched exactly; ask for a recall instead`,
     );
   }
-  if (!exact && calibration) {
-    const effort = effortFor(calibration, k, target);
-    // An index that reads the original vectors anyway meets any target, at worst by reading them all.
-    if (effort.reached || !traitsOf(snapshot.manifest).needsVectors) {
-      return {
-        k,
-        signal,
-        allowPartial,
-        exact: false,
-        params: effort.params,
-        expectedRecall: effort.recall,
-      };
-    }
-  }
-  return { k, signal, allowPartial, exact: true, params: {}, expectedRecall: 1 };
+  if (exact || !calibration) return { ...scope, ...EXACT };
+  const plain = effortFor(calibration, k, target);
+  // An index that reads the original vectors anyway meets any target, at worst by reading them all.
+  if (!plain.reached && traitsOf(manifest).needsVectors) return { ...scope, ...EXACT };
+
+  const count = filter ? await facts.count(snapshot, scope) : estimateLive(snapshot);
+  if (!filter && count.rows >= THINNED_SHARE * calibration.rows)
+    return { ...scope, ...byCells(plain) };
+  const everywhere = keepsVectors(manifest.segments)
+    ? EXACT
+    : { ...byCells(plain), everyCell: true };
+  const effort = isCorrelated(count)
+    ? await facts.measuredEffort(snapshot, queries, { ...scope, ...everywhere }, target)
+    : thinnedEffort(calibration, count, k, target, plain);
+  const isWorthIt =
+    effort && (effort.reached || !plain.reached) && !scanIsCheaper(manifest, count, effort.params);
+  return { ...scope, ...(isWorthIt ? byCells(effort) : everywhere) };
 }
 
-/** Those of the index in use, and of the requested one while it waits for enough rows. */
-export function paramNamesOf(manifest: Manifest): string[] {
-  return traitsOf(manifest).paramNames;
+function byCells({ params, recall }: Effort): Scan {
+  return { exact: false, params, expectedRecall: recall };
 }
 
-const traitsByManifest = new WeakMap<Manifest, { paramNames: string[]; needsVectors: boolean }>();
-
-function traitsOf(manifest: Manifest): { paramNames: string[]; needsVectors: boolean } {
-  let traits = traitsByManifest.get(manifest);
-  if (!traits) {
-    const { index, dimension, metric } = manifest.settings;
-    const spec = manifest.model?.spec ?? "Flat";
-    const inUse = describeSpec(spec, dimension, metric);
-    // Whatever `auto` comes to choose, a program may already name its parameters.
-    const requested = describeSpec(index === AUTO ? "IVF1,SQ8,RFlat" : index, dimension, metric);
-    const paramNames = [...new Set([...inUse.paramNames, ...requested.paramNames])];
-    traits = { paramNames, needsVectors: inUse.needsVectors };
-    traitsByManifest.set(manifest, traits);
-  }
-  return traits;
+function isCorrelated({ coldRows, storedRows }: RowCount): boolean {
+  return coldRows > COLD_SHARE * storedRows;
 }
 
-/** A setting that the user leaves out is the one calibrated for a recall of 0.99. */
-function completeParams(
-  { name, manifest }: Snapshot,
+/** Without asking the shards: as if every delete in the log had found a row. */
+function estimateLive({ manifest, entries }: Snapshot): RowCount {
+  const storedRows = liveRowsOf(manifest.segments);
+  const deletes = entries.reduce((sum, { deleted }) => sum + deleted.length, 0);
+  return { rows: Math.max(0, storedRows - deletes), storedRows, coldRows: 0 };
+}
+
+/**
+ * If a share s of the rows is left at random, their k nearest lie among the k / s nearest of all, so
+ * they take the cells calibrated for that many. The shortlist holds only rows that are left.
+ */
+function thinnedEffort(
+  calibration: Calibration,
+  { rows }: RowCount,
   k: number,
-  given: SearchParams,
-): SearchParams {
-  const names = paramNamesOf(manifest);
-  for (const param of Object.keys(given)) {
-    if (!names.includes(param)) {
-      const known = names.length > 0 ? `its parameters are ${names.join(", ")}` : "it has none";
-      throw invalid(`the index of collection "${name}" has no parameter ${show(param)}; ${known}`);
-    }
-  }
-  if (!manifest.calibration) return given;
-  const { k_factor, ...cellParams } = effortFor(manifest.calibration, k, 0.99).params;
-  const choosesCells = Object.keys(given).some((param) => param !== "k_factor");
-  return { ...(choosesCells ? {} : cellParams), ...(k_factor ? { k_factor } : {}), ...given };
+  target: number,
+  plain: Effort,
+): Effort | undefined {
+  const deeper = k * Math.max(1, calibration.rows / rows);
+  if (deeper > Math.min(MAX_K, calibration.rows)) return undefined;
+  const { params, reached } = effortFor(calibration, deeper, target);
+  const { k_factor } = plain.params;
+  return { params: k_factor ? { ...params, k_factor } : params, reached, recall: plain.recall };
+}
+
+/** For each row, a scan of bytes costs about what the index's does, and one of floats four times that. */
+function scanIsCheaper(
+  { model, segments }: Manifest,
+  { rows, storedRows }: RowCount,
+  { nprobe, reach }: SearchParams,
+): boolean {
+  const cells = model?.cells ?? 1;
+  // With a reach, a query visits about a third of the cells that it may.
+  const visited = Math.min(cells, (nprobe ?? cells) / (reach === undefined ? 1 : 3));
+  const width = VECTOR_ARRAYS[segments[0]?.elementType ?? "uint8"].BYTES_PER_ELEMENT;
+  return rows * width <= (storedRows * visited) / cells;
 }

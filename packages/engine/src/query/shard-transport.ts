@@ -1,6 +1,6 @@
 import type { BatchResult, FilterTree, VectorArray } from "@nearfield/common";
 import type { RowCount, RowQuery, SearchParams, StoredRows } from "@nearfield/native";
-import type { Snapshot } from "../catalog/catalog.ts";
+import type { Snapshot } from "../log/snapshot.ts";
 
 /** Which of a snapshot's live rows a call is about. */
 export interface ShardScope {

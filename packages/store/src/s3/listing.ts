@@ -22,11 +22,11 @@ export async function holdsAnObject(
   return Contents.length > 0 || IsTruncated;
 }
 
-/** Every page of what is below the prefix `key`. */
+/** Every page of what is below the prefix `key`. `after` is relative to it. */
 export async function listBelow(
   connection: Connection,
   { bucket, key: prefix, name }: Target,
-  delimiter?: "/",
+  { delimiter, after }: { delimiter?: "/"; after?: string } = {},
 ): Promise<Listing> {
   const listing: Listing = { objects: [], folders: [] };
   let token: string | undefined;
@@ -35,6 +35,7 @@ export async function listBelow(
       Bucket: bucket,
       Prefix: prefix,
       Delimiter: delimiter,
+      StartAfter: after && prefix + after,
       ContinuationToken: token,
       // XML cannot hold every character that a key can.
       EncodingType: "url" as const,

@@ -56,18 +56,20 @@ export class S3Store implements ObjectStore {
     return (await describeObject(this.#connection, this.#object(key)))?.sizeBytes;
   }
 
-  async list(prefix: string): Promise<ObjectEntry[]> {
+  async list(prefix: string, after = ""): Promise<ObjectEntry[]> {
     checkPrefix(prefix);
-    const { objects } = await listBelow(this.#connection, this.#target(prefix));
+    const start = after.startsWith(prefix) ? after.slice(prefix.length) : undefined;
+    const { objects } = await listBelow(this.#connection, this.#target(prefix), { after: start });
     return objects
       .filter(({ key }) => key.split("/").every(isKeyPart))
       .map(({ key, sizeBytes }) => ({ key: prefix + key, sizeBytes }))
+      .filter(({ key }) => key > after)
       .sort((a, b) => (a.key < b.key ? -1 : 1));
   }
 
   async listFolders(prefix: string): Promise<string[]> {
     checkPrefix(prefix);
-    const { folders } = await listBelow(this.#connection, this.#target(prefix), "/");
+    const { folders } = await listBelow(this.#connection, this.#target(prefix), { delimiter: "/" });
     const names = folders.filter(isKeyPart).sort();
     // Servers that have real folders go on listing one for a while after it was emptied.
     const inUse = await mapConcurrently(names, FOLDERS_AT_ONCE, (name) =>

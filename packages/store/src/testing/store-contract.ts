@@ -95,6 +95,15 @@ export function testStoreContract(newLocation: () => Promise<string>): void {
     expect([await store.list("none/"), await store.listFolders("none/")]).toEqual([[], []]);
   });
 
+  test("a listing can start after any key, stored or not", async () => {
+    await createAll("p/a/1", "p/a/2", "p/b", "p/c/1");
+    const after = async (key: string) => (await store.list("p/", key)).map((entry) => entry.key);
+    expect(await after("p/a/1")).toEqual(["p/a/2", "p/b", "p/c/1"]);
+    expect(await after("p/aa")).toEqual(["p/b", "p/c/1"]);
+    expect(await after("p/b")).toEqual(["p/c/1"]);
+    expect(await after("q")).toEqual([]);
+  });
+
   test("a folder goes with its last object, and a deleted key is free again", async () => {
     await createAll("p/a/1", "p/a/2", "p/b/x/1");
     await store.delete(["p/a/1", "p/b/x/1"]);

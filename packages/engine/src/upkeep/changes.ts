@@ -1,0 +1,153 @@
+// The changes that keep a collection in shape, by themselves or by command.
+
+import { type CollectionSettings, NearfieldError } from "@nearfield/common";
+import { build, recalibrate } from "../build/build.ts";
+import { hasOutgrownModel, planBuild } from "../build/build-plan.ts";
+import { type Builder, type BuildWork, stageOf } from "../build/builder.ts";
+import { type ChangeOptions, makeChange, type Rank } from "../build/change.ts";
+import { foldLog } from "../build/fold.ts";
+import { leastRowsFor } from "../build/train-task.ts";
+import { exists, type Head, noSuchCollection } from "../catalog/catalog.ts";
+import { keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
+import { AUTO, newSettings } from "../catalog/settings.ts";
+import { compact, type Merge, mergesDue, NONE, WHEN_IDLE, WHILE_BUSY } from "./compaction.ts";
+
+/** A model is replaced once rows lie this much farther from their codes than when it was trained. */
+const DRIFT_FACTOR = 1.3;
+const SHRUNK_FACTOR = 4;
+/** Recall and drift are measured again when this share of the rows has been written or deleted. */
+const CHURN_SHARE = 0.25;
+
+type Chore = (work: BuildWork) => Promise<Manifest>;
+
+/** The first thing that a collection's segments need, if any. */
+export function choreDue(
+  manifest: Manifest,
+  isIdle: boolean,
+  segmentBytes: number,
+): Chore | undefined {
+  if (!manifest.model) return undefined;
+  if (needsTraining(manifest)) return (work) => retrain(work, manifest);
+  const merges = mergesDue(manifest, isIdle ? WHEN_IDLE : WHILE_BUSY, segmentBytes);
+  if (merges.length > 0) return (work) => compact(work, manifest, merges);
+  const { calibration, log, segments } = manifest;
+  const hasChurned =
+    calibration && log.changes - calibration.changes >= CHURN_SHARE * calibration.rows;
+  return hasChurned && keepsVectors(segments) ? (work) => recalibrate(work, manifest) : undefined;
+}
+
+function needsTraining(manifest: Manifest): boolean {
+  const { settings, model, segments, calibration } = manifest;
+  const rows = liveRowsOf(segments);
+  if (!model || !keepsVectors(segments)) return false;
+  if (hasOutgrownModel(manifest, rows)) return true;
+  if (!calibration) return false;
+  const hasShrunk =
+    rows * SHRUNK_FACTOR <= model.builtRows &&
+    (settings.index === AUTO || rows < leastRowsFor(settings));
+  return (
+    hasShrunk ||
+    calibration.distortion > DRIFT_FACTOR * (model.distortion ?? calibration.distortion)
+  );
+}
+
+function retrain(work: BuildWork, base: Manifest): Promise<Manifest> {
+  const plan = planBuild(
+    base,
+    { ranges: [], hasIds: false, trainingRanges: [] },
+    work.budget,
+    true,
+  );
+  return build(work, { base, plan, seed: 0 });
+}
+
+/** Makes a change to a collection that exists. If `derive` gives the manifest back, none is made. */
+function change(
+  builder: Builder,
+  name: string,
+  rank: Rank,
+  options: ChangeOptions,
+  derive: (manifest: Manifest, work: BuildWork) => Promise<Manifest>,
+): Promise<Head> {
+  const propose = async (base: Head, work: BuildWork) => {
+    if (!exists(base)) throw noSuchCollection(builder.store, name);
+    const manifest = await derive(base.manifest, work);
+    return manifest === base.manifest ? undefined : { manifest };
+  };
+  return makeChange(builder, { name, rank, propose }, options);
+}
+
+export function flushCollection(
+  builder: Builder,
+  name: string,
+  options: ChangeOptions,
+): Promise<Head> {
+  return change(builder, name, "flush", options, (manifest, work) => foldLog(work, manifest, 1));
+}
+
+export function tidyCollection(
+  builder: Builder,
+  name: string,
+  isIdle: boolean,
+  options: ChangeOptions,
+): Promise<Head> {
+  return change(builder, name, "layout", options, async (manifest, work) => {
+    return (await choreDue(manifest, isIdle, builder.budget.segmentBytes)?.(work)) ?? manifest;
+  });
+}
+
+/** A user's command is not overruled by upkeep, so it has the rank of a change of data. */
+export function compactCollection(
+  builder: Builder,
+  name: string,
+  options: ChangeOptions,
+): Promise<Head> {
+  return change(builder, name, "data", options, async (base, work) => {
+    const manifest = await foldLog(stageOf(work, "log"), base);
+    if (needsTraining(manifest)) return retrain(work, manifest);
+    return compact(work, manifest, mergesDue(manifest, NONE, builder.budget.segmentBytes));
+  });
+}
+
+export type ReindexSettings = Pick<CollectionSettings, "index" | "shards" | "replicas">;
+
+export function reindexCollection(
+  builder: Builder,
+  name: string,
+  asked: ReindexSettings,
+  options: ChangeOptions,
+): Promise<Head> {
+  return change(builder, name, "data", options, async (base, work) => {
+    const old = base.settings;
+    const settings = newSettings({
+      ...old,
+      index: asked.index ?? old.index,
+      shards: asked.shards ?? old.shards,
+      replicas: asked.replicas ?? old.replicas,
+    });
+    const keepsModel = asked.index === undefined && (asked.shards ?? asked.replicas) !== undefined;
+    if (keepsModel && settings.shards === old.shards) return { ...base, settings };
+    if (!keepsModel && !keepsVectors(base.segments)) {
+      const message = `collection "${name}" is codes-only, so its rows cannot be encoded again; only its shards and replicas can change`;
+      throw new NearfieldError("failed_precondition", message);
+    }
+    const manifest = { ...(await foldLog(stageOf(work, "log"), base)), settings };
+    if (!manifest.model) return manifest;
+    const canSplit = manifest.model.cells > 1 || !keepsVectors(manifest.segments);
+    return keepsModel && canSplit
+      ? compact(work, manifest, resplit(manifest))
+      : retrain(work, manifest);
+  });
+}
+
+/** Each new shard takes its cells from all the segments or, if there are no cells, whole segments. */
+function resplit({ settings, model, segments }: Manifest): Merge[] {
+  return Array.from({ length: settings.shards }, (_, shard) => ({
+    shard,
+    sources:
+      model?.cells === 1
+        ? segments.filter((_, index) => index % settings.shards === shard)
+        : segments,
+    isMinor: false,
+  }));
+}
