@@ -27,6 +27,7 @@ def read(path: str, metric: str) -> Floats:
 class FaissPeer:
     def __init__(self) -> None:
         self.indexes: dict[str, faiss.Index] = {}
+        self.passing: NDArray[np.int64] | None = None
 
     def describe(self) -> Reply:
         kernels = [
@@ -58,10 +59,18 @@ class FaissPeer:
         self.indexes[name] = index
         return {"seconds": seconds}
 
+    def select(self, ranks: str, column: int, limit: int) -> Reply:
+        """The selectors borrow these arrays, and making them is not timed."""
+        passes = vecs.read(Path(ranks))[:, column] < limit
+        self.passing = np.flatnonzero(passes)
+        self.bitmap = np.packbits(passes, bitorder="little")
+        return {}
+
     def search_batch(self, name: str, params: Params, count: int, k: int, threads: int) -> Reply:
         index = self._configured(name, params, threads)
+        selection = self._selection(params)
         start = perf_counter()
-        _, ids = index.search(self.queries[:count], k)
+        _, ids = index.search(self.queries[:count], k, params=selection)
         return {"seconds": perf_counter() - start, "ids": encode_ids(ids)}
 
     def search_each(self, name: str, params: Params, count: int, k: int, threads: int) -> Reply:
@@ -72,6 +81,20 @@ class FaissPeer:
             index.search(query, k)
             each.append(perf_counter() - start)
         return {"seconds": sum(each), "each": each}
+
+    def _selection(self, params: Params) -> faiss.SearchParameters | None:
+        if self.passing is None:
+            return None
+        # A flat index goes straight to the rows of an array, but would test each in a bitmap.
+        if "nprobe" not in params:
+            return faiss.SearchParameters(sel=faiss.IDSelectorArray(self.passing))
+        selector = faiss.IDSelectorBitmap(self.bitmap)
+        cells = faiss.SearchParametersIVF(sel=selector, nprobe=int(params["nprobe"]))
+        if "k_factor" not in params:
+            return cells
+        return faiss.IndexRefineSearchParameters(
+            k_factor=params["k_factor"], base_index_params=cells
+        )
 
     def _configured(self, name: str, params: Params, threads: int) -> faiss.Index:
         faiss.omp_set_num_threads(threads)

@@ -34,13 +34,58 @@ export async function loadDataset(
   const args = [name, DATASETS, ...(metric ? ["--metric", metric] : [])];
   const prepared = Prepared.parse(JSON.parse(await runModule("datasets.prepare", args, signal)));
   const { base, queries, learn } = prepared;
-  const { count, k, ids } = await readNeighbours(prepared.truth);
-  const distances = toFloat32((await readVectors(prepared.distances)).vectors);
   return {
     name,
     metric: prepared.metric,
     files: { base, queries, learn },
     queries: await readQueries(queries),
-    truth: { count, width: k, ids, distances },
+    truth: await readTruth(prepared),
+  };
+}
+
+/** It passes the rows whose rank, in one column of the file `ranks`, is below `limit`. */
+export interface RankFilter {
+  ranks: string;
+  attribute: string;
+  column: number;
+  limit: number;
+  truth: Truth;
+}
+
+const PreparedFilters = z.object({
+  ranks: z.string(),
+  filters: z.array(
+    z.object({
+      attribute: z.string(),
+      column: z.int(),
+      limit: z.int(),
+      truth: z.string(),
+      distances: z.string(),
+    }),
+  ),
+});
+
+/** Those of datasets/filters.py. */
+export async function loadFilters(
+  { files, metric }: Dataset,
+  signal: AbortSignal,
+): Promise<{ ranks: string; filters: RankFilter[] }> {
+  const output = await runModule("datasets.filters", [files.base, files.queries, metric], signal);
+  const { ranks, filters } = PreparedFilters.parse(JSON.parse(output));
+  return {
+    ranks,
+    filters: await Promise.all(
+      filters.map(async (filter) => ({ ...filter, ranks, truth: await readTruth(filter) })),
+    ),
+  };
+}
+
+async function readTruth(files: { truth: string; distances: string }): Promise<Truth> {
+  const { count, k, ids } = await readNeighbours(files.truth);
+  return {
+    count,
+    width: k,
+    ids,
+    distances: toFloat32((await readVectors(files.distances)).vectors),
   };
 }

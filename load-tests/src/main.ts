@@ -4,9 +4,11 @@ import { PHASE_NAMES } from "./cluster/phase.ts";
 import { checkCluster } from "./commands/cluster.ts";
 import { prepareData } from "./commands/data.ts";
 import { raceFaiss } from "./commands/faiss.ts";
+import { raceFilters } from "./commands/filters.ts";
 import { generateLoad } from "./commands/load.ts";
 import { checkRecall } from "./commands/recall.ts";
 import { checkScale } from "./commands/scale.ts";
+import { checkWrites } from "./commands/writes.ts";
 import { DATASET_NAMES, type DatasetName } from "./datasets.ts";
 import { RESULTS } from "./paths.ts";
 import { decimal, log, parseRecall, wholeNumber, withInterrupt } from "./toolkit.ts";
@@ -17,6 +19,14 @@ const metrics = (preset: string) =>
   new Option("--metric <metric...>", `default: ${preset}`).choices(METRICS);
 const out = () =>
   new Option("--out <dir>", "where results are written").default(RESULTS, ".cache/results");
+const dataset = () =>
+  new Option("--dataset <name>", "the data set").choices(DATASET_NAMES).default("photo-sift");
+const rounds = (preset: number) =>
+  new Option("--rounds <n>", "timed runs of each side, of which the best counts")
+    .argParser(wholeNumber(1))
+    .default(preset);
+const stockBlas = () =>
+  new Option("--stock-blas", "leave Faiss's OpenBLAS on a slow fallback kernel if it picks one");
 const seed = () =>
   new Option("--seed <n>", "decides the arrival times").argParser(wholeNumber(0)).default(0);
 
@@ -48,10 +58,26 @@ program
   .command("faiss")
   .description("race Faiss at equal measured recall")
   .addOption(datasets(["photo-sift"]))
-  .option("--rounds <n>", "timed runs of each entrant, of which the best counts", wholeNumber(1), 3)
-  .option("--stock-blas", "leave Faiss's OpenBLAS on a slow fallback kernel if it picks one")
+  .addOption(rounds(3))
+  .addOption(stockBlas())
   .addOption(out())
   .action(action(raceFaiss));
+program
+  .command("filters")
+  .description("race Faiss's id selectors with filters of several shares, random and correlated")
+  .addOption(rounds(3))
+  .addOption(stockBlas())
+  .addOption(out())
+  .action(action(raceFilters));
+program
+  .command("writes")
+  .description("measure upserts, and a collection after half its rows have been replaced")
+  .addOption(dataset())
+  .option("--batch <n>", "rows in each upsert", wholeNumber(1), 1000)
+  .option("--float32", "write float32, whatever the data set's type")
+  .addOption(rounds(5))
+  .addOption(out())
+  .action(action(checkWrites));
 program
   .command("recall")
   .description("compare delivered recall with the target")
@@ -69,12 +95,10 @@ program
 program
   .command("cluster")
   .description("measure a cluster of real processes against embedded mode")
-  .addOption(
-    new Option("--dataset <name>", "the data set").choices(DATASET_NAMES).default("photo-sift"),
-  )
+  .addOption(dataset())
   .addOption(new Option("--only <phase...>", "default: all").choices(PHASE_NAMES))
   .option("--shards <n>", "of the collection that is timed", wholeNumber(1), 3)
-  .option("--rounds <n>", "timed runs of each side, of which the best counts", wholeNumber(1), 5)
+  .addOption(rounds(5))
   .option("--batch <n...>", "queries in a batch (default: all, and 1000)", collectCount)
   .option("--soak-minutes <minutes>", "how long the soak lasts", positive, 10)
   .option("--soak-rate <rate>", "single queries a second in the soak", positive, 500)

@@ -37,9 +37,12 @@ const K_FACTORS = [48, 24, 16, 12, 8, 6, 4, 3, 2];
 /** For each length of shortlist, a dial of `nprobe`. */
 export function nprobeDials(spec: string): Dial[] {
   const cells = Number(/IVF(\d+)/.exec(spec)?.[1]);
+  if (!cells) return [{ last: 1, guess: 1, settingAt: () => ({ params: {} }) }];
+  const dial = { last: cells, guess: Math.ceil(cells / 64) };
+  if (!/RFlat|Refine/.test(spec))
+    return [{ ...dial, settingAt: (nprobe) => ({ params: { nprobe } }) }];
   return K_FACTORS.map((kFactor) => ({
-    last: cells,
-    guess: Math.ceil(cells / 64),
+    ...dial,
     settingAt: (nprobe) => ({ params: { nprobe, k_factor: kFactor } }),
   }));
 }

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { z } from "zod";
-import type { Dataset } from "../datasets.ts";
+import type { Dataset, RankFilter } from "../datasets.ts";
 import { log } from "../toolkit.ts";
 import type { Contender, Index, SearchRequest } from "./contender.ts";
 import { GRIDS, INNER_PRODUCT, nprobeDials } from "./faiss-grid.ts";
@@ -18,6 +18,11 @@ const FALLBACK_KERNELS = ["Barcelona", "Prescott"];
 export interface FaissOptions {
   /** Leave OpenBLAS on the kernel that it picks, even when that is a fallback. */
   stockBlas?: boolean;
+}
+
+export interface Faiss extends Contender {
+  /** Gives every later batch an id selector. */
+  select(filter: RankFilter): Promise<void>;
 }
 
 async function startOnBestBlas(
@@ -69,7 +74,7 @@ export async function startFaiss(
   dataset: Dataset,
   signal: AbortSignal,
   options: FaissOptions,
-): Promise<Contender> {
+): Promise<Faiss> {
   const { files, metric } = dataset;
   const peer = await startOnBestBlas(signal, options);
   const { version, simd, blasKernel } = await peer.call("describe", {}, Description);
@@ -97,6 +102,9 @@ export async function startFaiss(
       };
       const { seconds } = await peer.call("build", args, Clocked);
       return { value: remoteIndex(peer, spec, label), seconds };
+    },
+    async select({ ranks, column, limit }) {
+      await peer.call("select", { ranks, column, limit }, z.object({}));
     },
     close: () => peer.close(),
   };
