@@ -3,7 +3,7 @@ export { describeMachine } from "@nearfield/native";
 export type { BuildBudget } from "./build/budget.ts";
 export { DEFAULT_BUDGET } from "./build/budget.ts";
 export type { RemoteInput } from "./build/input-file.ts";
-export { type JobRunner, type Step, Suspended } from "./build/job-runner.ts";
+export { InProcessRunner, type JobRunner, type Step, Suspended } from "./build/job-runner.ts";
 export { runTask, type Task } from "./build/tasks.ts";
 export {
   exists,
@@ -14,7 +14,7 @@ export {
 } from "./catalog/catalog.ts";
 export { liveRowsOf, type Manifest, type SegmentEntry } from "./catalog/manifest.ts";
 export { ModelCache } from "./catalog/model-cache.ts";
-export { openSegments } from "./catalog/open-index.ts";
+export { type MaskEntry, openSegments, readMask } from "./catalog/open-index.ts";
 export { EngineDatabase } from "./database.ts";
 export {
   closeEnvironment,
@@ -25,6 +25,7 @@ export {
 export { advanceJob, endJob } from "./jobs/advance-job.ts";
 export { InProcessDriver, type JobDriver } from "./jobs/job-driver.ts";
 export { JobList, type JobRecord, readJob } from "./jobs/job-record.ts";
+export type { LogEntry } from "./log/log-entry.ts";
 export { hideTouched, LogView } from "./log/log-view.ts";
 export { readLogRange, type Snapshot } from "./log/snapshot.ts";
 export { type OpenOptions, open, openEmbedded } from "./open.ts";
@@ -32,6 +33,6 @@ export { addCounts, combineRows } from "./query/combine-rows.ts";
 export { LocalShards } from "./query/local-shards.ts";
 export type { PinnedCollection } from "./query/pinned-collection.ts";
 export type { ShardRequest, ShardScope, ShardTransport } from "./query/shard-transport.ts";
-export { joinRows, pickRows, sliceRows, toIdArray } from "./row-batches.ts";
+export { joinIds, joinRows, pickRows, sliceRows, toIdArray } from "./row-batches.ts";
 export type { EngineParts } from "./session.ts";
 export { SharedResource } from "./shared-resource.ts";

@@ -4,10 +4,12 @@ import { NearfieldError } from "@nearfield/common";
 import { Model, SegmentSet, type SegmentSource } from "@nearfield/native";
 import type { LocalFile } from "@nearfield/store";
 import type { Environment } from "../environment.ts";
+import { mapInTurns } from "../promises.ts";
 import { sha256 } from "./document.ts";
 import type { Manifest, SegmentEntry } from "./manifest.ts";
 
 export type SegmentLocation = Pick<SegmentEntry, "key" | "hidden">;
+export type MaskEntry = NonNullable<SegmentEntry["hidden"]>;
 
 /** Awaits work on a stored object, and puts the object's key before what is wrong with it. */
 export async function reading<T>(key: string, work: Promise<T>): Promise<T> {
@@ -43,10 +45,7 @@ export async function verifySegment(
   await reading(key, runtime.verifySegment(file, { signal }));
 }
 
-export async function readMask(
-  { store }: Environment,
-  mask: NonNullable<SegmentEntry["hidden"]>,
-): Promise<Uint16Array> {
+export async function readMask({ store }: Environment, mask: MaskEntry): Promise<Uint16Array> {
   const bytes = await reading(mask.key, store.read(mask.key));
   if (sha256(bytes) !== mask.sha256) {
     throw new NearfieldError("data_loss", `${mask.key} does not match its checksum`);
@@ -58,22 +57,18 @@ export async function openSegments(
   environment: Environment,
   model: Model,
   segments: readonly SegmentLocation[],
+  maskOf = (mask: MaskEntry): Promise<Uint16Array> => readMask(environment, mask),
 ): Promise<SegmentSet> {
   const pinned: LocalFile[] = [];
   const unpin = (): void => {
     for (const file of pinned) file.release();
   };
   try {
-    const sources: SegmentSource[] = [];
-    for (const { key, hidden } of segments) {
+    const sources = await mapInTurns(segments, async ({ key, hidden }): Promise<SegmentSource> => {
       const file = await reading(key, environment.files.pin(key));
       pinned.push(file);
-      sources.push({
-        name: key,
-        file: file.path,
-        hidden: hidden && (await readMask(environment, hidden)),
-      });
-    }
+      return { name: key, file: file.path, hidden: hidden && (await maskOf(hidden)) };
+    });
     return await SegmentSet.open(model, sources, unpin);
   } catch (error) {
     unpin();
