@@ -12,8 +12,8 @@ const entrySchema = z.object({
   address: z.string(),
   /** One that is `draining` is given no shards, but serves those it has until others hold them. */
   state: z.enum(["active", "draining", "left"]),
-  /** What it is warm for. `model` is the key of the model, which tells generations apart. */
-  held: z.array(z.object({ collection: z.string(), model: z.string(), shards: z.array(z.int()) })),
+  /** What it is warm for. See `layoutOf`. */
+  held: z.array(z.object({ collection: z.string(), layout: z.string(), shards: z.array(z.int()) })),
 });
 
 export type SearcherEntry = z.infer<typeof entrySchema>;

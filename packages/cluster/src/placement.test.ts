@@ -1,22 +1,22 @@
-import type { Snapshot } from "@nearfield/engine";
+import type { Version } from "@nearfield/engine";
 import { expect, test } from "vitest";
 import type { SearcherEntry } from "./membership.ts";
-import { placeShards } from "./placement.ts";
+import { layoutOf, placeShards } from "./placement.ts";
 
-function snapshotOf(shards: number[], replicas: number): Snapshot {
+function versionOf(shards: number[], replicas: number, count = 1000, key = "new"): Version {
   const manifest = {
-    settings: { replicas },
-    model: { key: "new" },
+    settings: { replicas, shards: count },
+    model: { key },
     segments: shards.map((shard) => ({ shard })),
   };
-  return { name: "things", number: 1, manifest } as Snapshot;
+  return { name: "things", number: 1, manifest } as Version;
 }
 
 function searcher(id: string, changes: Partial<SearcherEntry> = {}): SearcherEntry {
   return { id, address: `${id}:1`, state: "active", held: [], ...changes };
 }
 
-const MANY = snapshotOf([...Array(1000).keys()], 2);
+const MANY = versionOf([...Array(1000).keys()], 2);
 const FIVE = ["a", "b", "c", "d", "e"].map((id) => searcher(id));
 
 function ownersOf(searchers: SearcherEntry[]): string[][] {
@@ -41,11 +41,15 @@ test("when a searcher drains, only its own shards move", () => {
   }
 });
 
-test("a searcher that is warm for another model is no holder, and a shard without rows has no place", () => {
-  const held = (model: string) => ({ held: [{ collection: "things", model, shards: [0, 2] }] });
-  const placement = placeShards(snapshotOf([2, 2, 3], 5), [
-    searcher("a", held("old")),
-    searcher("b", held("new")),
+test("a searcher that is warm for another model or shard count is no holder, and a shard without rows has no place", () => {
+  const held = (count: number, model: string) => {
+    const layout = layoutOf(versionOf([], 1, count, model).manifest);
+    return { held: [{ collection: "things", layout, shards: [0, 2] }] };
+  };
+  const placement = placeShards(versionOf([2, 2, 3], 5, 4), [
+    searcher("a", held(4, "old")),
+    searcher("b", held(4, "new")),
+    searcher("c", held(3, "new")),
   ]);
   expect(
     placement.map(({ shard, owners, holders }) => [
@@ -54,7 +58,7 @@ test("a searcher that is warm for another model is no holder, and a shard withou
       holders.map(({ id }) => id),
     ]),
   ).toEqual([
-    [2, 2, ["b"]],
-    [3, 2, []],
+    [2, 3, ["b"]],
+    [3, 3, []],
   ]);
 });

@@ -5,5 +5,9 @@ import type { RunningService } from "@nearfield/rpc";
 const DEFAULT_TASKS = 2;
 
 export function startBuilder(config: WorkerConfig): Promise<RunningService> {
-  return startWorkerService(config, { queue: "builder", slots: config.tasks ?? DEFAULT_TASKS });
+  return startWorkerService(config, {
+    queue: "builder",
+    slots: config.tasks ?? DEFAULT_TASKS,
+    flushes: true,
+  });
 }

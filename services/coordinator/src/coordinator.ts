@@ -1,11 +1,11 @@
 import { Membership, type SearcherEntry } from "@nearfield/cluster";
 import { type QueueConfig, QueueDriver } from "@nearfield/cluster/queue";
-import type { SearcherStatus } from "@nearfield/common";
+import { messageOf, type SearcherStatus } from "@nearfield/common";
 import {
-  CoalescingShards,
   closeEnvironment,
   createEnvironment,
   EngineDatabase,
+  type Version,
 } from "@nearfield/engine";
 import type { RunningService } from "@nearfield/rpc";
 import { openStore } from "@nearfield/store";
@@ -28,10 +28,20 @@ export async function startCoordinator(config: QueueConfig): Promise<RunningServ
     throw error;
   }
   const remote = new RemoteShards(environment, membership);
+  const afterCommit = async (made: Version): Promise<string[]> => {
+    const warnings = remote.warm(made);
+    // Nobody reads an upkeep job's warnings, and the next piece of upkeep waits for its end.
+    return made.receipt?.job?.startsWith("upkeep-") ? [] : warnings;
+  };
   const database = new EngineDatabase({
     environment,
-    driver: new QueueDriver(config, { environment, afterCommit: (made) => remote.warm(made) }),
-    shards: new CoalescingShards(remote, BATCHES_AT_ONCE),
+    driver: new QueueDriver(config, { environment, afterCommit }),
+    shards: remote,
+    batchesAtOnce: BATCHES_AT_ONCE,
+    upkeep: "jobs",
+    isServer: true,
+    onUpkeepError: (error, collection) =>
+      config.log.warn({ collection, cause: messageOf(error) }, "upkeep failed"),
   });
   const release = (): Promise<void> => database.close().finally(() => membership.close());
 

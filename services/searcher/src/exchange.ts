@@ -1,17 +1,8 @@
 // A searcher's end of the streams that coordinators keep open to it.
 
 import type { ServerDuplexStream } from "@grpc/grpc-js";
-import { bytesOf, NearfieldError, packIds, unpackIds } from "@nearfield/common";
-import {
-  fromWireIds,
-  fromWireVectors,
-  type internal,
-  toFailure,
-  toWireHits,
-  toWireIds,
-  toWireVectors,
-  unpack,
-} from "@nearfield/proto";
+import { bytesOf, NearfieldError } from "@nearfield/common";
+import { fromWireVectors, internal, toFailure, toWireHits, unpack } from "@nearfield/proto";
 import { Admission } from "@nearfield/rpc";
 import type { Holdings, ShardsWanted } from "./holdings.ts";
 
@@ -72,8 +63,10 @@ export class Exchange {
     switch (request?.$case) {
       case "scan":
         return this.#scan(request.value, signal);
-      case "find":
-        return this.#find(request.value, signal);
+      case "select":
+        return this.#select(request.value, signal);
+      case "count":
+        return this.#count(request.value);
       case "warm":
         return this.holdings.use(toWanted(request.value), async () => undefined);
       default:
@@ -85,7 +78,7 @@ export class Exchange {
   }
 
   #scan(scan: internal.Scan, signal: AbortSignal): Promise<Answer> {
-    const { k, exact } = scan;
+    const { k, exact, everyCell } = scan;
     const queries = fromWireVectors(scan.queries);
     const count = queries.length / (scan.queries?.dimension || 1);
     const probes =
@@ -103,6 +96,7 @@ export class Exchange {
           const hits = await segments.searchPacked(queries, {
             k,
             exact,
+            everyCell,
             params,
             probes,
             members,
@@ -115,16 +109,25 @@ export class Exchange {
     );
   }
 
-  /** It may also give rows of other shards that it holds. They are of the same snapshot. */
-  #find(find: internal.Find, signal: AbortSignal): Promise<Answer> {
-    const ids = fromWireIds(find.ids);
-    return this.#admission.admit(ids.numbers.byteLength, () =>
-      this.holdings.use(toWanted(find.shards), async (segments) => {
-        const found = await segments.findRows(unpackIds(ids), { signal });
-        const vectors =
-          found.vectors && toWireVectors(found.vectors, segments.model.traits.dimension);
-        return { $case: "rows", value: { ids: toWireIds(packIds(found.ids)), vectors } };
+  #select(select: internal.Select, signal: AbortSignal): Promise<Answer> {
+    const query = internal.fromWireQuery(select);
+    return this.#admission.admit(select.ids?.numbers.length ?? 0, () =>
+      this.holdings.use(toWanted(select.shards), async (segments, members) => {
+        const rows = await segments.selectRows(query, { members, signal });
+        return {
+          $case: "rows",
+          value: internal.toWireSelected(rows, segments.model.traits.dimension),
+        };
       }),
+    );
+  }
+
+  #count(shards: internal.Shards): Promise<Answer> {
+    return this.#admission.admit(0, () =>
+      this.holdings.use(toWanted(shards), async (segments, members) => ({
+        $case: "counted",
+        value: await segments.countRows(members),
+      })),
     );
   }
 }
@@ -132,5 +135,11 @@ export class Exchange {
 function toWanted(shards: internal.Shards | undefined): ShardsWanted {
   if (!shards)
     throw new NearfieldError("invalid_argument", "a request to a searcher names no shards");
-  return { ...shards, manifest: Number(shards.manifest) };
+  return {
+    collection: shards.collection,
+    manifest: Number(shards.manifest),
+    position: Number(shards.position),
+    shards: shards.shards,
+    filter: shards.filter ? JSON.parse(shards.filter) : undefined,
+  };
 }

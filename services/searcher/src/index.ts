@@ -27,7 +27,7 @@ export async function startSearcher(config: SearcherConfig): Promise<RunningServ
   const environment = createEnvironment(store, config);
   const membership = new Membership(config);
   let keeper: ShardKeeper | undefined;
-  const holdings = new Holdings(environment, () => keeper?.catalogChanged());
+  const holdings = new Holdings(environment, (version) => keeper?.learn(version));
   const exchange = new Exchange(holdings);
   const release = (): void => {
     membership.close();

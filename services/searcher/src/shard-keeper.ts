@@ -1,18 +1,19 @@
 import { setTimeout } from "node:timers/promises";
 import {
   HEARTBEAT_INTERVAL_MS,
+  layoutOf,
   type Membership,
   placeShards,
   type SearcherEntry,
 } from "@nearfield/cluster";
 import { hasCode, messageOf } from "@nearfield/common";
-import { exists, listCollectionNames, readHead, type Snapshot } from "@nearfield/engine";
+import { exists, listCollectionNames, readHead, type Version } from "@nearfield/engine";
 import type { Logger } from "@nearfield/rpc";
 import type { ObjectStore } from "@nearfield/store";
 import type { Holdings } from "./holdings.ts";
 
 interface Kept {
-  snapshot: Snapshot;
+  version: Version;
   shards: number[];
 }
 
@@ -25,7 +26,7 @@ export interface KeeperParts {
   log: Logger;
 }
 
-/** A request for a newer snapshot brings the next reading forward. */
+/** Requests tell of newer manifests sooner. */
 const CATALOG_INTERVAL_MS = 5000;
 const RETRY_DELAY_MS = 5000;
 
@@ -38,7 +39,7 @@ export class ShardKeeper {
   readonly warm: Promise<void>;
 
   readonly #stopping = new AbortController();
-  readonly #catalog = new Map<string, Snapshot>();
+  readonly #catalog = new Map<string, Version>();
   readonly #kept = new Map<string, Kept>();
   readonly #retryAtMs = new Map<string, number>();
   #state: SearcherEntry["state"] = "active";
@@ -52,8 +53,9 @@ export class ShardKeeper {
     this.warm.then(() => this.#repeat());
   }
 
-  catalogChanged(): void {
-    this.#catalogDueMs = 0;
+  learn(version: Version): void {
+    if (version.number > (this.#catalog.get(version.name)?.number ?? 0))
+      this.#update(version.name, version);
   }
 
   /** Resolves once others are warm for its shards, no other searcher is left, or the time is up. */
@@ -80,9 +82,8 @@ export class ShardKeeper {
   }
 
   async #round(): Promise<void> {
-    const { holdings, membership } = this.parts;
+    const { membership } = this.parts;
     if (performance.now() >= this.#catalogDueMs) await this.#readCatalog();
-    holdings.closeIdle();
     if (this.#settledFor === membership.searchers && this.#retryAtMs.size === 0) return;
     this.#settledFor = membership.searchers;
     for (const name of new Set([
@@ -103,31 +104,37 @@ export class ShardKeeper {
       void log.warn({ cause: messageOf(error) }, "the catalog cannot be read");
     const names = await listCollectionNames(store).catch(warn);
     for (const name of names ? new Set([...names, ...this.#catalog.keys()]) : []) {
+      const known = this.#catalog.get(name);
       const head = await readHead(store, name).catch(warn);
-      if (!head || head.number === this.#catalog.get(name)?.number) continue;
-      if (exists(head)) this.#catalog.set(name, head);
-      else if (!this.#catalog.delete(name)) continue;
-      this.#retryAtMs.delete(name);
-      this.#settledFor = undefined;
+      // A request may have told of a newer one meanwhile.
+      if (!head || head.number === known?.number || known !== this.#catalog.get(name)) continue;
+      if (known || exists(head)) this.#update(name, exists(head) ? head : undefined);
     }
+  }
+
+  #update(name: string, version: Version | undefined): void {
+    if (version) this.#catalog.set(name, version);
+    else this.#catalog.delete(name);
+    this.#retryAtMs.delete(name);
+    this.#settledFor = undefined;
   }
 
   async #settle(name: string): Promise<void> {
     if (performance.now() < (this.#retryAtMs.get(name) ?? 0)) return;
     this.#retryAtMs.delete(name);
-    const snapshot = this.#catalog.get(name);
+    const version = this.#catalog.get(name);
     const kept = this.#kept.get(name);
-    const wanted = snapshot ? this.#wantedShards(snapshot) : [];
-    if (!snapshot || wanted.length === 0) {
+    const wanted = version ? this.#wantedShards(version) : [];
+    if (!version || wanted.length === 0) {
       if (kept) await this.#letGo(name);
-    } else if (kept?.snapshot !== snapshot || kept.shards.join() !== wanted.join()) {
-      await this.#take(snapshot, wanted);
+    } else if (kept?.version !== version || kept.shards.join() !== wanted.join()) {
+      await this.#take(version, wanted);
     }
   }
 
-  #wantedShards(snapshot: Snapshot): number[] {
+  #wantedShards(version: Version): number[] {
     const isOwn = ({ id }: SearcherEntry): boolean => id === this.parts.id;
-    return placeShards(snapshot, this.parts.membership.searchers)
+    return placeShards(version, this.parts.membership.searchers)
       .filter(({ owners, holders }) => {
         const handedOver = owners.length > 0 && owners.every((owner) => holders.includes(owner));
         return owners.some(isOwn) || (holders.some(isOwn) && !handedOver);
@@ -136,9 +143,9 @@ export class ShardKeeper {
   }
 
   /** If the shards cannot all be had, it takes those that can, and tries the rest again later. */
-  async #take(snapshot: Snapshot, wanted: readonly number[]): Promise<void> {
-    const { name } = snapshot;
-    const failure = await this.#tryToKeep(snapshot, [...wanted]);
+  async #take(version: Version, wanted: readonly number[]): Promise<void> {
+    const { name } = version;
+    const failure = await this.#tryToKeep(version, [...wanted]);
     if (!failure) return;
     this.parts.log.error(
       { collection: name, shards: wanted, cause: messageOf(failure) },
@@ -148,25 +155,29 @@ export class ShardKeeper {
     if (hasCode(failure, "unavailable")) return;
 
     const old = this.#kept.get(name);
-    const isOutdated = old && old.snapshot.manifest.model?.key !== snapshot.manifest.model?.key;
-    // There may be room for the new generation only without the old.
+    const isOutdated = old && hasReplacedSegments(old, version);
+    // There may be room for the new segments only without the old.
     if (isOutdated) await this.#letGo(name);
     let shards = old && !isOutdated ? old.shards.filter((shard) => wanted.includes(shard)) : [];
+    if (shards.length > 0 && old?.version !== version) await this.#tryToKeep(version, shards);
     for (const shard of wanted.filter((other) => !shards.includes(other))) {
       const more = [...shards, shard].sort((a, b) => a - b);
-      if (!(await this.#tryToKeep(snapshot, more))) shards = more;
+      if (!(await this.#tryToKeep(version, more))) shards = more;
     }
   }
 
   /** Gives the error, if there is one. */
-  async #tryToKeep(snapshot: Snapshot, shards: number[]): Promise<unknown> {
+  async #tryToKeep(version: Version, shards: number[]): Promise<unknown> {
     try {
-      await this.parts.holdings.keep(snapshot, shards);
+      await this.parts.holdings.keep(version, shards);
     } catch (error) {
       return error;
     }
-    this.#kept.set(snapshot.name, { snapshot, shards });
-    this.parts.log.info({ collection: snapshot.name, manifest: snapshot.number, shards }, "warm");
+    const old = this.#kept.get(version.name);
+    this.#kept.set(version.name, { version, shards });
+    const isSameLayout = old && layoutOf(old.version.manifest) === layoutOf(version.manifest);
+    if (isSameLayout && old.shards.join() === shards.join()) return undefined;
+    this.parts.log.info({ collection: version.name, manifest: version.number, shards }, "warm");
     await this.#announce();
     return undefined;
   }
@@ -179,11 +190,18 @@ export class ShardKeeper {
 
   #announce(): Promise<void> {
     const { id, address, membership } = this.parts;
-    const held = [...this.#kept].map(([collection, { snapshot, shards }]) => ({
+    const held = [...this.#kept].map(([collection, { version, shards }]) => ({
       collection,
-      model: snapshot.manifest.model?.key ?? "",
+      layout: layoutOf(version.manifest),
       shards,
     }));
     return membership.announce({ id, address, state: this.#state, held });
   }
+}
+
+function hasReplacedSegments({ version, shards }: Kept, { manifest }: Version): boolean {
+  const keys = new Set(manifest.segments.map(({ key }) => key));
+  return version.manifest.segments.some(
+    ({ key, shard }) => shards.includes(shard) && !keys.has(key),
+  );
 }

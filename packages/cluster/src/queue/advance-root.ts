@@ -1,5 +1,5 @@
 import { messageOf, type Progress } from "@nearfield/common";
-import { advanceJob, type Environment, type Snapshot } from "@nearfield/engine";
+import { advanceJob, type Environment, type Version } from "@nearfield/engine";
 import type { Logger } from "@nearfield/rpc";
 import { type Job, WaitingChildrenError } from "bullmq";
 import { toQueueError } from "./failures.ts";
@@ -13,7 +13,7 @@ export interface RootContext {
   scheduler: Scheduler;
   log: Logger;
   /** Called between a job's commit and its end. What it returns is added to the job's warnings. */
-  afterCommit(snapshot: Snapshot): Promise<string[]>;
+  afterCommit(version: Version): Promise<string[]>;
 }
 
 /** Processes a root: takes its job to its end, or to the next step that has tasks to wait for. */

@@ -1,5 +1,6 @@
 // The store has the truth about a job; Redis only schedules. Each attempt of a job is a root in the
-// coordinators' queue, and the tasks of its current step are that root's children.
+// coordinators' queue, and the tasks of its current step are that root's children. A flush is a root
+// without children, in a queue that builders work on.
 
 import type { JobRecord, Task } from "@nearfield/engine";
 import type { ClusterConfig } from "@nearfield/rpc";
@@ -11,8 +12,8 @@ export interface QueueConfig extends ClusterConfig {
 }
 
 export type TaskQueueName = "trainer" | "builder";
-/** Named after the service that works on it. */
-export type QueueName = "coordinator" | TaskQueueName;
+export type RootQueueName = "coordinator" | "flush";
+export type QueueName = RootQueueName | TaskQueueName;
 
 export type RootData = Pick<JobRecord, "id" | "attempt">;
 
@@ -45,6 +46,10 @@ export function retryOptions(config: QueueConfig): JobsOptions {
 
 export function queueOf({ kind }: Task): TaskQueueName {
   return kind === "train" || kind === "calibrate" ? "trainer" : "builder";
+}
+
+export function rootQueueOf({ request }: JobRecord): RootQueueName {
+  return request.kind === "upkeep" && request.chore === "flush" ? "flush" : "coordinator";
 }
 
 export function rootId({ id, attempt }: RootData): string {

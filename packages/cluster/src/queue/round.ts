@@ -22,6 +22,8 @@ const FIRST_STEP: Record<Task["kind"], Progress["step"]> = {
   dedupe: "reduce",
   truth: "calibrate",
   calibrate: "calibrate",
+  fold: "read",
+  compact: "compact",
 };
 
 export function planRound(root: RootData, handover: Handover): Round {

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import type { JobRecord } from "@nearfield/engine";
 import { type Job, Queue } from "bullmq";
 import type { Redis } from "ioredis";
 import { redisPrefix } from "../redis.ts";
@@ -10,8 +11,10 @@ import {
   type QueueName,
   queueOf,
   type RootData,
+  type RootQueueName,
   retryOptions,
   rootId,
+  rootQueueOf,
   type TaskData,
   type TaskQueueName,
 } from "./queues.ts";
@@ -24,40 +27,40 @@ export class Scheduler {
 
   readonly #redis: Redis;
   readonly #prefix: string;
-  readonly #roots: Queue<RootData>;
+  readonly #roots: Record<RootQueueName, Queue<RootData>>;
   readonly #tasks: Record<TaskQueueName, Queue<TaskData>>;
 
   constructor(private readonly config: QueueConfig) {
     this.#redis = connectImpatiently(config).setMaxListeners(0);
     this.#prefix = redisPrefix(config);
     this.board = new Board(this.#redis, this.#prefix);
-    this.#roots = this.#openQueue("coordinator");
+    this.#roots = { coordinator: this.#openQueue("coordinator"), flush: this.#openQueue("flush") };
     this.#tasks = { trainer: this.#openQueue("trainer"), builder: this.#openQueue("builder") };
   }
 
   /** Does nothing if it is there. A root that fails stays until its failure is in the store. */
-  async addRoot({ id, attempt }: RootData): Promise<void> {
-    const root = { id, attempt };
-    await this.#roots.add("advance", root, { jobId: rootId(root) });
+  async addRoot(record: JobRecord): Promise<void> {
+    const root = { id: record.id, attempt: record.attempt };
+    await this.#roots[rootQueueOf(record)].add("advance", root, { jobId: rootId(root) });
   }
 
-  async hasRoot(root: RootData): Promise<boolean> {
-    return (await this.#redis.exists(this.#roots.toKey(rootId(root)))) > 0;
+  async hasRoot(record: JobRecord): Promise<boolean> {
+    return (await this.#redis.exists(this.#roots[rootQueueOf(record)].toKey(rootId(record)))) > 0;
   }
 
-  failedRoots(): Promise<Job<RootData>[]> {
-    return this.#roots.getFailed();
+  async failedRoots(): Promise<Job<RootData>[]> {
+    return (await Promise.all(Object.values(this.#roots).map((queue) => queue.getFailed()))).flat();
   }
 
   /** Running tasks stop themselves. Waiting ones are removed, as no worker may be free to see them. */
   async halt(root: RootData): Promise<void> {
     await this.board.haltAll(root);
-    await (await this.#roots.getJob(rootId(root)))?.removeUnprocessedChildren();
+    await (await this.#roots.coordinator.getJob(rootId(root)))?.removeUnprocessedChildren();
   }
 
   async addChildren(root: RootData, { tasks, progress }: Round): Promise<void> {
     await this.board.startStep(root, progress);
-    const parent = { id: rootId(root), queue: this.#roots.qualifiedName };
+    const parent = { id: rootId(root), queue: this.#roots.coordinator.qualifiedName };
     for (const [name, queue] of Object.entries(this.#tasks)) {
       const children = tasks
         .filter(({ task }) => queueOf(task) === name)
@@ -103,7 +106,9 @@ export class Scheduler {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.#roots, ...Object.values(this.#tasks)].map((queue) => queue.close()));
+    await Promise.all(
+      Object.values({ ...this.#roots, ...this.#tasks }).map((queue) => queue.close()),
+    );
     this.#redis.disconnect();
   }
 

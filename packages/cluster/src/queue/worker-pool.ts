@@ -13,7 +13,7 @@ export interface PoolOptions<Data, Result> {
   /** `signal` fires when the job is no longer this process's. */
   process(job: Job<Data, Result>, signal: AbortSignal): Promise<Result>;
   /** Called once a job has failed for good. */
-  onGivenUp(job: Job<Data, Result>): void;
+  onGivenUp?(job: Job<Data, Result>): void;
 }
 
 /** When the process stops, work gets this long to finish before it is handed back. */
@@ -75,7 +75,7 @@ export class WorkerPool<Data, Result> {
       }
     });
     worker.on("stalled", (id) => config.log.warn({ id }, "work had stalled, and is queued again"));
-    worker.on("failed", (job) => job?.finishedOn && options.onGivenUp(job));
+    worker.on("failed", (job) => job?.finishedOn && options.onGivenUp?.(job));
     worker.on("error", (error) => {
       // The connection reports an outage, once.
       if (this.#redis.status !== "ready" || "syscall" in error) return;

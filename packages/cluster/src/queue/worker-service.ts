@@ -2,6 +2,7 @@ import { closeEnvironment, createEnvironment } from "@nearfield/engine";
 import { internal } from "@nearfield/proto";
 import { type RunningService, startRpcServer } from "@nearfield/rpc";
 import { openStore } from "@nearfield/store";
+import { startFlushWorker } from "./flush-worker.ts";
 import type { QueueConfig, TaskQueueName } from "./queues.ts";
 import { TaskWorker } from "./task-worker.ts";
 
@@ -15,12 +16,13 @@ const STOP_GRACE_MS = 500;
 /** All that a trainer and a builder share. It is serving once it has reached Redis. */
 export async function startWorkerService(
   config: QueueConfig,
-  work: { queue: TaskQueueName; slots: number },
+  work: { queue: TaskQueueName; slots: number; flushes?: boolean },
 ): Promise<RunningService> {
   const environment = createEnvironment(await openStore(config.store), config);
   let worker: TaskWorker | undefined;
+  let flusher: { close(): Promise<void> } | undefined;
   const release = async (): Promise<void> => {
-    await worker?.close();
+    await Promise.all([worker?.close(), flusher?.close()]);
     closeEnvironment(environment);
   };
   const implementation: internal.WorkerServiceServer = {
@@ -30,6 +32,7 @@ export async function startWorkerService(
   try {
     await environment.store.probe();
     worker = new TaskWorker(config, environment, work);
+    if (work.flushes) flusher = startFlushWorker(config, environment);
     const { listen } = config;
     const definition = internal.WorkerServiceService;
     const server = await startRpcServer({ listen, definition, implementation });

@@ -4,6 +4,7 @@
 import { type BatchResult, type PackedHits, type RowBatch, unpackHits } from "@nearfield/common";
 import { liveRowsOf, pickRows, type ShardRequest } from "@nearfield/engine";
 import type { PartialHits, SearchParams } from "@nearfield/native";
+import { countRemotely } from "./remote-rows.ts";
 import { type Scanned, type SearchScope, scanCells, scanWholeShards } from "./scan-rounds.ts";
 
 export async function searchRemotely(
@@ -18,14 +19,16 @@ export async function searchRemotely(
   return { result, shardQueries };
 }
 
+/** `matches` is the number of rows that the search is among, if they have been counted. */
 async function searchUntilFull(
   scope: SearchScope,
   queries: RowBatch,
   request: ShardRequest,
+  matches?: number,
 ): Promise<Omit<Scanned, "replies"> & { hits: PackedHits }> {
-  const { model, snapshot } = scope;
+  const { replicas, model, snapshot } = scope;
   const { k, params } = request;
-  const hasCells = !request.exact && model.traits.cellCount > 1;
+  const hasCells = !request.exact && !request.everyCell && model.traits.cellCount > 1;
   const { replies, ...scanned } = await (hasCells ? scanCells : scanWholeShards)(
     scope,
     queries,
@@ -33,20 +36,28 @@ async function searchUntilFull(
   );
   const hits = await merge(scope, replies, queries.count, k);
 
-  const wanted = Math.min(k, liveRowsOf(snapshot.manifest.segments));
-  if (!hasCells || hits.distances.length === queries.count * wanted) return { ...scanned, hits };
+  if (!hasCells || hits.distances.length === queries.count * k) return { ...scanned, hits };
   const wider = model.widen(params);
   if (isSame(wider, params)) return { ...scanned, hits };
 
+  const isAsStored = !request.filter && snapshot.entries.length === 0;
+  const rows =
+    matches ??
+    (isAsStored
+      ? liveRowsOf(snapshot.manifest.segments)
+      : (await countRemotely(replicas, snapshot, request)).rows);
   const lengthOf = (query: number): number =>
     (hits.offsets[query + 1] ?? 0) - (hits.offsets[query] ?? 0);
   const short = Uint32Array.from({ length: queries.count }, (_, query) => query).filter(
-    (query) => lengthOf(query) < wanted,
+    (query) => lengthOf(query) < Math.min(k, rows),
   );
-  const again = await searchUntilFull(scope, pickRows(queries, short), {
-    ...request,
-    params: wider,
-  });
+  if (short.length === 0) return { ...scanned, hits };
+  const again = await searchUntilFull(
+    scope,
+    pickRows(queries, short),
+    { ...request, params: wider },
+    rows,
+  );
   return {
     // The wider search found those queries' first hits again, and the merge takes each row once.
     hits: await merge(scope, [hits, { ...again.hits, queries: short }], queries.count, k),

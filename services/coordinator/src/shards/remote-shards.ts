@@ -1,33 +1,32 @@
 import type { Membership } from "@nearfield/cluster";
 import {
   type BatchResult,
-  type Id,
-  type IdArray,
   joinResults,
   messageOf,
-  NearfieldError,
-  packIds,
   type RowBatch,
-  unpackIds,
   type VectorArray,
 } from "@nearfield/common";
 import {
   type Environment,
-  joinRows,
   ModelCache,
-  pickRows,
   type ShardRequest,
+  type ShardScope,
   type ShardTransport,
   type Snapshot,
   sliceRows,
   toIdArray,
+  type Version,
 } from "@nearfield/engine";
-import { BadRowError, type Model, type StoredRows } from "@nearfield/native";
-import { fromWireIds, fromWireVectors, toWireIds } from "@nearfield/proto";
+import {
+  BadRowError,
+  type Model,
+  type RowCount,
+  type RowQuery,
+  type StoredRows,
+} from "@nearfield/native";
+import { countRemotely, selectRemotely } from "./remote-rows.ts";
 import { searchRemotely } from "./remote-search.ts";
 import { Replicas } from "./replicas.ts";
-import { scatter, toWireShards } from "./scatter.ts";
-import type { Answer } from "./searcher-link.ts";
 
 export interface ShardLoad {
   collection: string;
@@ -69,7 +68,9 @@ export class RemoteShards implements ShardTransport {
   ): Promise<BatchResult> {
     const { dimension, shards, idType } = snapshot.manifest.settings;
     const model = await this.#models.of(snapshot);
-    const shardEnds = this.#shardEnds.get(model) ?? Uint32Array.from(model.splitCells(shards));
+    const known = this.#shardEnds.get(model);
+    // A reindex can change the number of shards and keep the model.
+    const shardEnds = known?.length === shards ? known : Uint32Array.from(model.splitCells(shards));
     this.#shardEnds.set(model, shardEnds);
     const scope = { replicas: this.#replicas, snapshot, model, shardEnds };
 
@@ -97,46 +98,24 @@ export class RemoteShards implements ShardTransport {
     return joinResults(pieces);
   }
 
-  async findRows(snapshot: Snapshot, ids: IdArray, signal?: AbortSignal): Promise<StoredRows> {
-    const { dimension } = snapshot.manifest.settings;
-    const wireIds = toWireIds(packIds(ids));
-    const read = (answer: Answer): RowBatch => {
-      if (answer?.$case !== "rows")
-        throw new NearfieldError("internal", "a searcher answered a look-up without rows");
-      const found = unpackIds(fromWireIds(answer.value.ids));
-      return {
-        count: found.length,
-        dimension,
-        ids: found,
-        vectors: fromWireVectors(answer.value.vectors),
-      };
-    };
-    const { replies } = await scatter<RowBatch>(this.#replicas, {
-      snapshot,
-      signal,
-      spread: false,
-      plan: async () => ({
-        errand: (_, shards) => ({
-          question: { $case: "find", value: { shards, ids: wireIds } },
-          read,
-        }),
-      }),
-    });
-    const parts = replies.filter((reply) => reply.count > 0);
-    const found = joinRows(parts, dimension);
-    const places = new Map<Id, number>(
-      Array.from<Id, [Id, number]>(found.ids ?? [], (id, place) => [id, place]),
-    );
-    const order = Array.from<Id>(ids).flatMap((id) => places.get(id) ?? []);
-    const rows = pickRows(found, Uint32Array.from(order));
-    const hasVectors = parts.some((part) => part.vectors.length > 0);
-    return { ids: rows.ids ?? [], vectors: hasVectors ? rows.vectors : undefined };
+  selectRows(snapshot: Snapshot, query: RowQuery, scope: ShardScope): Promise<StoredRows> {
+    return selectRemotely(this.#replicas, snapshot, query, scope);
   }
 
-  /** Has each shard's owners fetch a new snapshot. Gives what the user should be told. */
-  async warm(snapshot: Snapshot): Promise<string[]> {
+  countRows(snapshot: Snapshot, scope: ShardScope): Promise<RowCount> {
+    return countRemotely(this.#replicas, snapshot, scope);
+  }
+
+  /** Has each shard's owners fetch a new manifest. Gives what the user should be told, and never rejects. */
+  async warm(version: Version): Promise<string[]> {
+    const rows = {
+      collection: version.name,
+      manifest: BigInt(version.number),
+      position: BigInt(version.manifest.log.folded),
+      filter: "",
+    };
     await this.membership.refresh();
-    const placement = [...this.#replicas.placementOf(snapshot).values()];
+    const placement = [...this.#replicas.placementOf(version).values()];
     const owners = new Set(placement.flatMap((place) => place.owners));
     if (placement.length > 0 && owners.size === 0)
       return ["no searcher is running; the rows can be searched once one is"];
@@ -149,7 +128,7 @@ export class RemoteShards implements ShardTransport {
         await this.#replicas
           .linkTo(owner)
           .ask(
-            { $case: "warm", value: toWireShards(snapshot, shards) },
+            { $case: "warm", value: { ...rows, shards } },
             { signal, hasAlternative: () => true },
           );
         return [];

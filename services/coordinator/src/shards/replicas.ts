@@ -1,10 +1,11 @@
 import {
+  layoutOf,
   type Membership,
   placeShards,
   type SearcherEntry,
   type ShardPlacement,
 } from "@nearfield/cluster";
-import type { Snapshot } from "@nearfield/engine";
+import type { Manifest, Version } from "@nearfield/engine";
 import { SearcherLink } from "./searcher-link.ts";
 
 export interface Assignment {
@@ -14,25 +15,32 @@ export interface Assignment {
   unserved: number[];
 }
 
+type Placement = ReadonlyMap<number, ShardPlacement>;
+
 /** Chooses which replica of each shard to ask. */
 export class Replicas {
   readonly #links = new Map<string, SearcherLink>();
-  #placements = new WeakMap<Snapshot, Map<number, ShardPlacement>>();
+  /** By all that they follow from, the searchers aside. Most manifests change none of it. */
+  readonly #placements = new Map<string, Placement>();
+  #ofManifest = new WeakMap<Manifest, Placement>();
   #searchers: readonly SearcherEntry[] = [];
   #turn = 0;
 
   constructor(private readonly membership: Membership) {}
 
   /** By shard, for the shards that have rows. */
-  placementOf(snapshot: Snapshot): ReadonlyMap<number, ShardPlacement> {
+  placementOf(version: Version): Placement {
     this.#follow();
-    let placement = this.#placements.get(snapshot);
-    if (!placement) {
-      placement = new Map(
-        placeShards(snapshot, this.#searchers).map((place) => [place.shard, place]),
-      );
-      this.#placements.set(snapshot, placement);
-    }
+    const { name, manifest } = version;
+    const known = this.#ofManifest.get(manifest);
+    if (known) return known;
+    const shards = [...new Set(manifest.segments.map(({ shard }) => shard))].sort();
+    const key = [name, layoutOf(manifest), manifest.settings.replicas, shards].join();
+    const placement =
+      this.#placements.get(key) ??
+      new Map(placeShards(version, this.#searchers).map((place) => [place.shard, place]));
+    this.#placements.set(key, placement);
+    this.#ofManifest.set(manifest, placement);
     return placement;
   }
 
@@ -47,12 +55,12 @@ export class Replicas {
    * few, since a small search costs more in messages than in scanning.
    */
   assign(
-    snapshot: Snapshot,
+    version: Version,
     shards: readonly number[],
     tried: ReadonlySet<SearcherLink>,
     spread: boolean,
   ): Assignment {
-    const placement = this.placementOf(snapshot);
+    const placement = this.placementOf(version);
     const chosen = new Map<SearcherLink, number[]>();
     const unserved: number[] = [];
     const turn = this.#turn++;
@@ -75,8 +83,8 @@ export class Replicas {
   }
 
   /** Whether the shards are on different searchers, so that a query may need several. */
-  isSplit(snapshot: Snapshot): boolean {
-    const [first, ...others] = this.placementOf(snapshot).values();
+  isSplit(version: Version): boolean {
+    const [first, ...others] = this.placementOf(version).values();
     return others.some(
       ({ holders }) =>
         holders.length !== first?.holders.length ||
@@ -86,11 +94,11 @@ export class Replicas {
 
   /** Whether each of the shards has a searcher that has not been tried and seems well. */
   haveAlternatives(
-    snapshot: Snapshot,
+    version: Version,
     shards: readonly number[],
     tried: ReadonlySet<SearcherLink>,
   ): boolean {
-    const placement = this.placementOf(snapshot);
+    const placement = this.placementOf(version);
     return shards.every((shard) =>
       this.#bestCandidates(placement.get(shard), tried).some((link) => !link.isSuspect),
     );
@@ -117,7 +125,8 @@ export class Replicas {
     const { searchers } = this.membership;
     if (searchers === this.#searchers) return;
     this.#searchers = searchers;
-    this.#placements = new WeakMap();
+    this.#placements.clear();
+    this.#ofManifest = new WeakMap();
     for (const [address, link] of this.#links) {
       // One that has left still answers what it was asked, and its link goes the next time.
       if (link.load > 0 || searchers.some((searcher) => searcher.address === address)) continue;

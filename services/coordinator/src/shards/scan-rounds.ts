@@ -42,9 +42,10 @@ export async function scanWholeShards(
 ): Promise<Scanned> {
   const { metric, shards } = snapshot.manifest.settings;
   await model.runtime.checkRows(queries, metric);
-  const { signal, allowPartial } = request;
+  const { filter, signal, allowPartial } = request;
   const gathered = await scatter<Reply>(replicas, {
     snapshot,
+    filter,
     signal,
     allowPartial,
     spread: true,
@@ -90,11 +91,12 @@ async function scanRound(
   request: ShardRequest,
   { round, probes, bounds }: Pick<FanOutRequest, "round" | "probes"> & { bounds?: Float32Array },
 ): Promise<Scanned & { probes?: Probes }> {
-  const { params, signal, allowPartial } = request;
+  const { params, filter, signal, allowPartial } = request;
   const type = VECTOR_ARRAYS[elementTypeOf(queries.vectors)];
   let shardQueries: number[] = [];
   const gathered = await scatter<Reply>(replicas, {
     snapshot,
+    filter,
     signal,
     allowPartial,
     spread: queries.count >= LEAST_QUERIES_TO_SPREAD,
@@ -132,7 +134,7 @@ async function scanRound(
 function scanErrand(
   shards: internal.Shards,
   { vectors, dimension }: RowBatch,
-  { k, exact, params }: ShardRequest,
+  { k, exact, everyCell = false, params }: ShardRequest,
   part?: { queries: Uint32Array; probes: Probes; bounds?: Float32Array },
 ): Errand<Reply> {
   const none = new Uint8Array();
@@ -141,6 +143,7 @@ function scanErrand(
     queries: toWireVectors(vectors, dimension),
     k,
     exact,
+    everyCell,
     params: new Map(Object.entries(params)),
     probeOffsets: bytesOf(part?.probes.offsets ?? none),
     probeCells: bytesOf(part?.probes.cells ?? none),

@@ -1,7 +1,7 @@
 // Asks every shard of a snapshot one thing, moving on to another replica wherever one fails.
 
 import { hasCode, NearfieldError, OverloadError, toNearfieldError } from "@nearfield/common";
-import type { Snapshot } from "@nearfield/engine";
+import type { ShardScope, Snapshot } from "@nearfield/engine";
 import type { internal } from "@nearfield/proto";
 import type { Assignment, Replicas } from "./replicas.ts";
 import type { Answer, Question, SearcherLink } from "./searcher-link.ts";
@@ -18,13 +18,11 @@ export interface Plan<Reply> {
   errand(index: number, shards: internal.Shards): Errand<Reply>;
 }
 
-export interface Scatter<Reply> {
+export interface Scatter<Reply> extends ShardScope {
   snapshot: Snapshot;
   /** Called again, with fewer shards, after a failure. */
   plan(assignment: Assignment): Promise<Plan<Reply>>;
   spread: boolean;
-  allowPartial?: boolean;
-  signal?: AbortSignal;
 }
 
 export interface Gathered<Reply> {
@@ -38,6 +36,12 @@ export async function scatter<Reply>(
   job: Scatter<Reply>,
 ): Promise<Gathered<Reply>> {
   const { snapshot, signal } = job;
+  const rows = {
+    collection: snapshot.name,
+    manifest: BigInt(snapshot.number),
+    position: BigInt(snapshot.position),
+    filter: job.filter ? JSON.stringify(job.filter) : "",
+  };
   const gathered: Gathered<Reply> = { replies: [], missingShards: [] };
 
   const askFor = async (
@@ -59,7 +63,7 @@ export async function scatter<Reply>(
     ): Promise<void> => {
       const own = wanted(given);
       if (own.length === 0) return;
-      const errand = plan.errand(index, toWireShards(snapshot, own));
+      const errand = plan.errand(index, { ...rows, shards: own });
       const others = (): Set<SearcherLink> => new Set(tried).add(link);
       const hasAlternative = (): boolean =>
         job.allowPartial || replicas.haveAlternatives(snapshot, own, others());
@@ -68,7 +72,8 @@ export async function scatter<Reply>(
           errand.read(await link.ask(errand.question, { signal, hasAlternative })),
         );
       } catch (error) {
-        if (hasCode(error, "cancelled", "invalid_argument")) throw error;
+        // `not_found` says that the snapshot has been collected, and the read has to start over.
+        if (hasCode(error, "cancelled", "invalid_argument", "not_found")) throw error;
         await askFor(own, others(), error);
       }
     };
@@ -77,10 +82,6 @@ export async function scatter<Reply>(
 
   await askFor([...replicas.placementOf(snapshot).keys()], new Set());
   return gathered;
-}
-
-export function toWireShards({ name, number }: Snapshot, shards: number[]): internal.Shards {
-  return { collection: name, manifest: BigInt(number), shards };
 }
 
 /** It has the code of the last replica's failure, so that a refusal is not taken for an outage. */

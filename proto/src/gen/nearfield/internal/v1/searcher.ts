@@ -28,7 +28,7 @@ export interface ExchangeRequest {
     { $case: "scan"; value: Scan }
     | //
     /** Answered with rows. */
-    { $case: "find"; value: Find }
+    { $case: "select"; value: Select }
     | //
     /** Fetch and open these shards. Answered with nothing, once they are. */
     { $case: "warm"; value: Shards }
@@ -38,6 +38,9 @@ export interface ExchangeRequest {
     | //
     /** Answered with nothing, at once, to show that the process runs. */
     { $case: "ping"; value: boolean }
+    | //
+    /** Count the rows. Answered with the counts. */
+    { $case: "count"; value: Shards }
     | undefined;
 }
 
@@ -51,15 +54,18 @@ export interface ExchangeResponse {
     /** See `scan`. */
     { $case: "scanned"; value: Scanned }
     | //
-    /** See `find`. */
-    { $case: "rows"; value: FoundRows }
+    /** See `select`. */
+    { $case: "rows"; value: Selected }
     | //
     /** The request failed. */
     { $case: "error"; value: Failure }
+    | //
+    /** See `count`. */
+    { $case: "counted"; value: Counted }
     | undefined;
 }
 
-/** Some shards of one snapshot. */
+/** The rows in some shards' segments, as of one snapshot. */
 export interface Shards {
   /** Its name. */
   collection: string;
@@ -67,6 +73,10 @@ export interface Shards {
   manifest: bigint;
   /** Numbered from 0. */
   shards: number[];
+  /** The snapshot's place in the log. Rows whose ids the entries up to it have touched are left out. */
+  position: bigint;
+  /** A compiled filter as JSON, or empty. Rows that fail it are left out. */
+  filter: string;
 }
 
 /** A search of some shards. */
@@ -91,6 +101,8 @@ export interface Scan {
   probeCells: Uint8Array;
   /** Packed float32, or empty: `Scanned.bounds` from the scan of each query's best shard. */
   bounds: Uint8Array;
+  /** Scan the codes of every cell. */
+  everyCell: boolean;
 }
 
 export interface Scan_ParamsEntry {
@@ -108,24 +120,62 @@ export interface Scanned {
   bounds: Uint8Array;
 }
 
-/** A look-up of rows by id. */
-export interface Find {
+/** A look-up of rows by id, or of a page of rows in order of id. */
+export interface Select {
   /** Where to look. */
   shards:
     | Shards
     | undefined;
-  /** What to look for. */
-  ids: Ids | undefined;
+  /** What to look for. With `limit`, the one id after which the page starts, or none for the first page. */
+  ids:
+    | Ids
+    | undefined;
+  /** The most rows in the page. */
+  limit?:
+    | number
+    | undefined;
+  /** Return the original vectors. */
+  vectors: boolean;
+  /** Return every attribute. */
+  allAttributes: boolean;
+  /** Or these. */
+  attributes: string[];
 }
 
-/** The answer to Find. */
-export interface FoundRows {
-  /** Those that have a live row in the shards, in the order asked. */
+/** The answer to Select. */
+export interface Selected {
+  /** Of the rows, in the order asked. */
   ids:
     | Ids
     | undefined;
   /** Absent if there are none, or the collection is codes-only. */
-  vectors: Vectors | undefined;
+  vectors:
+    | Vectors
+    | undefined;
+  /** The columns in which one of the rows has a value. */
+  attributes: Column[];
+}
+
+/** How many rows some shards have. Doubles are exact up to 2^53. */
+export interface Counted {
+  /** Those that are not left out. */
+  rows: number;
+  /** All that the segments hold. */
+  storedRows: number;
+  /** The stored rows in cells where far more than the usual share is left out. */
+  coldRows: number;
+}
+
+/** One attribute of some rows, as segments store it. */
+export interface Column {
+  /** Of the attribute. */
+  name: string;
+  /** One byte for each row: the type of its value. */
+  tags: Uint8Array;
+  /** One uint64 for each row: its value, or that value's place in `text`. */
+  values: Uint8Array;
+  /** Strings and lists of them. */
+  text: Uint8Array;
 }
 
 function createBaseExchangeRequest(): ExchangeRequest {
@@ -141,8 +191,8 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
       case "scan":
         Scan.encode(message.request.value, writer.uint32(18).fork()).join();
         break;
-      case "find":
-        Find.encode(message.request.value, writer.uint32(26).fork()).join();
+      case "select":
+        Select.encode(message.request.value, writer.uint32(26).fork()).join();
         break;
       case "warm":
         Shards.encode(message.request.value, writer.uint32(34).fork()).join();
@@ -152,6 +202,9 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
         break;
       case "ping":
         writer.uint32(48).bool(message.request.value);
+        break;
+      case "count":
+        Shards.encode(message.request.value, writer.uint32(58).fork()).join();
         break;
     }
     return writer;
@@ -191,7 +244,7 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
               break;
             }
 
-            message.request = { $case: "find", value: Find.decode(reader, reader.uint32()) };
+            message.request = { $case: "select", value: Select.decode(reader, reader.uint32()) };
             continue;
           }
           case 4: {
@@ -216,6 +269,14 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
             }
 
             message.request = { $case: "ping", value: reader.bool() };
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.request = { $case: "count", value: Shards.decode(reader, reader.uint32()) };
             continue;
           }
         }
@@ -245,10 +306,13 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
         Scanned.encode(message.response.value, writer.uint32(18).fork()).join();
         break;
       case "rows":
-        FoundRows.encode(message.response.value, writer.uint32(26).fork()).join();
+        Selected.encode(message.response.value, writer.uint32(26).fork()).join();
         break;
       case "error":
         Failure.encode(message.response.value, writer.uint32(34).fork()).join();
+        break;
+      case "counted":
+        Counted.encode(message.response.value, writer.uint32(42).fork()).join();
         break;
     }
     return writer;
@@ -288,7 +352,7 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
               break;
             }
 
-            message.response = { $case: "rows", value: FoundRows.decode(reader, reader.uint32()) };
+            message.response = { $case: "rows", value: Selected.decode(reader, reader.uint32()) };
             continue;
           }
           case 4: {
@@ -297,6 +361,14 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
             }
 
             message.response = { $case: "error", value: Failure.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.response = { $case: "counted", value: Counted.decode(reader, reader.uint32()) };
             continue;
           }
         }
@@ -313,7 +385,7 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
 };
 
 function createBaseShards(): Shards {
-  return { collection: "", manifest: 0n, shards: [] };
+  return { collection: "", manifest: 0n, shards: [], position: 0n, filter: "" };
 }
 
 export const Shards: MessageFns<Shards> = {
@@ -333,6 +405,15 @@ export const Shards: MessageFns<Shards> = {
         writer.uint32(v);
       }
       writer.join();
+    }
+    if (message.position !== 0n) {
+      if (BigInt.asUintN(64, message.position) !== message.position) {
+        throw new globalThis.Error("value provided for field message.position of type uint64 too large");
+      }
+      writer.uint32(32).uint64(message.position);
+    }
+    if (message.filter !== "") {
+      writer.uint32(42).string(message.filter);
     }
     return writer;
   },
@@ -384,6 +465,22 @@ export const Shards: MessageFns<Shards> = {
 
             break;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.position = reader.uint64() as bigint;
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.filter = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -407,6 +504,7 @@ function createBaseScan(): Scan {
     probeOffsets: new Uint8Array(0),
     probeCells: new Uint8Array(0),
     bounds: new Uint8Array(0),
+    everyCell: false,
   };
 }
 
@@ -435,6 +533,9 @@ export const Scan: MessageFns<Scan> = {
     }
     if (message.bounds.length !== 0) {
       writer.uint32(66).bytes(message.bounds);
+    }
+    if (message.everyCell !== false) {
+      writer.uint32(72).bool(message.everyCell);
     }
     return writer;
   },
@@ -517,6 +618,14 @@ export const Scan: MessageFns<Scan> = {
             }
 
             message.bounds = reader.bytes();
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.everyCell = reader.bool();
             continue;
           }
         }
@@ -646,22 +755,34 @@ export const Scanned: MessageFns<Scanned> = {
   },
 };
 
-function createBaseFind(): Find {
-  return { shards: undefined, ids: undefined };
+function createBaseSelect(): Select {
+  return { shards: undefined, ids: undefined, limit: undefined, vectors: false, allAttributes: false, attributes: [] };
 }
 
-export const Find: MessageFns<Find> = {
-  encode(message: Find, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+export const Select: MessageFns<Select> = {
+  encode(message: Select, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.shards !== undefined) {
       Shards.encode(message.shards, writer.uint32(10).fork()).join();
     }
     if (message.ids !== undefined) {
       Ids.encode(message.ids, writer.uint32(18).fork()).join();
     }
+    if (message.limit !== undefined) {
+      writer.uint32(24).uint32(message.limit);
+    }
+    if (message.vectors !== false) {
+      writer.uint32(32).bool(message.vectors);
+    }
+    if (message.allAttributes !== false) {
+      writer.uint32(40).bool(message.allAttributes);
+    }
+    for (const v of message.attributes) {
+      writer.uint32(50).string(v!);
+    }
     return writer;
   },
 
-  decode(input: BinaryReader | Uint8Array, length?: number): Find {
+  decode(input: BinaryReader | Uint8Array, length?: number): Select {
     const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
     const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
     if (previousRecursionDepth >= 100) {
@@ -670,7 +791,7 @@ export const Find: MessageFns<Find> = {
     (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseFind();
+      const message = createBaseSelect();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
@@ -690,6 +811,38 @@ export const Find: MessageFns<Find> = {
             message.ids = Ids.decode(reader, reader.uint32());
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.limit = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.vectors = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.allAttributes = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.attributes.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -703,22 +856,25 @@ export const Find: MessageFns<Find> = {
   },
 };
 
-function createBaseFoundRows(): FoundRows {
-  return { ids: undefined, vectors: undefined };
+function createBaseSelected(): Selected {
+  return { ids: undefined, vectors: undefined, attributes: [] };
 }
 
-export const FoundRows: MessageFns<FoundRows> = {
-  encode(message: FoundRows, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+export const Selected: MessageFns<Selected> = {
+  encode(message: Selected, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.ids !== undefined) {
       Ids.encode(message.ids, writer.uint32(10).fork()).join();
     }
     if (message.vectors !== undefined) {
       Vectors.encode(message.vectors, writer.uint32(18).fork()).join();
     }
+    for (const v of message.attributes) {
+      Column.encode(v!, writer.uint32(26).fork()).join();
+    }
     return writer;
   },
 
-  decode(input: BinaryReader | Uint8Array, length?: number): FoundRows {
+  decode(input: BinaryReader | Uint8Array, length?: number): Selected {
     const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
     const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
     if (previousRecursionDepth >= 100) {
@@ -727,7 +883,7 @@ export const FoundRows: MessageFns<FoundRows> = {
     (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseFoundRows();
+      const message = createBaseSelected();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
@@ -745,6 +901,161 @@ export const FoundRows: MessageFns<FoundRows> = {
             }
 
             message.vectors = Vectors.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.attributes.push(Column.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseCounted(): Counted {
+  return { rows: 0, storedRows: 0, coldRows: 0 };
+}
+
+export const Counted: MessageFns<Counted> = {
+  encode(message: Counted, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.rows !== 0) {
+      writer.uint32(9).double(message.rows);
+    }
+    if (message.storedRows !== 0) {
+      writer.uint32(17).double(message.storedRows);
+    }
+    if (message.coldRows !== 0) {
+      writer.uint32(25).double(message.coldRows);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Counted {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCounted();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.rows = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.storedRows = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.coldRows = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseColumn(): Column {
+  return { name: "", tags: new Uint8Array(0), values: new Uint8Array(0), text: new Uint8Array(0) };
+}
+
+export const Column: MessageFns<Column> = {
+  encode(message: Column, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.tags.length !== 0) {
+      writer.uint32(18).bytes(message.tags);
+    }
+    if (message.values.length !== 0) {
+      writer.uint32(26).bytes(message.values);
+    }
+    if (message.text.length !== 0) {
+      writer.uint32(34).bytes(message.text);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Column {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseColumn();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.tags = reader.bytes();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.values = reader.bytes();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.text = reader.bytes();
             continue;
           }
         }

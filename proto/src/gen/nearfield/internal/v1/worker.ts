@@ -34,7 +34,7 @@ export interface GetWorkResponse {
 export interface RunningTask {
   /** Of the job. */
   jobId: string;
-  /** "read", "train", "map", "reduce" or "calibrate". */
+  /** Such as "train", "map" or "compact". */
   kind: string;
   /** The key that it writes. */
   output: string;
