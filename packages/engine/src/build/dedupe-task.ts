@@ -1,5 +1,5 @@
-import { bytesOf } from "@nearfield/common";
-import type { SegmentSet } from "@nearfield/native";
+import { bytesOf, type Id, type IdArray } from "@nearfield/common";
+import type { Model, SegmentSet } from "@nearfield/native";
 import type { ObjectStore } from "@nearfield/store";
 import { sha256 } from "../catalog/document.ts";
 import type { SegmentEntry } from "../catalog/manifest.ts";
@@ -29,12 +29,12 @@ export interface Deduped {
   rangesWithReplaced: number[];
 }
 
+const PAGE_IDS = 262_144;
+
 export async function runDedupe(task: DedupeTask, context: TaskContext): Promise<void> {
   const { store } = context;
   const model = await loadModel(context, task.modelKey);
-  const masks = await withSegments(context, model, task.segments, (set) =>
-    masksOf(set, task, context),
-  );
+  const masks = await masksOf(task, model, context);
 
   const masked: SegmentEntry[] = [];
   for (const [index, { maskKey, ...segment }] of task.segments.entries()) {
@@ -60,18 +60,48 @@ export async function runDedupe(task: DedupeTask, context: TaskContext): Promise
   await writeValue(store, task.output, deduped);
 }
 
+/**
+ * Places in the input order only the rows of one build, so the older segments, which come from many,
+ * are never compared with each other. They only lose the ids that are new.
+ */
 async function masksOf(
-  set: SegmentSet,
-  task: DedupeTask,
-  { store, signal }: TaskContext,
+  { segments, older, touchedKey }: DedupeTask,
+  model: Model,
+  context: TaskContext,
 ): Promise<Uint16Array[]> {
-  if (!task.touchedKey)
-    return set.hideReplaced(
-      task.segments.map((_, index) => Number(index >= task.older)),
+  const { store, signal } = context;
+  const masksOfOlder = (lists: Iterable<IdArray> | AsyncIterable<IdArray>) =>
+    withSegments(context, model, segments.slice(0, older), async (whole) => {
+      let set = await whole.derive({});
+      try {
+        for await (const hideIds of lists) {
+          const before = set;
+          set = await before.derive({ hideIds }, { signal });
+          before.close();
+        }
+        return await set.masks();
+      } finally {
+        set.close();
+      }
+    });
+  if (touchedKey) return masksOfOlder([await readIds(store, touchedKey)]);
+  return withSegments(context, model, segments.slice(older), async (added) => [
+    ...(older > 0 ? await masksOfOlder(idsOf(added, signal)) : []),
+    ...(await added.hideReplaced(
+      added.members.map(() => 0),
       { signal },
-    );
-  const derived = await set.derive({ hideIds: await readIds(store, task.touchedKey) }, { signal });
-  return derived.masks().finally(() => derived.close());
+    )),
+  ]);
+}
+
+async function* idsOf(set: SegmentSet, signal?: AbortSignal): AsyncGenerator<IdArray> {
+  const query = { limit: PAGE_IDS, vectors: false, attributes: false };
+  let afterId: Id | undefined;
+  do {
+    const { ids } = await set.selectRows({ ...query, afterId }, { signal });
+    yield ids;
+    afterId = ids[PAGE_IDS - 1];
+  } while (afterId !== undefined);
 }
 
 export function readDeduped(store: ObjectStore, task: DedupeTask): Promise<Deduped> {
