@@ -2,7 +2,13 @@
 // log, and the floor, read afterwards, shows that this number had not been freed.
 
 import { setImmediate, setTimeout } from "node:timers/promises";
-import { extendSchema, NearfieldError, type Schema, unlessAborted } from "@nearfield/common";
+import {
+  extendSchema,
+  hasCode,
+  NearfieldError,
+  type Schema,
+  unlessAborted,
+} from "@nearfield/common";
 import type { ObjectStore } from "@nearfield/store";
 import { exists, noSuchCollection, outcomeUnknown, readHead } from "../catalog/catalog.ts";
 import {
@@ -108,12 +114,18 @@ export class LogWriter {
     throw new NearfieldError("aborted", message);
   }
 
-  /** `undefined` if another writer has the number. */
+  /** `undefined` if another writer has the number, or gc has taken the segments of `before`. */
   async #append(group: readonly Waiting[], before: Snapshot): Promise<Snapshot | undefined> {
     const { store, snapshots, name } = this;
     const series: Writes[] = [];
-    for (const { writes } of group)
-      series.push(typeof writes === "function" ? await writes(before) : writes);
+    try {
+      for (const { writes } of group)
+        series.push(typeof writes === "function" ? await writes(before) : writes);
+    } catch (error) {
+      const mayBeGone = hasCode(error, "data_loss", "not_found");
+      if (mayBeGone && (await snapshots.latest(name)).number > before.number) return undefined;
+      throw error;
+    }
     const bytes = encodeEntry(combineWrites(series, before.manifest.settings));
     const number = before.position + 1;
     const startMs = snapshots.nowMs();
