@@ -15,5 +15,5 @@ testDatabaseBehaviour(
     for (const { name } of await db.list()) await db.drop(name);
     return db;
   },
-  { remote: true },
+  { remote: true, reopen: () => cluster.connect() },
 );

@@ -2,11 +2,11 @@ import { readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { hasCode } from "@nearfield/common";
 import { describe, expect, test } from "vitest";
+import { readSnapshot } from "../log/snapshot.ts";
 import { open } from "../open.ts";
 import { at, clustered, flatten, named, numbered, queriesLike } from "../testing/data.ts";
 import { embedded, rivalOf } from "../testing/stores.ts";
 import { failure, NAME } from "../testing/workspace.ts";
-import { readSnapshot } from "./catalog.ts";
 
 const QUERIES = flatten(queriesLike(4));
 const VERSION_OFFSET = 8;

@@ -1,17 +1,20 @@
 import { FolderStore } from "@nearfield/store";
 import { expect, test, vi } from "vitest";
+import { commit, dropCollection, readHead } from "../catalog/catalog.ts";
+import { emptyManifest } from "../catalog/manifest.ts";
+import { newSettings } from "../catalog/settings.ts";
 import { failure, NAME, temporaryFolder } from "../testing/workspace.ts";
-import { commit, dropCollection, readHead } from "./catalog.ts";
-import { emptyManifest } from "./manifest.ts";
-import { newSettings } from "./settings.ts";
 import { SnapshotCache } from "./snapshot-cache.ts";
 
 async function setUp() {
   const store = new FolderStore(await temporaryFolder());
   const clock = { nowMs: 0 };
   const cache = new SnapshotCache(store, () => clock.nowMs);
-  const commitNext = async () =>
-    commit(store, await readHead(store, NAME), emptyManifest(newSettings({ dimension: 2 })));
+  const commitNext = async () => {
+    const head = await readHead(store, NAME);
+    const manifest = head.manifest ?? emptyManifest(newSettings({ dimension: 2 }), head.number + 1);
+    await commit(store, head, { manifest });
+  };
   await commitNext();
   return { store, clock, cache, commitNext, recent: async () => (await cache.recent(NAME)).number };
 }
@@ -37,19 +40,27 @@ test("latest sees a commit at once, and so does recent after it or after forget"
   expect(await recent()).toBe(3);
 });
 
-test("queries that arrive together share one read", async () => {
+test("queries that arrive together share their reads", async () => {
   const { store, recent } = await setUp();
   const read = vi.spyOn(store, "read");
-  await Promise.all([recent(), recent(), recent()]);
-  expect(read).toHaveBeenCalledTimes(1);
+  await new SnapshotCache(store).recent(NAME);
+  const readsOfOne = read.mock.calls.length;
+  read.mockClear();
+  await Promise.all(Array.from({ length: 20 }, recent));
+  // The others may have asked after the first one's read began, and so share a second.
+  expect(read.mock.calls.length).toBeLessThanOrEqual(2 * readsOfOne);
 });
 
 test("a read that a commit overtakes is not kept", async () => {
   const { store, cache, commitNext, recent } = await setUp();
-  vi.spyOn(store, "read").mockImplementationOnce(async (key) => {
+  await recent();
+  cache.forget(NAME);
+  // The last thing that a read does is to list the later manifests.
+  vi.spyOn(store, "list").mockImplementationOnce(async (prefix, after) => {
+    const answer = await store.list(prefix, after);
     await commitNext();
     cache.forget(NAME);
-    return store.read(key);
+    return answer;
   });
   expect(await recent()).toBe(1);
   expect(await recent()).toBe(2);

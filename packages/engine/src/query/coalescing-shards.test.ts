@@ -3,15 +3,21 @@ import { BadRowError } from "@nearfield/native";
 import { expect, test, vi } from "vitest";
 import { emptyManifest } from "../catalog/manifest.ts";
 import { newSettings } from "../catalog/settings.ts";
+import { snapshotOf } from "../log/snapshot.ts";
 import { failure } from "../testing/workspace.ts";
 import { CoalescingShards } from "./coalescing-shards.ts";
 import type { ShardRequest, ShardTransport } from "./shard-transport.ts";
 
-const SNAPSHOT = {
-  name: "things",
-  number: 1,
-  manifest: emptyManifest(newSettings({ dimension: 1 })),
-};
+const SNAPSHOT = snapshotOf(
+  {
+    name: "things",
+    number: 1,
+    floor: 0,
+    committedAtMs: 0,
+    manifest: emptyManifest(newSettings({ dimension: 1 }), 1),
+  },
+  [],
+);
 
 /** Shards that answer when told to. A query's one hit has its value as id, and 0 is a bad query. */
 function setUp() {

@@ -26,14 +26,22 @@ function dot(a: Uint8Array, b: Uint8Array): number {
   return sum;
 }
 
+let shared: Sample | undefined;
+
+export function loadSample(): Sample {
+  shared ??= new Sample();
+  return shared;
+}
+
 /** Keeps every dot product of a query and a row, from which all three metrics follow. */
-export class Sample {
+class Sample {
   readonly queries = readBvecs(samplePath("query.bvecs.gz")).filter((_, row) => row % 2 === 0);
+  readonly rows = readBvecs(SAMPLE_BASE);
   readonly #rowNorms: number[];
   readonly #dots: Int32Array[];
 
   constructor() {
-    const rows = readBvecs(SAMPLE_BASE);
+    const { rows } = this;
     this.#rowNorms = rows.map((row) => dot(row, row));
     this.#dots = this.queries.map((query) => {
       const dots = new Int32Array(rows.length);

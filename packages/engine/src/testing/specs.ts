@@ -15,6 +15,13 @@ export const INDEXES: readonly { index: string; metric: Metric }[] = [
   { index: "RR,IVF16,PQ16x4fs,Refine(SQ8)", metric: "ip" },
 ];
 
+/** For tests of writes: an exact scan, a refined fast scan, and codes without their vectors. */
+export const LIVE_INDEXES = [
+  { index: "Flat", shards: 3 },
+  { index: "IVF16,PQ8x4fs,RFlat", shards: 3 },
+  { index: "IVF16,PQ16", shards: 3, codesOnly: true },
+] as const;
+
 /** Enough for the index to be trained, and not stay `Flat`. */
 export function rowsToTrain(index: string): number {
   return index === "auto" ? 4200 : 1000;

@@ -30,8 +30,11 @@ export class WatchedStore extends FolderStore {
     };
   }
 
-  async keys(): Promise<string[]> {
-    return (await this.list("collections/")).map(({ key }) => key);
+  /** Those that contain `part`. */
+  async keys(part = ""): Promise<string[]> {
+    return (await this.list("collections/"))
+      .map(({ key }) => key)
+      .filter((key) => key.includes(part));
   }
 }
 

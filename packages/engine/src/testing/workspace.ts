@@ -18,10 +18,15 @@ export type DatabaseFactory = (folder: string) => Database | Promise<Database>;
 export interface Traits {
   /** Imports run elsewhere: their progress is sampled, and a cancellation takes time to arrive. */
   remote?: boolean;
+  /** Opens a second database on the collections of the first. Default: the factory. */
+  reopen?: DatabaseFactory;
 }
 
 /** The collection of a test that needs only one. */
 export const NAME = "things";
+
+/** For `expect.poll`, when it waits for work in the background. */
+export const PATIENCE = { timeout: 60_000, interval: 100 };
 
 /** Removed when the running test ends. */
 export async function temporaryFolder(): Promise<string> {
@@ -46,6 +51,13 @@ export class Workspace {
     const db = await factory(storeFolder);
     onTestFinished(() => db.close());
     return new Workspace(db, folder, storeFolder);
+  }
+
+  /** Another database on the same store, as a second writer or a restarted process has. */
+  async reopen(factory: DatabaseFactory): Promise<Database> {
+    const db = await factory(this.storeFolder);
+    onTestFinished(() => db.close());
+    return db;
   }
 
   /** Returns the new file's path. */

@@ -138,6 +138,10 @@ export function testCollections(factory: DatabaseFactory): void {
     for (const call of [
       () => collection.search([1, 2]),
       () => collection.get([0]),
+      () => collection.upsert([{ id: 1, vector: [1, 2] }]),
+      () => collection.delete({ ids: [0] }),
+      () => collection.compact(),
+      () => collection.reindex(),
       () => collection.info(),
       () => collection.verify(),
       () => collection.tune([1, 2]),

@@ -1,6 +1,7 @@
 import type { Progress } from "@nearfield/common";
 import { expect, test } from "vitest";
 import { clustered, flatten, numbered, queriesLike } from "../data.ts";
+import { exported } from "../mirror.ts";
 import { Reference } from "../reference.ts";
 import { type DatabaseFactory, failure, NAME, type Traits, Workspace } from "../workspace.ts";
 
@@ -48,6 +49,9 @@ export function testLifecycle(factory: DatabaseFactory, { remote }: Traits): voi
       await failure(collection.search(query, { signal }), "cancelled");
       await failure(collection.tune(query, { signal }), "cancelled");
       await failure(collection.verify({ signal }), "cancelled");
+      await failure(collection.upsert([{ id: 1, vector: query }], { signal }), "cancelled");
+      await failure(collection.delete({ ids: [0] }, { signal }), "cancelled");
+      await failure(collection.compact({ signal }), "cancelled");
       await failure(space.importVectors(clustered(1), { signal }), "cancelled");
       expect(await collection.info()).toEqual(before);
     }
@@ -94,6 +98,12 @@ export function testLifecycle(factory: DatabaseFactory, { remote }: Traits): voi
       () => collection.search([1]),
       () => collection.searchBatch([1]),
       () => collection.get([0]),
+      () => collection.upsert([{ id: 1, vector: [1] }]),
+      () => collection.delete({ ids: [0] }),
+      () => exported(collection),
+      () => collection.compact(),
+      () => collection.reindex(),
+      () => db.gc(),
       () => collection.info(),
       () => collection.tune([1]),
       () => collection.verify(),

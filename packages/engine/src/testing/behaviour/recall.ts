@@ -2,15 +2,13 @@ import { type BatchResult, METRICS } from "@nearfield/common";
 import { expect, test } from "vitest";
 import { at, clustered, flatten, numbered, queriesLike, shifted } from "../data.ts";
 import { Reference } from "../reference.ts";
-import { SAMPLE_BASE, Sample } from "../sample.ts";
+import { loadSample, SAMPLE_BASE } from "../sample.ts";
 import { type DatabaseFactory, NAME, Workspace } from "../workspace.ts";
 
 const TOLERANCE = 0.02;
 const REQUESTS = [1, 3, 10, 50, 500, 3000].flatMap((k) =>
   [0.8, 0.95, 0.99].map((recall) => ({ k, recall })),
 );
-
-let sample: Sample | undefined;
 
 function countWithin(result: BatchResult, query: number, scores: Float64Array, most: number) {
   let count = 0;
@@ -27,7 +25,7 @@ export function testRecall(factory: DatabaseFactory): void {
       const { db } = await Workspace.create(factory);
       await db.import(NAME, SAMPLE_BASE, { metric });
       const collection = await db.collection(NAME);
-      sample ??= new Sample();
+      const sample = loadSample();
       const queries = Buffer.concat(sample.queries);
       const runs = [];
       for (const request of REQUESTS) {
