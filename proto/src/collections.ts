@@ -1,6 +1,7 @@
 // Settings and descriptions of collections, to and from their messages.
 
 import type { CollectionInfo, CollectionSettings, IdType, Metric } from "@nearfield/common";
+import { WIRE_ATTRIBUTE_TYPES } from "./attributes.ts";
 import type * as wire from "./gen/nearfield/v1/collection.ts";
 import { IdType as WireIdType, Metric as WireMetric } from "./gen/nearfield/v1/rows.ts";
 import { knownName, required, WIRE_ELEMENT_TYPES } from "./rows.ts";
@@ -39,7 +40,7 @@ export function fromWireSettings(settings?: wire.CollectionSettings): Collection
 }
 
 export function toWireCollection(info: CollectionInfo): wire.Collection {
-  const { calibration } = info;
+  const { calibration, measuredRecall } = info;
   return {
     name: info.name,
     snapshot: info.snapshot,
@@ -53,13 +54,22 @@ export function toWireCollection(info: CollectionInfo): wire.Collection {
     storedBytes: BigInt(info.storedBytes),
     searchParams: info.searchParams,
     calibration: calibration && { ...calibration, tuned: calibration.source === "queries" },
+    attributes: info.attributes.map(({ name, type }) => ({
+      name,
+      type: WIRE_ATTRIBUTE_TYPES[type],
+    })),
+    backlog: BigInt(info.backlog),
+    measuredRecall: measuredRecall && {
+      ...measuredRecall,
+      queries: BigInt(measuredRecall.queries),
+    },
   };
 }
 
 export function fromWireCollection(message: wire.Collection | undefined): CollectionInfo {
   const collection = required(message, "collection");
   const settings = fromWireSettings(collection.settings);
-  const { calibration } = collection;
+  const { calibration, measuredRecall } = collection;
   return {
     name: collection.name,
     snapshot: collection.snapshot,
@@ -74,6 +84,11 @@ export function fromWireCollection(message: wire.Collection | undefined): Collec
     shards: required(settings.shards, "shards"),
     replicas: required(settings.replicas, "replicas"),
     segments: collection.segments,
+    attributes: collection.attributes.map(({ name, type }) => ({
+      name,
+      type: knownName(WIRE_ATTRIBUTE_TYPES, type, "attribute type"),
+    })),
+    backlog: Number(collection.backlog),
     bytesPerVector: collection.bytesPerVector,
     storedBytes: Number(collection.storedBytes),
     searchParams: collection.searchParams,
@@ -81,6 +96,10 @@ export function fromWireCollection(message: wire.Collection | undefined): Collec
       source: calibration.tuned ? "queries" : "rows",
       queries: calibration.queries,
       bestRecall: calibration.bestRecall,
+    },
+    measuredRecall: measuredRecall && {
+      ...measuredRecall,
+      queries: Number(measuredRecall.queries),
     },
   };
 }

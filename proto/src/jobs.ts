@@ -23,7 +23,7 @@ export function fromWireProgress({ step, done, total, unit }: wire.Progress): Pr
   return { step: step as Progress["step"], done, total, unit: unit as Progress["unit"] };
 }
 
-export function toWireJob({ state, progress, error, result, ...plain }: Job): wire.Job {
+export function toWireJob({ state, progress, error, result, collected, ...plain }: Job): wire.Job {
   return {
     ...plain,
     state: WIRE_JOB_STATES[state],
@@ -35,11 +35,12 @@ export function toWireJob({ state, progress, error, result, ...plain }: Job): wi
       warnings: result.warnings,
       collection: toWireCollection(result.info),
     },
+    collected: collected && { objects: BigInt(collected.objects), bytes: BigInt(collected.bytes) },
   };
 }
 
 export function fromWireJob(job: wire.Job | undefined): Job {
-  const { state, progress, error, result, ...plain } = required(job, "job");
+  const { state, progress, error, result, collected, ...plain } = required(job, "job");
   return {
     ...plain,
     state: knownName(WIRE_JOB_STATES, state, "job state"),
@@ -51,6 +52,7 @@ export function fromWireJob(job: wire.Job | undefined): Job {
       warnings: result.warnings,
       info: fromWireCollection(result.collection),
     },
+    collected: collected && { objects: Number(collected.objects), bytes: Number(collected.bytes) },
   };
 }
 

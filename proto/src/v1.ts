@@ -1,3 +1,4 @@
+export * from "./gen/nearfield/v1/attributes.ts";
 export * from "./gen/nearfield/v1/collection.ts";
 export * from "./gen/nearfield/v1/job.ts";
 export * from "./gen/nearfield/v1/nearfield.ts";

@@ -49,13 +49,14 @@ export function toDeleteTarget(
   throw invalid("delete takes either { ids } or { filter }");
 }
 
-export function checkIdSizes(ids: IdArray): IdArray {
+/** Errors number the rows from `firstRow`. */
+export function checkIdSizes(ids: IdArray, firstRow = 0): IdArray {
   const row = Array.isArray(ids)
     ? ids.findIndex((id) => id === "" || Buffer.byteLength(id) > MAX_ID_BYTES)
     : -1;
   if (row < 0) return ids;
   throw invalid(
-    `row ${row} has an id of ${Buffer.byteLength(String(ids[row]))} bytes; one has 1 to ${MAX_ID_BYTES}`,
+    `row ${firstRow + row} has an id of ${Buffer.byteLength(String(ids[row]))} bytes; one has 1 to ${MAX_ID_BYTES}`,
   );
 }
 

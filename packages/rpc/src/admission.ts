@@ -17,26 +17,34 @@ export class Admission {
     private readonly limits: AdmissionLimits,
   ) {}
 
-  /** A request is never too large to be the only one. */
-  async admit<T>(bytes: number, work: () => Promise<T>): Promise<T> {
+  /**
+   * A request is never too large to be the only one. One that comes in pieces calls `grow` with the
+   * bytes of each, which throws when there is no room for them.
+   */
+  async admit<T>(bytes: number, work: (grow: (bytes: number) => void) => Promise<T>): Promise<T> {
     const { who, limits } = this;
     if (this.#requests >= limits.requests) {
       throw new OverloadError(
         `${who} has ${this.#requests} requests under way, which is its limit; try again`,
       );
     }
-    if (this.#requests > 0 && this.#bytes + bytes > limits.bytes) {
-      throw new OverloadError(
-        `${who} has ${this.#bytes} bytes of requests under way, and its limit is ${limits.bytes}; try again`,
-      );
-    }
+    let held = 0;
+    const grow = (more: number): void => {
+      if (this.#requests > 1 && this.#bytes + more > limits.bytes) {
+        throw new OverloadError(
+          `${who} has ${this.#bytes} bytes of requests under way, and its limit is ${limits.bytes}; try again`,
+        );
+      }
+      held += more;
+      this.#bytes += more;
+    };
     this.#requests++;
-    this.#bytes += bytes;
     try {
-      return await work();
+      grow(bytes);
+      return await work(grow);
     } finally {
       this.#requests--;
-      this.#bytes -= bytes;
+      this.#bytes -= held;
     }
   }
 }

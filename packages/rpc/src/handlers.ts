@@ -1,14 +1,21 @@
 // Async functions as gRPC handlers: what they throw becomes a status, and a client's cancellation or
 // deadline fires their signal.
 
+import type { EventEmitter } from "node:events";
+import { finished } from "node:stream/promises";
 import {
+  type handleClientStreamingCall,
   type handleServerStreamingCall,
   type handleUnaryCall,
   Metadata,
-  type ServerUnaryCall,
   type StatusObject,
 } from "@grpc/grpc-js";
-import { OverloadError, toNearfieldError, unlessAborted } from "@nearfield/common";
+import {
+  OverloadError,
+  throwIfCancelled,
+  toNearfieldError,
+  unlessAborted,
+} from "@nearfield/common";
 import { ERROR_TRAILER, OVERLOAD_TRAILER, statusOf } from "@nearfield/proto";
 import type { Logger } from "pino";
 
@@ -27,9 +34,13 @@ export interface Handlers {
   streaming<Request, Response>(
     handle: (request: Request, stream: ResponseStream<Response>) => Promise<void>,
   ): handleServerStreamingCall<Request, Response>;
+  /** For a stream of requests with one answer. A stream that was cut off can seem to have ended well. */
+  collecting<Request, Response>(
+    handle: (requests: AsyncIterable<Request>, signal: AbortSignal) => Promise<Response>,
+  ): handleClientStreamingCall<Request, Response>;
 }
 
-type Call = ServerUnaryCall<unknown, unknown>;
+type Call = EventEmitter & { getPath(): string };
 
 /** Details travel in a header, and a client drops a response whose headers are too long. */
 const MAX_DETAILS_BYTES = 2000;
@@ -52,6 +63,21 @@ export function createHandlers(log: Logger): Handlers {
   return {
     unary: (handle) => (call, respond) => {
       whileWanted(call, (signal) => handle(call.request, signal)).then(
+        (response) => respond(null, response),
+        (error: unknown) => respond(toStatus(call, error)),
+      );
+    },
+    collecting: (handle) => (call, respond) => {
+      whileWanted(call, async (signal) => {
+        try {
+          return await handle(call.iterator({ destroyOnReturn: false }), signal);
+        } catch (error) {
+          // grpc-js stops reading once it has answered, and what is unread would keep the stream open.
+          await finished(call.resume(), { writable: false }).catch(() => {});
+          throwIfCancelled(signal);
+          throw error;
+        }
+      }).then(
         (response) => respond(null, response),
         (error: unknown) => respond(toStatus(call, error)),
       );

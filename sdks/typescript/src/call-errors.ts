@@ -1,6 +1,12 @@
 import { type StatusObject, status } from "@grpc/grpc-js";
-import { NearfieldError } from "@nearfield/common";
+import { hasCode, NearfieldError } from "@nearfield/common";
 import { codeOf, ERROR_TRAILER, fromFailure, OVERLOAD_TRAILER } from "@nearfield/proto";
+
+/** A failure to reach any server, so that the call certainly had no effect. */
+export class UnsentError extends NearfieldError {}
+
+/** How grpc-js words a call that found no connection, or whose stream HTTP/2 refused to open. */
+const UNSENT = /^(No connection established|Name resolution failed|Stream refused by server)/;
 
 /** For a call that its caller did not cancel. */
 export function fromStatus(cause: StatusObject, address: string): NearfieldError {
@@ -21,9 +27,21 @@ export function fromStatus(cause: StatusObject, address: string): NearfieldError
   // A server that goes away resets its streams.
   if (code === status.UNAVAILABLE || code === status.CANCELLED || details.includes("RST_STREAM")) {
     const message = `cannot reach nearfield at ${address} (${reason}); check the address, and that the server is running`;
-    return new NearfieldError("unavailable", message, { cause });
+    const type = UNSENT.test(details) ? UnsentError : NearfieldError;
+    return new type("unavailable", message, { cause });
   }
   return new NearfieldError(codeOf(code), `a call to ${address} failed: ${reason}`, { cause });
+}
+
+/** For the error of a write: says so if the write may have been made. */
+export function withDoubt(cause: unknown): unknown {
+  if (cause instanceof UnsentError || !hasCode(cause, "unavailable", "deadline_exceeded"))
+    return cause;
+  return new NearfieldError(
+    cause.code,
+    `the write may or may not have been made: ${cause.message}`,
+    { cause },
+  );
 }
 
 /** grpc-js wraps the reason for a failed connection in several sentences. */

@@ -2,11 +2,14 @@ import { checkInteger, invalid, show } from "@nearfield/common";
 
 export interface ConnectOptions {
   /**
-   * The deadline of each request, its retries included. Default: none. Waiting for a job or for
-   * `verify` has no deadline; give those a `signal`.
+   * The deadline of each request, its retries included. Default: none. Waiting for a job, `verify`
+   * and `export` have no deadline; give those a `signal`.
    */
   timeoutMs?: number;
-  /** How often a request is sent again when the server is unavailable or overloaded. Default 6. */
+  /**
+   * How often a request is sent again when the server is unavailable or overloaded. Default 6. A
+   * write is sent again only if it certainly had no effect.
+   */
   retries?: number;
 }
 

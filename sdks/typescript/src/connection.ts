@@ -6,16 +6,23 @@ import {
   checkAskedSettings,
   checkCollectionName,
   checkDimension,
+  checkGraceMs,
+  collectedByJob,
   type Database,
+  type GcOptions,
+  type GcReport,
   type ImportOptions,
   type ImportResult,
   type Job,
   type Jobs,
+  newId,
+  resultOfJob,
+  throwIfCancelled,
 } from "@nearfield/common";
 import { fromWireCluster, fromWireCollection, toWireSettings } from "@nearfield/proto";
 import type { ConnectOptions } from "./connect-options.ts";
 import { RemoteCollection } from "./remote-collection.ts";
-import { finishJob, RemoteJobs } from "./remote-jobs.ts";
+import { acceptJob, finishJob, RemoteJobs } from "./remote-jobs.ts";
 import { Session } from "./session.ts";
 import { startImport } from "./start-import.ts";
 import { API, Transport } from "./transport.ts";
@@ -78,7 +85,9 @@ class RemoteDatabase implements Connection {
     options: ImportOptions = {},
   ): Promise<ImportResult> {
     return this.#call(async (session) =>
-      finishJob(session, await startImport(session, name, files, options), options),
+      resultOfJob(
+        await finishJob(session, await startImport(session, name, files, options), options),
+      ),
     );
   }
 
@@ -103,6 +112,18 @@ class RemoteDatabase implements Connection {
       await session.transport
         .unary(API.dropCollection, request)
         .finally(() => session.forget(name));
+    });
+  }
+
+  gc(options: GcOptions = {}): Promise<GcReport> {
+    return this.#call(async (session) => {
+      const graceMs = checkGraceMs(options);
+      throwIfCancelled(options.signal);
+      const { job } = await session.transport.unary(API.startGc, {
+        graceMs: graceMs === undefined ? undefined : BigInt(graceMs),
+        jobId: newId("job"),
+      });
+      return collectedByJob(await finishJob(session, acceptJob(session, job), options));
     });
   }
 

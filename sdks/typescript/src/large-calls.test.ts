@@ -1,7 +1,9 @@
+import type { Row } from "@nearfield/common";
 import { failure, NAME, Workspace } from "@nearfield/engine/testing";
 import { clustered, flatten, queriesLike } from "@nearfield/engine/testing/data";
+import { toWirePieces, type v1 } from "@nearfield/proto";
 import { expect, test } from "vitest";
-import { connectToServe } from "./testing/servers.ts";
+import { connectToScripted, connectToServe, streaming } from "./testing/servers.ts";
 
 const DIMENSION = 1024;
 const HUNDRED_MEGABYTES = 25_000;
@@ -68,4 +70,64 @@ test("a file of several parts is imported whole", async () => {
   const { info } = await space.db.import(NAME, await space.writeVectors(rows), { index: "Flat" });
   const [last] = await (await space.db.collection(NAME)).get([4999]);
   expect([info.count, last?.vector]).toEqual([5000, Float32Array.from(rows[4999] ?? [])]);
+});
+
+test("a 100 MB upsert is written whole or not at all, and one past the limit is refused", async () => {
+  const { db } = await Workspace.create(connectToServe);
+  const collection = await db.createCollection(NAME, { dimension: DIMENSION, index: "Flat" });
+  const ids = BigUint64Array.from({ length: HUNDRED_MEGABYTES }, (_, row) => BigInt(row));
+  const vectors = new Float32Array(ids.length * DIMENSION).fill(Number.NaN, -1);
+  expect(await failure(collection.upsert({ ids, vectors }), "invalid_argument")).toContain(
+    "row 24999 has NaN",
+  );
+  expect((await collection.info()).count).toBe(0);
+  await collection.upsert({ ids, vectors: vectors.fill(7, -1) });
+  expect((await collection.info()).count).toBe(ids.length);
+  expect((await collection.get([24_999]))[0]?.vector?.at(-1)).toBe(7);
+
+  const tooMany = {
+    ids: new BigUint64Array(2 ** 16),
+    vectors: new Float32Array(2 ** 16 * DIMENSION),
+  };
+  expect(await failure(collection.upsert(tooMany), "invalid_argument")).toContain("268435456");
+});
+
+test("a delete of more ids than a piece holds counts them all", async () => {
+  const { db } = await Workspace.create(connectToServe);
+  const collection = await db.createCollection(NAME, { dimension: 1, idType: "string" });
+  const ids = Array.from({ length: 5000 }, (_, row) => String(row).padStart(1000, "0"));
+  await collection.upsert({ ids, vectors: new Uint8Array(ids.length) });
+  expect(await collection.delete({ ids: ids.slice(1) })).toMatchObject({ deleted: 4999 });
+});
+
+test("more attributes than a message holds come with the hits of one query, and with rows", async () => {
+  const { db } = await Workspace.create(connectToServe);
+  const collection = await db.createCollection(NAME, { dimension: 1, index: "Flat" });
+  const ids = Array.from({ length: 1100 }, (_, row) => row);
+  const attributes = ids.map((id) => ({ text: String(id).padStart(65_000, "0") }));
+  await collection.upsert({ ids, vectors: ids, attributes });
+  const numbersOf = (rows: (Row | undefined)[]) => rows.map((row) => Number(row?.attributes?.text));
+  expect(numbersOf(await collection.search([0], { k: ids.length }))).toEqual(ids);
+  expect(numbersOf(await collection.get(ids))).toEqual(ids);
+  const exported: number[] = [];
+  for await (const rows of collection.export()) exported.push(...numbersOf(rows));
+  expect(exported).toEqual(ids);
+});
+
+test("an export comes only as fast as it is read, and one that is abandoned does not hold up close", async () => {
+  let sent = 0;
+  const [rows] = toWirePieces(
+    { ids: BigUint64Array.of(1n), vectors: new Float32Array(2 ** 16) },
+    2 ** 16,
+  );
+  const exportRows = streaming<v1.ExportRowsRequest, v1.ExportRowsResponse>(async (_, { send }) => {
+    for (; sent < 10_000; sent++) await send({ rows, snapshot: "1.0" });
+  });
+  const db = await connectToScripted({ exportRows });
+  const pages = (await db.collection(NAME)).export()[Symbol.asyncIterator]();
+  await pages.next();
+  for (let call = 0; call < 200; call++) await db.cluster();
+  expect(sent).toBeLessThan(100);
+  await db.close();
+  await failure(pages.next(), "failed_precondition");
 });

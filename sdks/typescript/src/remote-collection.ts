@@ -3,39 +3,41 @@ import {
   type BatchResult,
   type Collection,
   type CollectionInfo,
+  checkAskedSettings,
+  type DeleteResult,
+  type DeleteTarget,
+  type ExportOptions,
   type Hit,
   type Id,
-  MAX_ID_BYTES,
+  type NewRow,
+  type NewRows,
   newId,
-  packIds,
   type ReadOptions,
+  type ReindexOptions,
   type Row,
+  resultOfJob,
   type SearchOptions,
   type TaskOptions,
   throwIfCancelled,
+  toDeleteTarget,
   toHits,
   toIds,
+  toNewRows,
   toOneQuery,
   toQueries,
-  toRows,
-  unpackIds,
   type Vectors,
   type VerifyReport,
+  type WriteOptions,
+  type WriteResult,
 } from "@nearfield/common";
-import {
-  fromWireIds,
-  fromWireProgress,
-  required,
-  toWireIds,
-  toWireVectors,
-  unpack,
-} from "@nearfield/proto";
-import { inPieces, PIECE_BYTES } from "./pieces.ts";
+import { fromWireProgress, required, toWireVectors, type v1 } from "@nearfield/proto";
 import { acceptJob, finishJob } from "./remote-jobs.ts";
+import { exportRows, getRows } from "./rows.ts";
 import { search } from "./search.ts";
 import type { Session } from "./session.ts";
 import { API } from "./transport.ts";
 import { withTuneSample } from "./tune-sample.ts";
+import { deleteRows, upsertRows } from "./writes.ts";
 
 export class RemoteCollection implements Collection {
   readonly #session: Session;
@@ -49,7 +51,7 @@ export class RemoteCollection implements Collection {
 
   search(vector: Vectors, options: SearchOptions = {}): Promise<Hit[]> {
     // Hits have no place to say that shards are missing.
-    const whole = { ...options, allowPartial: false };
+    const whole = { ...options, attributes: options.attributes ?? true, allowPartial: false };
     return this.#session.withShape(this.name, options, async (shape) =>
       toHits(await search(this.#session, this.name, toOneQuery(vector, shape), whole)),
     );
@@ -62,20 +64,43 @@ export class RemoteCollection implements Collection {
   }
 
   get(ids: readonly (Id | number)[], options: ReadOptions = {}): Promise<(Row | undefined)[]> {
-    const { transport } = this.#session;
-    return this.#session.withShape(this.name, options, async (shape) => {
-      const after = this.#session.after(this.name, options.after);
-      const all = toIds(ids, shape);
-      const getPiece = async (start: number, end: number, signal?: AbortSignal) => {
-        const wanted = all.slice(start, end);
-        const request = { collection: this.name, ids: toWireIds(packIds(wanted)), after };
-        const found = await transport.unary(API.getRows, request, { signal });
-        const vectors = found.vectors && unpack(Float32Array, found.vectors.data);
-        return toRows(wanted, { ids: unpackIds(fromWireIds(found.ids)), vectors }, shape.dimension);
-      };
-      const rowBytes = 8 + (Array.isArray(all) ? MAX_ID_BYTES : 0) + 4 * shape.dimension;
-      const pieceRows = Math.floor(PIECE_BYTES / rowBytes);
-      return (await inPieces(all.length, pieceRows, options.signal, getPiece)).flat();
+    return this.#session.withShape(this.name, options, (shape) =>
+      getRows(this.#session, this.name, toIds(ids, shape), options),
+    );
+  }
+
+  export(options: ExportOptions = {}): AsyncIterable<Row[]> {
+    return exportRows(this.#session, this.name, options);
+  }
+
+  upsert(rows: readonly NewRow[] | NewRows, options: WriteOptions = {}): Promise<WriteResult> {
+    return this.#session.withShape(this.name, options, (shape) =>
+      upsertRows(this.#session, this.name, toNewRows(rows, shape), options),
+    );
+  }
+
+  delete(which: DeleteTarget, options: WriteOptions = {}): Promise<DeleteResult> {
+    return this.#session.withShape(this.name, options, (shape) =>
+      deleteRows(this.#session, this.name, toDeleteTarget(which, shape), options),
+    );
+  }
+
+  compact(options: TaskOptions = {}): Promise<CollectionInfo> {
+    const { calls, transport } = this.#session;
+    return calls.run(async () => {
+      throwIfCancelled(options.signal);
+      const request = { collection: this.name, jobId: newId("job") };
+      return this.#finish((await transport.unary(API.startCompact, request)).job, options);
+    });
+  }
+
+  reindex(options: ReindexOptions = {}): Promise<CollectionInfo> {
+    const { calls, transport } = this.#session;
+    return calls.run(async () => {
+      const { index, shards, replicas } = checkAskedSettings(options);
+      throwIfCancelled(options.signal);
+      const request = { collection: this.name, index, shards, replicas, jobId: newId("job") };
+      return this.#finish((await transport.unary(API.startReindex, request)).job, options);
     });
   }
 
@@ -94,7 +119,7 @@ export class RemoteCollection implements Collection {
           jobId: newId("job"),
         });
       });
-      return (await finishJob(session, acceptJob(session, job), options)).info;
+      return this.#finish(job, options);
     });
   }
 
@@ -109,11 +134,17 @@ export class RemoteCollection implements Collection {
           const { objects, bytes, problems } = event.value;
           report = { objects: Number(objects), bytes: Number(bytes), problems };
         },
-        resumes: false,
         timeoutMs: undefined,
         signal,
       });
       return required(report, "report");
     });
+  }
+
+  /** A job's own result may not count the rows that are still in the log. */
+  async #finish(job: v1.Job | undefined, options: TaskOptions): Promise<CollectionInfo> {
+    const session = this.#session;
+    resultOfJob(await finishJob(session, acceptJob(session, job), options));
+    return session.describe(this.name);
   }
 }

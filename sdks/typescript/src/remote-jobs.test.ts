@@ -25,7 +25,7 @@ const result = {
   rows: 1,
   replaced: 0,
   warnings: [],
-  info: fromWireCollection(wireCollection("2")),
+  info: fromWireCollection(wireCollection("2.0")),
 };
 const SUCCEEDED: Job = { ...RUNNING, state: "succeeded", result };
 const PROGRESS = { step: "map", done: 1, total: 2, unit: "rows" } as const;

@@ -1,11 +1,9 @@
 import {
   checkId,
   hasCode,
-  type ImportResult,
   type Job,
   type Jobs,
   NearfieldError,
-  resultOfJob,
   type TaskOptions,
 } from "@nearfield/common";
 import { fromWireJob, fromWireProgress, type v1 } from "@nearfield/proto";
@@ -54,15 +52,11 @@ export function acceptJob(session: Session, message: v1.Job | undefined): Job {
 }
 
 /**
- * Waits for a job that the caller started, and throws its error. The signal cancels the job; if it
- * succeeds all the same, so does this.
+ * Waits for a job that the caller started, and gives it as it ended. The signal cancels the job, which
+ * may succeed all the same.
  */
-export async function finishJob(
-  session: Session,
-  { id }: Job,
-  options: TaskOptions,
-): Promise<ImportResult> {
-  const ended = await watchJob(session, id, options)
+export function finishJob(session: Session, { id }: Job, options: TaskOptions): Promise<Job> {
+  return watchJob(session, id, options)
     .catch(async (error: unknown) => {
       if (!options.signal?.aborted) throw error;
       await callJob(session, API.cancelJob, id);
@@ -73,7 +67,6 @@ export async function finishJob(
       const message = `lost sight of job "${id}", which may still be running: ${cause.message}`;
       throw new NearfieldError(cause.code, message, { cause });
     });
-  return resultOfJob(ended);
 }
 
 async function callJob(
@@ -94,11 +87,11 @@ async function watchJob(
   let ended: v1.Job | undefined;
   await transport.stream(API.watchJob, {
     request: () => ({ id }),
-    onMessage({ event }) {
+    onMessage({ event }, advanced) {
+      advanced();
       if (event?.$case === "progress") onProgress?.(fromWireProgress(event.value));
       if (event?.$case === "job") ended = event.value;
     },
-    resumes: true,
     retries: transport.defaults.retries * WATCH_PATIENCE,
     timeoutMs: undefined,
     signal,

@@ -6,6 +6,7 @@ import { expect, test, vi } from "vitest";
 import { connect } from "./index.ts";
 import { delayMs } from "./retries.ts";
 import {
+  collecting,
   connectTo,
   connectToScripted,
   serve,
@@ -21,7 +22,7 @@ function answer(firstQuery: bigint, count: number): v1.SearchResponse {
   const numbers = BigUint64Array.from({ length: count }, (_, query) => firstQuery + BigInt(query));
   const offsets = Uint32Array.from({ length: count + 1 }, (_, query) => query);
   const hits = toWireHits({ ids: { numbers }, offsets, distances: new Float32Array(count) });
-  return { hits, missingShards: [] };
+  return { hits, missingShards: [], attributes: undefined, snapshot: "1.0" };
 }
 
 const newSearch = () => vi.fn(async (_request: v1.SearchRequest) => answer(0n, 1));
@@ -70,13 +71,44 @@ test("calls that are not safe to repeat are sent once", async () => {
 test("a broken stream of hits goes on with the queries that are left", async () => {
   const streamSearch = streaming<v1.StreamSearchRequest, v1.StreamSearchResponse>(
     async ({ search }, { send }) => {
-      await send({ part: answer(search?.firstQuery ?? 0n, 1) });
+      await send({ piece: { $case: "part", value: answer(search?.firstQuery ?? 0n, 1) } });
       if (search?.queries?.data.length !== 4) throw unavailable;
     },
   );
   const db = await connectToScripted({ streamSearch });
   const { ids } = await (await db.collection(NAME)).searchBatch([7, 8, 9], { k: 16_000 });
   expect([...ids]).toEqual([0n, 1n, 2n]);
+});
+
+test("a write is sent again after overload, but not when it may have been made", async () => {
+  const write = vi.fn(async () => ({ snapshot: "1.1", deleted: 0n }));
+  const db = await connectToScripted({ upsert: collecting(write), delete: collecting(write) });
+  const collection = await db.collection(NAME);
+  for (const call of [
+    () => collection.upsert([{ id: 1, vector: [1] }]),
+    () => collection.delete({ ids: [1] }),
+  ]) {
+    write.mockClear().mockRejectedValueOnce(new OverloadError("wait"));
+    expect(await call()).toMatchObject({ snapshot: "1.1" });
+    write.mockRejectedValueOnce(unavailable);
+    expect(await failure(call(), "unavailable")).toContain("may or may not have been made");
+    expect(write).toHaveBeenCalledTimes(3);
+  }
+});
+
+test("a write that finds no server waits for one", async () => {
+  const store = await temporaryFolder();
+  const first = await serve(store);
+  const db = await connectTo(first.address, { retries: 100 });
+  const collection = await db.createCollection(NAME, { dimension: 1 });
+  await collection.info();
+  await first.stop();
+  // By the time that this has failed, the client has seen its connection close.
+  await failure(connect(first.address), "unavailable");
+  const writing = collection.upsert([{ id: 1, vector: [1] }]);
+  await serve(store, first.address);
+  await writing;
+  expect((await collection.info()).count).toBe(1);
 });
 
 test("a signal ends the retries", async () => {
@@ -105,7 +137,7 @@ test("a server that never answers is given up on at the deadline", async () => {
 
 test("reads ask for the latest snapshot that the connection or its caller has seen", async () => {
   const search = newSearch();
-  const snapshots = ["9", "10", "8"];
+  const snapshots = ["9.0", "10.3", "10.3"];
   const db = await connectToScripted({
     search: unary(search),
     getCollection: unary(async () => ({ collection: wireCollection(snapshots.shift() ?? "") })),
@@ -114,8 +146,8 @@ test("reads ask for the latest snapshot that the connection or its caller has se
   await collection.search([1]);
   await collection.info();
   await collection.info();
-  for (const after of [undefined, "2", "11"]) await collection.search([1], { after });
-  expect(search.mock.calls.map(([{ after }]) => after)).toEqual(["9", "10", "10", "11"]);
+  for (const after of [undefined, "2.0", "11.3"]) await collection.search([1], { after });
+  expect(search.mock.calls.map(([{ after }]) => after)).toEqual(["9.0", "10.3", "10.3", "11.3"]);
 });
 
 test("connect says so when nothing listens, or the address is none", async () => {

@@ -1,4 +1,5 @@
 import { hasCode, OverloadError, unlessAborted } from "@nearfield/common";
+import { UnsentError } from "./call-errors.ts";
 
 export interface RetryPolicy {
   retries: number;
@@ -30,8 +31,8 @@ export async function withRetries<T>(
     try {
       return await attempt(advanced);
     } catch (error) {
-      const passes =
-        error instanceof OverloadError || (repeatable && hasCode(error, "unavailable"));
+      const didNothing = error instanceof OverloadError || error instanceof UnsentError;
+      const passes = didNothing || (repeatable && hasCode(error, "unavailable"));
       const pauseMs = delayMs(failures);
       if (!passes || failures++ >= retries || Date.now() + pauseMs >= deadlineMs) throw error;
       await pause(pauseMs, signal);

@@ -5,37 +5,32 @@ import {
   OpenCalls,
   type ReadOptions,
   type Shape,
-  toLeastNumber,
 } from "@nearfield/common";
 import { fromWireCollection } from "@nearfield/proto";
+import { SeenSnapshots } from "./seen-snapshots.ts";
 import { API, type Transport } from "./transport.ts";
 
 /** What a connection, its collections and its jobs share. */
 export class Session {
   readonly calls = new OpenCalls();
+  readonly seen = new SeenSnapshots();
   readonly #shapes = new Map<string, Shape>();
-  /** The latest that this connection has been told of, for each collection. */
-  readonly #snapshots = new Map<string, string>();
 
   constructor(readonly transport: Transport) {}
 
   /** Makes every later read at least as new as `info`, whichever coordinator answers it. */
   saw(info: CollectionInfo): CollectionInfo {
-    this.#snapshots.set(info.name, this.after(info.name, info.snapshot) ?? info.snapshot);
+    this.seen.add(info.name, info.snapshot);
     return info;
-  }
-
-  /** The later of `asked` and what this connection has seen. */
-  after(name: string, asked: string | undefined): string | undefined {
-    const seen = this.#snapshots.get(name);
-    return toLeastNumber(asked) > toLeastNumber(seen) ? asked : seen;
   }
 
   /** As of the latest commit. */
   async describe(name: string, signal?: AbortSignal): Promise<CollectionInfo> {
     const request = { name: checkCollectionName(name) };
+    const { answered } = this.seen.forRead(name, { strong: true });
     const { collection } = await this.transport.unary(API.getCollection, request, { signal });
-    const info = this.saw(fromWireCollection(collection));
+    const info = fromWireCollection(collection);
+    answered(info.snapshot);
     this.#shapes.set(name, info);
     return info;
   }

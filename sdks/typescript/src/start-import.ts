@@ -9,7 +9,7 @@ import {
   toFileNames,
   uploadFile,
 } from "@nearfield/common";
-import { toWireInput, toWireSettings, type v1 } from "@nearfield/proto";
+import { toWireInput, toWireSettings, type v1, WIRE_ATTRIBUTE_TYPES } from "@nearfield/proto";
 import { acceptJob } from "./remote-jobs.ts";
 import type { Session } from "./session.ts";
 import { API } from "./transport.ts";
@@ -24,7 +24,7 @@ export async function startImport(
   const { transport } = session;
   const { signal, train } = options;
   const names = toFileNames(files, options);
-  const { settings, seed, ...plain } = checkImportSettings(name, options);
+  const { settings, seed, attributeTypes = {}, ...plain } = checkImportSettings(name, options);
   const send: SendPart = async (uploadId, index, data) => {
     await transport.unary(API.uploadPart, { uploadId, index, data }, { signal });
   };
@@ -38,6 +38,9 @@ export async function startImport(
     files: inputs,
     train: train ? await handOver(train) : undefined,
     settings: toWireSettings(settings),
+    attributeTypes: new Map(
+      Object.entries(attributeTypes).map(([column, type]) => [column, WIRE_ATTRIBUTE_TYPES[type]]),
+    ),
     seed: BigInt(seed),
     jobId: newId("job"),
   };

@@ -1,7 +1,13 @@
-import type { Client, MethodDefinition, ServiceError } from "@grpc/grpc-js";
-import { unlessAborted } from "@nearfield/common";
+import type {
+  Client,
+  ClientReadableStream,
+  ClientWritableStream,
+  MethodDefinition,
+  ServiceError,
+} from "@grpc/grpc-js";
+import { throwIfCancelled, unlessAborted } from "@nearfield/common";
 import { v1 } from "@nearfield/proto";
-import { fromStatus } from "./call-errors.ts";
+import { fromStatus, withDoubt } from "./call-errors.ts";
 import { createClient } from "./channel.ts";
 import { type ConnectOptions, checkConnectOptions } from "./connect-options.ts";
 import { type RetryPolicy, withRetries } from "./retries.ts";
@@ -15,17 +21,28 @@ export interface CallOptions extends ConnectOptions {
 export interface StreamCall<Request, Response> extends CallOptions {
   /** Called for each attempt, so that it can ask for just what is still missing. */
   request(): Request;
-  onMessage(response: Response): void;
-  /** Whether a new attempt goes on from the last message. Only failures in a row count then. */
-  resumes: boolean;
+  /** If a new attempt would go on from here it calls `advanced`, as only failures in a row count. */
+  onMessage(response: Response, advanced: () => void): void;
 }
 
-const UNREPEATABLE = new Set<unknown>([API.createCollection, API.dropCollection, API.retryJob]);
+/**
+ * Writes are among them because a first try whose answer was lost can still land, later than the
+ * second and than the caller's next write, which it would then undo.
+ */
+const UNREPEATABLE = new Set<unknown>([
+  API.createCollection,
+  API.dropCollection,
+  API.retryJob,
+  API.upsert,
+  API.delete,
+]);
 
 /** Calls as promises, with deadlines, retries and cancellation. */
 export class Transport {
   readonly defaults: ReturnType<typeof checkConnectOptions>;
   readonly #client: Client;
+  /** Of `read`. Their callers may have walked away. */
+  readonly #reads = new Set<ClientReadableStream<unknown>>();
 
   constructor(
     readonly address: string,
@@ -79,8 +96,7 @@ export class Transport {
         };
         const receive = (response: Response): void => {
           try {
-            if (!options.signal?.aborted) options.onMessage(response);
-            if (options.resumes) advanced();
+            if (!options.signal?.aborted) options.onMessage(response, advanced);
           } catch (error) {
             fail(error);
           }
@@ -93,8 +109,91 @@ export class Transport {
     );
   }
 
+  /** A write, as a stream of requests. `requests` is called for each attempt. */
+  send<Request, Response>(
+    method: MethodDefinition<Request, Response>,
+    requests: () => Iterable<Request>,
+    options: CallOptions,
+  ): Promise<Response> {
+    const policy = this.#policy(method, options);
+    return withRetries(policy, () =>
+      attempt<Response>(options.signal, (resolve, reject) => {
+        const call = this.#client.makeClientStreamRequest(
+          method.path,
+          method.requestSerialize,
+          method.responseDeserialize,
+          { deadline: policy.deadlineMs },
+          (error, response) =>
+            error ? reject(fromStatus(error, this.address)) : resolve(response as Response),
+        );
+        writeAll(call, requests()).catch((error: unknown) => {
+          reject(error);
+          call.cancel();
+        });
+        return call;
+      }),
+    ).catch((error: unknown) => {
+      throw withDoubt(error);
+    });
+  }
+
+  /**
+   * A stream that comes only as fast as it is read, and so has no deadline. It is tried again only
+   * until its first message.
+   */
+  async *read<Request, Response>(
+    method: MethodDefinition<Request, Response>,
+    request: Request,
+    { signal }: CallOptions,
+  ): AsyncGenerator<Response, void> {
+    const policy = this.#policy(method, { signal, timeoutMs: undefined });
+    const [first, rest] = await withRetries(policy, async () => {
+      const messages = this.#readOnce(method, request, signal);
+      return [await messages.next(), messages] as const;
+    });
+    try {
+      if (!first.done) yield first.value;
+      yield* rest;
+    } finally {
+      await rest.return();
+    }
+  }
+
   close(): void {
+    for (const call of this.#reads) call.cancel();
     this.#client.close();
+  }
+
+  async *#readOnce<Request, Response>(
+    { path, requestSerialize, responseDeserialize }: MethodDefinition<Request, Response>,
+    request: Request,
+    signal: AbortSignal | undefined,
+  ): AsyncGenerator<Response, void> {
+    throwIfCancelled(signal);
+    const call = this.#client.makeServerStreamRequest(
+      path,
+      requestSerialize,
+      responseDeserialize,
+      request,
+    );
+    const cancel = (): void => call.cancel();
+    // A cancelled call reports an error, by when nobody may be reading.
+    call.on("error", () => {});
+    signal?.addEventListener("abort", cancel);
+    this.#reads.add(call);
+    try {
+      for await (const response of call) {
+        throwIfCancelled(signal);
+        yield response;
+      }
+    } catch (error) {
+      throwIfCancelled(signal);
+      throw fromStatus(error as ServiceError, this.address);
+    } finally {
+      this.#reads.delete(call);
+      signal?.removeEventListener("abort", cancel);
+      cancel();
+    }
   }
 
   #policy(method: unknown, options: CallOptions): RetryPolicy {
@@ -102,6 +201,29 @@ export class Transport {
     const deadlineMs = Date.now() + (timeoutMs ?? Number.POSITIVE_INFINITY);
     return { retries, repeatable: !UNREPEATABLE.has(method), deadlineMs, signal };
   }
+}
+
+/** Makes a request only when the one before has gone out, and stops once the call has ended. */
+async function writeAll<Request>(
+  call: ClientWritableStream<Request>,
+  requests: Iterable<Request>,
+): Promise<void> {
+  let hasEnded = false;
+  let wake = (): void => {};
+  call.on("status", () => {
+    hasEnded = true;
+    wake();
+  });
+  let written: Promise<void> | undefined;
+  for (const request of requests) {
+    if (written) await written;
+    if (hasEnded) return;
+    written = new Promise((resolve) => {
+      wake = resolve;
+      call.write(request, () => resolve());
+    });
+  }
+  call.end();
 }
 
 function attempt<T>(

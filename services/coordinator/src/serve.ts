@@ -1,5 +1,4 @@
 import {
-  CoalescingShards,
   createEnvironment,
   describeMachine,
   EngineDatabase,
@@ -20,8 +19,15 @@ export async function startServe(config: ServiceConfig): Promise<RunningService>
   const driver = new InProcessDriver(environment, true);
   // A lone query keeps one thread busy, so queries wait for each other only once all threads are.
   const batchesAtOnce = config.threads ?? describeMachine().defaultThreads;
-  const shards = new CoalescingShards(new LocalShards(environment), batchesAtOnce);
-  const database = new EngineDatabase({ environment, driver, shards });
+  const database = new EngineDatabase({
+    environment,
+    driver,
+    shards: new LocalShards(environment),
+    batchesAtOnce,
+    isServer: true,
+    onUpkeepError: (err, collection) =>
+      config.log.warn({ err, collection }, "upkeep failed, and will be tried again"),
+  });
   try {
     await store.probe();
     const unfinished = await new JobList(store).unfinished();

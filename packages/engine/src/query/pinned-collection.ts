@@ -1,10 +1,11 @@
 import {
-  type Attributes,
+  type AttributeColumn,
   type BatchOptions,
   type BatchResult,
   type CollectionInfo,
   checkAttributeChoice,
   type FoundRows,
+  gatherAttributes,
   hasCode,
   type Id,
   type IdArray,
@@ -23,6 +24,7 @@ import type { Version } from "../catalog/catalog.ts";
 import { infoOf } from "../catalog/info.ts";
 import { keepsVectors } from "../catalog/manifest.ts";
 import type { Snapshot } from "../log/snapshot.ts";
+import { tokenOf } from "../log/token.ts";
 import { toIdArray } from "../row-batches.ts";
 import type { Session } from "../session.ts";
 import { planSearch } from "./plan.ts";
@@ -72,10 +74,14 @@ export class PinnedCollection {
     this.shape = shapeOf(snapshot);
   }
 
+  get token(): string {
+    return tokenOf(this.snapshot);
+  }
+
   /** Errors number the queries from `firstQuery`. */
   async search(queries: RowBatch, options: BatchOptions, firstQuery = 0): Promise<BatchResult> {
     const { session, snapshot } = this;
-    const names = this.#attributeNames(options.attributes ?? false);
+    const names = this.attributeNames(options.attributes ?? false);
     const plan = await planSearch(snapshot, queries, options, session.filters);
     throwIfCancelled(plan.signal);
     const startMs = performance.now();
@@ -92,7 +98,10 @@ export class PinnedCollection {
           };
     session.watch?.observe(snapshot, queries, plan, performance.now() - startMs);
     if (plan.expectedRecall !== undefined) result.expectedRecall = plan.expectedRecall;
-    if (names.length > 0) result.attributes = await this.#attributesOf(result.ids, names, plan);
+    if (names.length > 0) {
+      const columns = await this.attributesOf(result.ids, names, plan);
+      result.attributes = unpackAttributes(columns, result.ids.length);
+    }
     return result;
   }
 
@@ -160,7 +169,7 @@ export class PinnedCollection {
     };
   }
 
-  #attributeNames(choice: BatchOptions["attributes"]): readonly string[] {
+  attributeNames(choice: BatchOptions["attributes"]): readonly string[] {
     const checked = checkAttributeChoice(choice);
     if (checked === false) return [];
     const known = this.snapshot.schema.map(({ name }) => name);
@@ -172,11 +181,12 @@ export class PinnedCollection {
     throw invalid(`collection "${this.shape.name}" has no attribute ${show(unknown)}; ${has}`);
   }
 
-  async #attributesOf(
+  /** Has a place for each of the ids, which may repeat. */
+  async attributesOf(
     ids: IdArray,
     names: readonly string[],
-    { signal, allowPartial }: ShardScope,
-  ): Promise<Attributes[]> {
+    { signal, allowPartial }: Pick<ShardScope, "signal" | "allowPartial">,
+  ): Promise<AttributeColumn[]> {
     const query = {
       ids: toIdArray([...new Set<Id>(ids)], Array.isArray(ids)),
       vectors: false,
@@ -186,11 +196,11 @@ export class PinnedCollection {
       signal,
       allowPartial,
     });
-    const values = unpackAttributes(found.attributes ?? [], found.ids.length);
-    const byId = new Map(
-      Array.from<Id, [Id, Attributes | undefined]>(found.ids, (id, row) => [id, values[row]]),
-    );
-    return Array.from<Id, Attributes>(ids, (id) => ({ ...byId.get(id) }));
+    const count = found.ids.length;
+    const rowOf = new Map(Array.from<Id, [Id, number]>(found.ids, (id, row) => [id, row]));
+    // A row past the end has no values.
+    const rows = Array.from<Id, number>(ids, (id) => rowOf.get(id) ?? count);
+    return gatherAttributes([{ columns: found.attributes, count, rows }]);
   }
 }
 

@@ -6,7 +6,7 @@ import { onTestFinished } from "vitest";
 import { type Connection, type ConnectOptions, connect } from "../index.ts";
 
 const log = createLogger("test").child({}, { level: "silent" });
-export const { unary, streaming } = createHandlers(log);
+export const { unary, streaming, collecting } = createHandlers(log);
 
 /** Everything here lasts as long as the running test. */
 export async function serve(store: string, listen = "127.0.0.1:0") {
@@ -40,6 +40,8 @@ export function wireCollection(snapshot: string): v1.Collection {
     shards: 1,
     replicas: 1,
     segments: 1,
+    attributes: [],
+    backlog: 0,
     bytesPerVector: 4,
     storedBytes: 4,
     searchParams: [],
@@ -50,7 +52,7 @@ export function wireCollection(snapshot: string): v1.Collection {
 export async function startScripted(calls: Partial<v1.NearfieldServiceServer>): Promise<RpcServer> {
   const implementation = {
     getCluster: unary(async () => ({ searchers: [], loads: [] })),
-    getCollection: unary(async () => ({ collection: wireCollection("1") })),
+    getCollection: unary(async () => ({ collection: wireCollection("1.0") })),
     ...calls,
   } as UntypedServiceImplementation;
   const definition = v1.NearfieldServiceService;

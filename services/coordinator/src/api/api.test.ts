@@ -20,12 +20,21 @@ const manyQueries = (count: number) => toWireVectors(new Uint8Array(2 * count), 
 
 function searchFor(fields: Partial<v1.SearchRequest> = {}): v1.SearchRequest {
   const defaults = { exact: false, params: new Map(), allowPartial: false, firstQuery: 0n };
-  return { collection: NAME, queries: queriesOf(1, 2), ...defaults, ...fields };
+  const plain = { strong: false, allAttributes: false, attributeNames: [] };
+  return { collection: NAME, queries: queriesOf(1, 2), ...defaults, ...plain, ...fields };
 }
 
 function importOf(fields: Partial<v1.StartImportRequest>): v1.StartImportRequest {
   const files = [toWireInput({ id: "upload-1", name: "rows.csv", sizeBytes: 4 })];
-  return { collection: "new", files, settings: undefined, train: undefined, seed: 0n, ...fields };
+  return {
+    collection: "new",
+    files,
+    settings: undefined,
+    train: undefined,
+    seed: 0n,
+    attributeTypes: new Map(),
+    ...fields,
+  };
 }
 
 async function startWithPlane(...limits: Parameters<typeof startRawApi>) {
@@ -75,6 +84,9 @@ describe("messages", () => {
       [{ params: new Map([["__proto__", 1]]) }, 'no parameter "__proto__"'],
       [{ params: new Map([["é".repeat(100_000), -1]]) }, "éé"],
       [{ after: "soon" }, 'after is "soon"'],
+      [{ allAttributes: true, attributeNames: ["a"] }, "only one of all_attributes"],
+      [{ attributeNames: ["a"] }, 'no attribute "a"'],
+      [{ filter: "" }, "the filter is empty"],
       [{ collection: "../up" }, "is not a collection name"],
     ];
     for (const [fields, reason] of cases) {
@@ -87,9 +99,10 @@ describe("messages", () => {
   });
 
   test("bad ids, settings, uploads and imports are refused, and start nothing", async () => {
-    const { call, space } = await startWithPlane();
+    const { call, stream, space } = await startWithPlane();
     await space.db.createCollection("texts", { dimension: 1, idType: "string" });
-    const get = (collection: string, ids?: v1.Ids) => call(API.getRows, { collection, ids });
+    const get = (collection: string, ids?: v1.Ids) =>
+      stream(API.getRows, { collection, ids, strong: false }).toArray();
     const textIds = (end: bigint, ...text: number[]) =>
       toWireIds({ numbers: BigUint64Array.of(end), text: Uint8Array.from(text) });
     const start = (fields: Partial<v1.StartImportRequest>) =>
@@ -108,6 +121,9 @@ describe("messages", () => {
       [() => call(API.uploadPart, { ...upload, uploadId: "../manifests" }), "not the id of"],
       [() => call(API.uploadPart, { ...upload, data: new Uint8Array(2 ** 23 + 1) }), "8388609"],
       [() => call(API.startTune, { collection: NAME, queries: wide }), "dimension 4"],
+      [() => call(API.startReindex, { collection: NAME, shards: 0 }), "shards is 0"],
+      [() => call(API.startGc, { graceMs: 2n ** 63n }), "graceMs is"],
+      [() => start({ attributeTypes: new Map([["zip", 0]]) }), "no known attribute type"],
       [() => start({ files: [] }), "at least one file"],
       [() => start({ files: [{ source: undefined }] }), "no source"],
       [() => start({ seed: 2n ** 63n }), "seed is"],
@@ -162,14 +178,9 @@ test("errors have their own status codes, and only a fault is logged", async () 
 describe("limits", () => {
   test("an answer that could not fit a message is refused before the scan", async () => {
     const { call, scan } = await startWithPlane();
-    const ids = toWireIds({ numbers: new BigUint64Array(2 ** 22) });
-    for (const send of [
-      () => call(API.search, searchFor({ queries: manyQueries(1e6), k: 16_384 })),
-      () => call(API.getRows, { collection: NAME, ids }),
-    ]) {
-      const { code, metadata } = await refusalOf(send());
-      expect([code, metadata.get("nearfield-overloaded")]).toEqual([status.RESOURCE_EXHAUSTED, []]);
-    }
+    const search = call(API.search, searchFor({ queries: manyQueries(1e6), k: 16_384 }));
+    const { code, metadata } = await refusalOf(search);
+    expect([code, metadata.get("nearfield-overloaded")]).toEqual([status.RESOURCE_EXHAUSTED, []]);
     expect(scan).not.toHaveBeenCalled();
   });
 
@@ -182,7 +193,7 @@ describe("limits", () => {
     const ids = toWireIds({ numbers: BigUint64Array.of(1n) });
     const sends = [
       () => api.call(API.search, searchFor()),
-      () => api.call(API.getRows, { collection: NAME, ids }),
+      () => api.stream(API.getRows, { collection: NAME, ids, strong: false }).toArray(),
       () => api.call(API.uploadPart, { uploadId: "upload-1", index: 0, data: Uint8Array.of(1) }),
     ];
     for (const send of sends) {
@@ -200,7 +211,9 @@ describe("limits", () => {
     await space.importVectors(clustered(1000, { dimension: 2 }));
     const search = searchFor({ queries: manyQueries(1000), k: 1000 });
     const pieces: v1.StreamSearchResponse[] = await stream(API.streamSearch, { search }).toArray();
-    const hits = pieces.map(({ part }) => fromWireHits(part?.hits).distances.length);
+    const hits = pieces.map(({ piece }) =>
+      piece?.$case === "part" ? fromWireHits(piece.value.hits).distances.length : 0,
+    );
     expect(hits.reduce((sum, count) => sum + count)).toBe(1000 * 1000);
   });
 });

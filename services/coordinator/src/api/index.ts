@@ -13,6 +13,8 @@ import { collectionCalls } from "./collection-calls.ts";
 import type { ApiContext } from "./context.ts";
 import { jobCalls } from "./job-calls.ts";
 import { readCalls } from "./read-calls.ts";
+import { rowCalls } from "./row-calls.ts";
+import { writeCalls } from "./write-calls.ts";
 
 const DEFAULT_MAX_REQUESTS = 1024;
 const DEFAULT_MAX_REQUEST_BYTES = 512 * 2 ** 20;
@@ -37,6 +39,8 @@ export async function startApi(
   const implementation: v1.NearfieldServiceServer = {
     ...collectionCalls(context),
     ...readCalls(context),
+    ...rowCalls(context),
+    ...writeCalls(context),
     ...jobCalls(context),
     getCluster: context.unary(async () => toWireCluster(describeCluster())),
   };

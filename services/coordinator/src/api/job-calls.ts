@@ -1,7 +1,7 @@
 import { hasCode, type Job, NearfieldError, type TaskOptions } from "@nearfield/common";
 import { toWireJob, toWireProgress } from "@nearfield/proto";
 import type { ApiContext, Calls } from "./context.ts";
-import { checkQueryDimension, readImport, readQueries } from "./requests.ts";
+import { checkQueryDimension, checkTexts, readImport, readVectors } from "./requests.ts";
 
 export function jobCalls(
   context: ApiContext,
@@ -9,6 +9,9 @@ export function jobCalls(
   | "uploadPart"
   | "startImport"
   | "startTune"
+  | "startCompact"
+  | "startReindex"
+  | "startGc"
   | "getJob"
   | "listJobs"
   | "watchJob"
@@ -31,12 +34,27 @@ export function jobCalls(
 
     startTune: unary((request) => {
       const { collection, jobId } = request;
-      const queries = readQueries(request.queries);
+      const queries = readVectors(request.queries, "queries");
       return admission.admit(queries.vectors.byteLength, async () => {
         checkQueryDimension(queries, await database.collectionNamed(collection).info());
         return answer(database.startTune(collection, queries.vectors, jobId));
       });
     }),
+
+    startCompact: unary(({ collection, jobId }) =>
+      answer(database.startCompact(collection, jobId)),
+    ),
+
+    startReindex: unary(({ collection, jobId, ...settings }) => {
+      checkTexts({ index: settings.index });
+      return answer(database.startReindex(collection, settings, jobId));
+    }),
+
+    startGc: unary(({ graceMs, jobId }) =>
+      answer(
+        database.startGc({ graceMs: graceMs === undefined ? undefined : Number(graceMs) }, jobId),
+      ),
+    ),
 
     getJob: unary(({ id }) => answer(jobs.get(id))),
     listJobs: unary(async () => ({ jobs: (await jobs.list()).map(toWireJob) })),

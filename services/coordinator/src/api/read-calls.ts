@@ -1,15 +1,23 @@
 import {
+  type AttributeSource,
   type BatchResult,
+  gatherAttributes,
+  type IdArray,
   type IdType,
   MAX_MESSAGE_BYTES,
   NearfieldError,
   packHits,
-  packIds,
 } from "@nearfield/common";
 import { type PinnedCollection, sliceRows } from "@nearfield/engine";
-import { toWireHits, toWireIds, toWireVectors, type v1 } from "@nearfield/proto";
+import {
+  sizerOf,
+  toAttributePieces,
+  toWireAttributes,
+  toWireHits,
+  type v1,
+} from "@nearfield/proto";
 import type { ApiContext, Calls } from "./context.ts";
-import { checkQueryDimension, readIds, readSearch, type Search } from "./requests.ts";
+import { checkQueryDimension, readSearch, type Search } from "./requests.ts";
 
 /** An id, or the end of one, and a distance. */
 const HIT_BYTES = 12;
@@ -21,88 +29,129 @@ const PIECE_HITS: Record<IdType, number> = { uint64: 240_000, string: 30_000 };
 /** One piece is computed while the one before goes out. */
 const STREAM_BYTES = 2 * PIECE_HITS.uint64 * HIT_BYTES;
 
-const USE_STREAM = "use StreamSearch, or send fewer queries";
+/** The attributes of so many rows take at most 64 MiB. */
+export const ATTRIBUTE_PAGE_ROWS = 1024;
 
-export function readCalls(context: ApiContext): Calls<"search" | "streamSearch" | "getRows"> {
+export function readCalls(context: ApiContext): Calls<"search" | "streamSearch"> {
   const { database, admission, unary, streaming } = context;
   const admitted = <T>(
-    { collection, queries, options }: Search,
+    { collection, queries, options, attributes }: Search,
     answerBytes: number,
-    work: (pinned: PinnedCollection) => Promise<T>,
+    work: (
+      pinned: PinnedCollection,
+      names: readonly string[],
+      grow: (bytes: number) => void,
+    ) => Promise<T>,
   ): Promise<T> =>
-    admission.admit(queries.vectors.byteLength + answerBytes, () =>
+    admission.admit(queries.vectors.byteLength + answerBytes, (grow) =>
       database.collectionNamed(collection).read(options, (pinned) => {
         checkQueryDimension(queries, pinned.shape);
-        return work(pinned);
+        return work(pinned, pinned.attributeNames(attributes), grow);
       }),
     );
 
   return {
     search: unary(async (request, signal) => {
       const search = readSearch(request, signal);
-      const expectedBytes = checkFits(answerBytesOf(search), USE_STREAM);
-      const response = await admitted(search, expectedBytes, async (pinned) =>
-        toResponse(await pinned.search(search.queries, search.options, search.firstQuery)),
-      );
-      checkFits(expectedBytes + (response.hits?.ids?.text.length ?? 0), USE_STREAM);
-      return response;
+      const expectedBytes = checkFits(answerBytesOf(search));
+      return admitted(search, expectedBytes, async (pinned, names, grow) => {
+        const result = await pinned.search(search.queries, search.options, search.firstQuery);
+        const response = toResponse(result, pinned);
+        let bytes = checkFits(expectedBytes + (response.hits?.ids?.text.length ?? 0));
+        if (names.length === 0) return response;
+        const pages: AttributeSource[] = [];
+        for await (const page of attributePages(pinned, result.ids, names, search)) {
+          const bytesOfRow = sizerOf(page.columns, page.count);
+          let pageBytes = 0;
+          for (let row = 0; row < page.count; row++) pageBytes += bytesOfRow(row);
+          bytes = checkFits(bytes + pageBytes);
+          grow(pageBytes);
+          pages.push(page);
+        }
+        const columns = (pages.length === 1 && pages[0]?.columns) || gatherAttributes(pages);
+        return { ...response, attributes: toWireAttributes(columns, 0, result.ids.length) };
+      });
     }),
 
     streamSearch: streaming(async (request, { signal, send }) => {
       const search = readSearch(request.search, signal);
       const { queries, options, firstQuery } = search;
-      let start = 0;
-      await admitted(search, Math.min(answerBytesOf(search), STREAM_BYTES), async (pinned) => {
-        if (start > 0) {
-          const message = `collection "${search.collection}" was replaced during the search; try again`;
-          throw new NearfieldError("aborted", message);
-        }
-        const pieceQueries = Math.floor(PIECE_HITS[pinned.shape.idType] / options.k);
-        do {
-          const end = Math.min(start + pieceQueries, queries.count);
-          const piece = sliceRows(queries, start, end);
-          await send({ part: toResponse(await pinned.search(piece, options, firstQuery + start)) });
-          start = end;
-        } while (start < queries.count);
-      });
+      let hasSent = false;
+      await admitted(
+        search,
+        Math.min(answerBytesOf(search), STREAM_BYTES),
+        async (pinned, names) => {
+          if (hasSent) throw replacedDuring("search", search.collection);
+          const pieceQueries = Math.floor(PIECE_HITS[pinned.shape.idType] / options.k);
+          let start = 0;
+          do {
+            const end = Math.min(start + pieceQueries, queries.count);
+            const result = await pinned.search(
+              sliceRows(queries, start, end),
+              options,
+              firstQuery + start,
+            );
+            const attributes = names.length > 0 ? { count: 0, columns: [] } : undefined;
+            hasSent = true;
+            await send({
+              piece: { $case: "part", value: { ...toResponse(result, pinned), attributes } },
+            });
+            for await (const { columns, count } of attributePages(
+              pinned,
+              result.ids,
+              names,
+              search,
+            )) {
+              for (const value of toAttributePieces(columns, count)) {
+                await send({ piece: { $case: "moreAttributes", value } });
+              }
+            }
+            start = end;
+          } while (start < queries.count);
+        },
+      );
     }),
-
-    getRows: unary((request, signal) =>
-      database.collectionNamed(request.collection).read(request, (pinned) => {
-        const { dimension } = pinned.shape;
-        const { numbers = [], text = [] } = request.ids ?? {};
-        const idBytes = numbers.length + text.length;
-        const vectorBytes = (numbers.length / 8) * dimension * Float32Array.BYTES_PER_ELEMENT;
-        const answerBytes = checkFits(idBytes + vectorBytes, "ask for fewer ids at a time");
-        return admission.admit(idBytes + answerBytes, async () => {
-          const { ids, vectors } = await pinned.findRows(
-            readIds(request.ids, pinned.shape),
-            signal,
-          );
-          return {
-            ids: toWireIds(packIds(ids)),
-            vectors: vectors?.length ? toWireVectors(vectors, dimension) : undefined,
-          };
-        });
-      }),
-    ),
   };
 }
 
-/** At most, but for the text of string ids. */
+/** A read that has sent some of its answer cannot start over on another snapshot. */
+export function replacedDuring(what: string, collection: string): NearfieldError {
+  const message = `collection "${collection}" was replaced during the ${what}; try again`;
+  return new NearfieldError("aborted", message);
+}
+
+async function* attributePages(
+  pinned: PinnedCollection,
+  ids: IdArray,
+  names: readonly string[],
+  { options }: Search,
+) {
+  for (let start = 0; names.length > 0 && start < ids.length; start += ATTRIBUTE_PAGE_ROWS) {
+    const page = ids.slice(start, start + ATTRIBUTE_PAGE_ROWS);
+    yield { columns: await pinned.attributesOf(page, names, options), count: page.length };
+  }
+}
+
+/** At most, but for attributes and the text of string ids. */
 function answerBytesOf({ queries, options }: Search): number {
   return queries.count * (options.k * HIT_BYTES + OFFSET_BYTES);
 }
 
-function checkFits(answerBytes: number, cure: string): number {
+function checkFits(answerBytes: number): number {
   if (answerBytes <= MAX_ANSWER_BYTES) return answerBytes;
   throw new NearfieldError(
     "resource_exhausted",
-    `the answer could have ${answerBytes} bytes, and the limit of one is ${MAX_ANSWER_BYTES}; ${cure}`,
+    `the answer could have ${answerBytes} bytes, and the limit of one is ${MAX_ANSWER_BYTES}; use StreamSearch, or send fewer queries`,
   );
 }
 
-function toResponse(result: BatchResult): v1.SearchResponse {
+function toResponse(result: BatchResult, { token }: PinnedCollection): v1.SearchResponse {
   const { expectedRecall, missingShards = [] } = result;
-  return { hits: toWireHits(packHits(result)), expectedRecall, missingShards };
+  return {
+    hits: toWireHits(packHits(result)),
+    expectedRecall,
+    missingShards,
+    attributes: undefined,
+    snapshot: token,
+  };
 }

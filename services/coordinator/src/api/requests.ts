@@ -23,6 +23,7 @@ import {
   malformed,
   required,
   type v1,
+  WIRE_ATTRIBUTE_TYPES,
   WIRE_ID_TYPES,
 } from "@nearfield/proto";
 
@@ -34,6 +35,7 @@ export interface Search {
   collection: string;
   queries: Queries;
   options: BatchOptions & { k: number };
+  attributes: true | string[];
   firstQuery: number;
 }
 
@@ -47,8 +49,8 @@ export function checkTexts(texts: Record<string, string | undefined>): void {
   }
 }
 
-export function readQueries(message: v1.Vectors | undefined): Queries {
-  const dimension = checkDimension(required(message, "queries").dimension);
+export function readVectors(message: v1.Vectors | undefined, what: "queries" | "vectors"): Queries {
+  const dimension = checkDimension(required(message, what).dimension);
   const given = fromWireVectors(message);
   if (given.length % dimension !== 0) {
     throw malformed(`its ${given.length} values are no whole vectors of dimension ${dimension}`);
@@ -66,12 +68,24 @@ export function checkQueryDimension({ dimension }: Queries, shape: Shape): void 
 
 export function readSearch(message: v1.SearchRequest | undefined, signal: AbortSignal): Search {
   const request = required(message, "search");
-  const { collection, k, recall, exact, allowPartial, after } = request;
+  const { collection, k, recall, exact, allowPartial, after, strong, filter } = request;
+  const { allAttributes, attributeNames } = request;
+  if (allAttributes && attributeNames.length > 0) {
+    throw invalid("give only one of all_attributes and attribute_names");
+  }
   const params = request.params.size > 0 ? Object.fromEntries(request.params) : undefined;
   return {
     collection,
-    queries: readQueries(request.queries),
-    options: { ...checkSearchOptions({ k, recall, exact, params }), allowPartial, after, signal },
+    queries: readVectors(request.queries, "queries"),
+    options: {
+      ...checkSearchOptions({ k, recall, exact, params }),
+      allowPartial,
+      after,
+      strong,
+      filter,
+      signal,
+    },
+    attributes: allAttributes || [...new Set(attributeNames)],
     firstQuery: checkInteger("first_query", Number(request.firstQuery), 0, 2 ** 52),
   };
 }
@@ -102,8 +116,13 @@ export function readImport(request: v1.StartImportRequest) {
   };
   const train = request.train && readInput(request.train);
   const seed = Number(request.seed);
+  const types = Array.from(request.attributeTypes, ([name, type]) => {
+    checkTexts({ "an attribute's name": name });
+    return [name, knownName(WIRE_ATTRIBUTE_TYPES, type, "attribute type")] as const;
+  });
+  const attributeTypes = types.length > 0 ? Object.fromEntries(types) : undefined;
   return {
     inputs: request.files.map(readInput),
-    options: { ...fromWireSettings(settings), idColumn, vectorColumn, train, seed },
+    options: { ...fromWireSettings(settings), idColumn, vectorColumn, attributeTypes, train, seed },
   };
 }

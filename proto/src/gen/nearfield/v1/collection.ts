@@ -3,6 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { AttributeInfo } from "./attributes.ts";
 import { ElementType, IdType, Metric } from "./rows.ts";
 
 /**
@@ -35,8 +36,9 @@ export interface Collection {
   /** Matches [A-Za-z0-9_][A-Za-z0-9_.-]{0,127}. */
   name: string;
   /**
-   * An opaque token for this snapshot. A read that gives it as `after` sees this one or a later one,
-   * through any coordinator.
+   * A token for this snapshot: two whole numbers with a dot between them. A read that gives it as
+   * `after` sees this one or a later one, through any coordinator. A token covers another of the same
+   * collection if neither of its numbers is smaller; to see two of which neither does, read `strong`.
    */
   snapshot: string;
   /** Live rows. */
@@ -60,7 +62,25 @@ export interface Collection {
   /** The names that a search's `params` may have. */
   searchParams: string[];
   /** Absent when every search is exact. */
-  calibration: Calibration | undefined;
+  calibration:
+    | Calibration
+    | undefined;
+  /** In the order in which they were first written. */
+  attributes: AttributeInfo[];
+  /** Upserts and deletes that are in the log, and not yet in the segments. */
+  backlog: bigint;
+  /** Absent until some live queries have been repeated. */
+  measuredRecall: MeasuredRecall | undefined;
+}
+
+/** What live queries got, found by repeating a sample of them exactly. */
+export interface MeasuredRecall {
+  /** The mean of what they got. */
+  recall: number;
+  /** The mean of what they asked for. */
+  target: number;
+  /** How many were repeated. */
+  queries: bigint;
 }
 
 /** How recall targets were measured. */
@@ -188,6 +208,9 @@ function createBaseCollection(): Collection {
     storedBytes: 0n,
     searchParams: [],
     calibration: undefined,
+    attributes: [],
+    backlog: 0n,
+    measuredRecall: undefined,
   };
 }
 
@@ -234,6 +257,18 @@ export const Collection: MessageFns<Collection> = {
     }
     if (message.calibration !== undefined) {
       Calibration.encode(message.calibration, writer.uint32(98).fork()).join();
+    }
+    for (const v of message.attributes) {
+      AttributeInfo.encode(v!, writer.uint32(106).fork()).join();
+    }
+    if (message.backlog !== 0n) {
+      if (BigInt.asUintN(64, message.backlog) !== message.backlog) {
+        throw new globalThis.Error("value provided for field message.backlog of type uint64 too large");
+      }
+      writer.uint32(112).uint64(message.backlog);
+    }
+    if (message.measuredRecall !== undefined) {
+      MeasuredRecall.encode(message.measuredRecall, writer.uint32(122).fork()).join();
     }
     return writer;
   },
@@ -345,6 +380,101 @@ export const Collection: MessageFns<Collection> = {
             }
 
             message.calibration = Calibration.decode(reader, reader.uint32());
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.attributes.push(AttributeInfo.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 14: {
+            if (tag !== 112) {
+              break;
+            }
+
+            message.backlog = reader.uint64() as bigint;
+            continue;
+          }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.measuredRecall = MeasuredRecall.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseMeasuredRecall(): MeasuredRecall {
+  return { recall: 0, target: 0, queries: 0n };
+}
+
+export const MeasuredRecall: MessageFns<MeasuredRecall> = {
+  encode(message: MeasuredRecall, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.recall !== 0) {
+      writer.uint32(9).double(message.recall);
+    }
+    if (message.target !== 0) {
+      writer.uint32(17).double(message.target);
+    }
+    if (message.queries !== 0n) {
+      if (BigInt.asUintN(64, message.queries) !== message.queries) {
+        throw new globalThis.Error("value provided for field message.queries of type uint64 too large");
+      }
+      writer.uint32(24).uint64(message.queries);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MeasuredRecall {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMeasuredRecall();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.recall = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.target = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.queries = reader.uint64() as bigint;
             continue;
           }
         }

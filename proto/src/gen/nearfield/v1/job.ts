@@ -27,9 +27,9 @@ export enum JobState {
 export interface Job {
   /** Matches [a-z][a-z0-9-]{7,63}. */
   id: string;
-  /** "import" or "tune". Later releases may add others. */
+  /** "import", "tune", "compact", "reindex", "gc" or "upkeep". Later releases may add others. */
   kind: string;
-  /** The name of the collection that it changes. */
+  /** The name of the collection that it changes. Empty for a "gc" of all of them. */
   collection: string;
   /** Where it stands. */
   state: JobState;
@@ -49,13 +49,20 @@ export interface Job {
   error:
     | Failure
     | undefined;
-  /** What it did, once it has succeeded. */
-  result: JobResult | undefined;
+  /** What it did, once it has succeeded. Absent for a "gc". */
+  result:
+    | JobResult
+    | undefined;
+  /** What a "gc" deleted, once it has succeeded. */
+  collected: GcReport | undefined;
 }
 
 /** How far one step has come. */
 export interface Progress {
-  /** "upload", "read", "sample", "train", "map", "reduce", "calibrate", "commit" or "verify". */
+  /**
+   * "upload", "read", "sample", "train", "map", "reduce", "calibrate", "compact", "commit" or
+   * "verify". Later releases may add others.
+   */
   step: string;
   /** In `unit`. */
   done: number;
@@ -75,8 +82,16 @@ export interface JobResult {
   replaced: bigint;
   /** Things that the user should know, each one line. */
   warnings: string[];
-  /** As the job left it. */
+  /** As the job left it. Writes that were still in the log may not be counted; GetCollection does. */
   collection: Collection | undefined;
+}
+
+/** What garbage collection deleted. */
+export interface GcReport {
+  /** How many objects. */
+  objects: bigint;
+  /** Their size. */
+  bytes: bigint;
 }
 
 /** A file of vectors. A server never reads its own disk for a client. */
@@ -114,6 +129,7 @@ function createBaseJob(): Job {
     progress: undefined,
     error: undefined,
     result: undefined,
+    collected: undefined,
   };
 }
 
@@ -148,6 +164,9 @@ export const Job: MessageFns<Job> = {
     }
     if (message.result !== undefined) {
       JobResult.encode(message.result, writer.uint32(82).fork()).join();
+    }
+    if (message.collected !== undefined) {
+      GcReport.encode(message.collected, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -243,6 +262,14 @@ export const Job: MessageFns<Job> = {
             }
 
             message.result = JobResult.decode(reader, reader.uint32());
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.collected = GcReport.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -407,6 +434,69 @@ export const JobResult: MessageFns<JobResult> = {
             }
 
             message.collection = Collection.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseGcReport(): GcReport {
+  return { objects: 0n, bytes: 0n };
+}
+
+export const GcReport: MessageFns<GcReport> = {
+  encode(message: GcReport, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.objects !== 0n) {
+      if (BigInt.asUintN(64, message.objects) !== message.objects) {
+        throw new globalThis.Error("value provided for field message.objects of type uint64 too large");
+      }
+      writer.uint32(8).uint64(message.objects);
+    }
+    if (message.bytes !== 0n) {
+      if (BigInt.asUintN(64, message.bytes) !== message.bytes) {
+        throw new globalThis.Error("value provided for field message.bytes of type uint64 too large");
+      }
+      writer.uint32(16).uint64(message.bytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GcReport {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGcReport();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.objects = reader.uint64() as bigint;
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.bytes = reader.uint64() as bigint;
             continue;
           }
         }

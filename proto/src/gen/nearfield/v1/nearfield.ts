@@ -11,6 +11,8 @@ import {
   type ClientOptions,
   type ClientReadableStream,
   type ClientUnaryCall,
+  type ClientWritableStream,
+  type handleClientStreamingCall,
   type handleServerStreamingCall,
   type handleUnaryCall,
   makeGenericClientConstructor,
@@ -18,9 +20,10 @@ import {
   type ServiceError,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
+import { Attributes, AttributeType } from "./attributes.ts";
 import { Collection, CollectionSettings } from "./collection.ts";
 import { InputFile, Job, Progress } from "./job.ts";
-import { Hits, Ids, Vectors } from "./rows.ts";
+import { Hits, Ids, Rows, Vectors } from "./rows.ts";
 
 /** See CreateCollection. */
 export interface CreateCollectionRequest {
@@ -121,12 +124,22 @@ export interface SearchRequest {
   params: Map<string, number>;
   /** Answer from the other shards when some have no live replica, instead of failing. */
   allowPartial: boolean;
-  /** A `Collection.snapshot` that the answer must not be older than. */
+  /** The `snapshot` of a write or of a Collection, which the answer must not be older than. */
   after?:
     | string
     | undefined;
   /** Added to a query's number where an error names it, for a client that splits a batch. */
   firstQuery: bigint;
+  /** Ask the store first, and so see every write that has been acknowledged to anyone. */
+  strong: boolean;
+  /** Only rows that pass it are found, such as "genre = 'jazz' AND year >= 1990". At most 64 KiB. */
+  filter?:
+    | string
+    | undefined;
+  /** Return every attribute of the hits. */
+  allAttributes: boolean;
+  /** Return these attributes of the hits. Not together with `all_attributes`. */
+  attributeNames: string[];
 }
 
 export interface SearchRequest_ParamsEntry {
@@ -136,7 +149,7 @@ export interface SearchRequest_ParamsEntry {
 
 /** See Search. */
 export interface SearchResponse {
-  /** min(k, live rows) for each query. */
+  /** min(k, live rows that pass the filter) for each query. */
   hits:
     | Hits
     | undefined;
@@ -146,6 +159,12 @@ export interface SearchResponse {
     | undefined;
   /** With `allow_partial`, the shards that were wanted and did not answer. */
   missingShards: number[];
+  /** Of the hits, in their order. Absent if none were asked for, or the collection has none. */
+  attributes:
+    | Attributes
+    | undefined;
+  /** The one that was searched. See `Collection.snapshot`. */
+  snapshot: string;
 }
 
 /** See StreamSearch. */
@@ -156,8 +175,18 @@ export interface StreamSearchRequest {
 
 /** See StreamSearch. */
 export interface StreamSearchResponse {
-  /** The answer to the next queries. Its offsets start at 0. */
-  part: SearchResponse | undefined;
+  /** A part, or more of the last one. */
+  piece:
+    | //
+    /**
+     * The answer to the next queries. Its offsets start at 0. If it has `attributes`, they describe
+     * only its first `attributes.count` hits, which may be none.
+     */
+    { $case: "part"; value: SearchResponse }
+    | //
+    /** Those of the next hits of the last part. Every hit has its own before another part comes. */
+    { $case: "moreAttributes"; value: Attributes }
+    | undefined;
 }
 
 /** See GetRows. */
@@ -169,17 +198,103 @@ export interface GetRowsRequest {
     | Ids
     | undefined;
   /** As in SearchRequest. */
+  after?:
+    | string
+    | undefined;
+  /** As in SearchRequest. */
+  strong: boolean;
+}
+
+/** See GetRows. There is at least one. */
+export interface GetRowsResponse {
+  /** The next of the ids that have a row, in the order in which they were asked for. May be empty. */
+  rows:
+    | Rows
+    | undefined;
+  /** The one that is read. See `Collection.snapshot`. */
+  snapshot: string;
+}
+
+/** See ExportRows. */
+export interface ExportRowsRequest {
+  /** Its name. */
+  collection: string;
+  /** As in SearchRequest. Default: every row. */
+  filter?:
+    | string
+    | undefined;
+  /** As in SearchRequest. */
+  after?:
+    | string
+    | undefined;
+  /** As in SearchRequest. */
+  strong: boolean;
+}
+
+/** See ExportRows. There is at least one. */
+export interface ExportRowsResponse {
+  /** The next rows. May be empty. */
+  rows:
+    | Rows
+    | undefined;
+  /** The one that is read. See `Collection.snapshot`. */
+  snapshot: string;
+}
+
+/**
+ * A piece of a batch. Towards the limit of a batch count its vectors, its text, 16 bytes for each row
+ * and 9 more for each attribute name in the batch, and 1 KiB for each message after the first.
+ */
+export interface UpsertRequest {
+  /** Its name. Only that of the first message is read. */
+  collection: string;
+  /**
+   * The next rows, with the same element type in every message. Of two with one id, the later stays.
+   * Errors number the rows from the start of the batch. May be absent.
+   */
+  rows:
+    | Rows
+    | undefined;
+  /** Must be set in the last message, and in no other. A stream that ends without it writes nothing. */
+  last: boolean;
+  /**
+   * A `snapshot` that the server catches up with first, so that it knows of a collection that was
+   * just created again. Only that of the first message is read.
+   */
   after?: string | undefined;
 }
 
-/** See GetRows. */
-export interface GetRowsResponse {
-  /** Those of the ids that have a row, in the order in which they were asked for. */
-  ids:
-    | Ids
+/** See Upsert. */
+export interface UpsertResponse {
+  /** One that has the rows. See `Collection.snapshot`. */
+  snapshot: string;
+}
+
+/** A piece of a batch. */
+export interface DeleteRequest {
+  /** As in UpsertRequest. */
+  collection: string;
+  /** Which rows. */
+  target:
+    | //
+    /** The next ids, of the collection's type. One that has no row is passed over. */
+    { $case: "ids"; value: Ids }
+    | //
+    /** Those that pass it at the moment of the delete. It must be in the only message. */
+    { $case: "filter"; value: string }
     | undefined;
-  /** Their original vectors, as float32. Absent if there are none, or the collection is codes-only. */
-  vectors: Vectors | undefined;
+  /** As in UpsertRequest. */
+  last: boolean;
+  /** As in UpsertRequest. */
+  after?: string | undefined;
+}
+
+/** See Delete. */
+export interface DeleteResponse {
+  /** One that is without the rows. See `Collection.snapshot`. */
+  snapshot: string;
+  /** How many rows there were to delete. */
+  deleted: bigint;
 }
 
 /** See UploadPart. */
@@ -221,7 +336,16 @@ export interface StartImportRequest {
   /** Seeds sampling and training. Below 2^53. */
   seed: bigint;
   /** Choose it at random, and repeating the call starts no second job. Default: the server chooses. */
-  jobId?: string | undefined;
+  jobId?:
+    | string
+    | undefined;
+  /** How to read columns of delimited text, by name. Default: as the collection has them, or as they look. */
+  attributeTypes: Map<string, AttributeType>;
+}
+
+export interface StartImportRequest_AttributeTypesEntry {
+  key: string;
+  value: AttributeType;
 }
 
 /** See StartImport. */
@@ -244,6 +368,62 @@ export interface StartTuneRequest {
 
 /** See StartTune. */
 export interface StartTuneResponse {
+  /** As it stands. */
+  job: Job | undefined;
+}
+
+/** See StartCompact. */
+export interface StartCompactRequest {
+  /** Its name. */
+  collection: string;
+  /** As in StartImportRequest. */
+  jobId?: string | undefined;
+}
+
+/** See StartCompact. */
+export interface StartCompactResponse {
+  /** As it stands. */
+  job: Job | undefined;
+}
+
+/** See StartReindex. */
+export interface StartReindexRequest {
+  /** Its name. */
+  collection: string;
+  /** A spec such as "IVF1024,PQ16", or "auto". Default: as it is. */
+  index?:
+    | string
+    | undefined;
+  /** How many shards. Default: as it is. */
+  shards?:
+    | number
+    | undefined;
+  /** How many searchers serve each shard. Default: as it is. */
+  replicas?:
+    | number
+    | undefined;
+  /** As in StartImportRequest. */
+  jobId?: string | undefined;
+}
+
+/** See StartReindex. */
+export interface StartReindexResponse {
+  /** As it stands. */
+  job: Job | undefined;
+}
+
+/** See StartGc. */
+export interface StartGcRequest {
+  /** What a reader could have started on this long ago is kept. Below 2^53. Default: 10 minutes. */
+  graceMs?:
+    | bigint
+    | undefined;
+  /** As in StartImportRequest. */
+  jobId?: string | undefined;
+}
+
+/** See StartGc. */
+export interface StartGcResponse {
   /** As it stands. */
   job: Job | undefined;
 }
@@ -913,6 +1093,10 @@ function createBaseSearchRequest(): SearchRequest {
     allowPartial: false,
     after: undefined,
     firstQuery: 0n,
+    strong: false,
+    filter: undefined,
+    allAttributes: false,
+    attributeNames: [],
   };
 }
 
@@ -947,6 +1131,18 @@ export const SearchRequest: MessageFns<SearchRequest> = {
         throw new globalThis.Error("value provided for field message.firstQuery of type uint64 too large");
       }
       writer.uint32(72).uint64(message.firstQuery);
+    }
+    if (message.strong !== false) {
+      writer.uint32(80).bool(message.strong);
+    }
+    if (message.filter !== undefined) {
+      writer.uint32(90).string(message.filter);
+    }
+    if (message.allAttributes !== false) {
+      writer.uint32(96).bool(message.allAttributes);
+    }
+    for (const v of message.attributeNames) {
+      writer.uint32(106).string(v!);
     }
     return writer;
   },
@@ -1039,6 +1235,38 @@ export const SearchRequest: MessageFns<SearchRequest> = {
             message.firstQuery = reader.uint64() as bigint;
             continue;
           }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.strong = reader.bool();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.filter = reader.string();
+            continue;
+          }
+          case 12: {
+            if (tag !== 96) {
+              break;
+            }
+
+            message.allAttributes = reader.bool();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.attributeNames.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1110,7 +1338,7 @@ export const SearchRequest_ParamsEntry: MessageFns<SearchRequest_ParamsEntry> = 
 };
 
 function createBaseSearchResponse(): SearchResponse {
-  return { hits: undefined, expectedRecall: undefined, missingShards: [] };
+  return { hits: undefined, expectedRecall: undefined, missingShards: [], attributes: undefined, snapshot: "" };
 }
 
 export const SearchResponse: MessageFns<SearchResponse> = {
@@ -1127,6 +1355,12 @@ export const SearchResponse: MessageFns<SearchResponse> = {
         writer.uint32(v);
       }
       writer.join();
+    }
+    if (message.attributes !== undefined) {
+      Attributes.encode(message.attributes, writer.uint32(34).fork()).join();
+    }
+    if (message.snapshot !== "") {
+      writer.uint32(42).string(message.snapshot);
     }
     return writer;
   },
@@ -1177,6 +1411,22 @@ export const SearchResponse: MessageFns<SearchResponse> = {
             }
 
             break;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.attributes = Attributes.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.snapshot = reader.string();
+            continue;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {
@@ -1238,13 +1488,18 @@ export const StreamSearchRequest: MessageFns<StreamSearchRequest> = {
 };
 
 function createBaseStreamSearchResponse(): StreamSearchResponse {
-  return { part: undefined };
+  return { piece: undefined };
 }
 
 export const StreamSearchResponse: MessageFns<StreamSearchResponse> = {
   encode(message: StreamSearchResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.part !== undefined) {
-      SearchResponse.encode(message.part, writer.uint32(10).fork()).join();
+    switch (message.piece?.$case) {
+      case "part":
+        SearchResponse.encode(message.piece.value, writer.uint32(10).fork()).join();
+        break;
+      case "moreAttributes":
+        Attributes.encode(message.piece.value, writer.uint32(18).fork()).join();
+        break;
     }
     return writer;
   },
@@ -1267,7 +1522,15 @@ export const StreamSearchResponse: MessageFns<StreamSearchResponse> = {
               break;
             }
 
-            message.part = SearchResponse.decode(reader, reader.uint32());
+            message.piece = { $case: "part", value: SearchResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.piece = { $case: "moreAttributes", value: Attributes.decode(reader, reader.uint32()) };
             continue;
           }
         }
@@ -1284,7 +1547,7 @@ export const StreamSearchResponse: MessageFns<StreamSearchResponse> = {
 };
 
 function createBaseGetRowsRequest(): GetRowsRequest {
-  return { collection: "", ids: undefined, after: undefined };
+  return { collection: "", ids: undefined, after: undefined, strong: false };
 }
 
 export const GetRowsRequest: MessageFns<GetRowsRequest> = {
@@ -1297,6 +1560,9 @@ export const GetRowsRequest: MessageFns<GetRowsRequest> = {
     }
     if (message.after !== undefined) {
       writer.uint32(26).string(message.after);
+    }
+    if (message.strong !== false) {
+      writer.uint32(32).bool(message.strong);
     }
     return writer;
   },
@@ -1338,6 +1604,14 @@ export const GetRowsRequest: MessageFns<GetRowsRequest> = {
             message.after = reader.string();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.strong = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1352,16 +1626,16 @@ export const GetRowsRequest: MessageFns<GetRowsRequest> = {
 };
 
 function createBaseGetRowsResponse(): GetRowsResponse {
-  return { ids: undefined, vectors: undefined };
+  return { rows: undefined, snapshot: "" };
 }
 
 export const GetRowsResponse: MessageFns<GetRowsResponse> = {
   encode(message: GetRowsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.ids !== undefined) {
-      Ids.encode(message.ids, writer.uint32(10).fork()).join();
+    if (message.rows !== undefined) {
+      Rows.encode(message.rows, writer.uint32(10).fork()).join();
     }
-    if (message.vectors !== undefined) {
-      Vectors.encode(message.vectors, writer.uint32(18).fork()).join();
+    if (message.snapshot !== "") {
+      writer.uint32(18).string(message.snapshot);
     }
     return writer;
   },
@@ -1384,7 +1658,7 @@ export const GetRowsResponse: MessageFns<GetRowsResponse> = {
               break;
             }
 
-            message.ids = Ids.decode(reader, reader.uint32());
+            message.rows = Rows.decode(reader, reader.uint32());
             continue;
           }
           case 2: {
@@ -1392,7 +1666,420 @@ export const GetRowsResponse: MessageFns<GetRowsResponse> = {
               break;
             }
 
-            message.vectors = Vectors.decode(reader, reader.uint32());
+            message.snapshot = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseExportRowsRequest(): ExportRowsRequest {
+  return { collection: "", filter: undefined, after: undefined, strong: false };
+}
+
+export const ExportRowsRequest: MessageFns<ExportRowsRequest> = {
+  encode(message: ExportRowsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.collection !== "") {
+      writer.uint32(10).string(message.collection);
+    }
+    if (message.filter !== undefined) {
+      writer.uint32(18).string(message.filter);
+    }
+    if (message.after !== undefined) {
+      writer.uint32(26).string(message.after);
+    }
+    if (message.strong !== false) {
+      writer.uint32(32).bool(message.strong);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExportRowsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExportRowsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.collection = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.filter = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.after = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.strong = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseExportRowsResponse(): ExportRowsResponse {
+  return { rows: undefined, snapshot: "" };
+}
+
+export const ExportRowsResponse: MessageFns<ExportRowsResponse> = {
+  encode(message: ExportRowsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.rows !== undefined) {
+      Rows.encode(message.rows, writer.uint32(10).fork()).join();
+    }
+    if (message.snapshot !== "") {
+      writer.uint32(18).string(message.snapshot);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExportRowsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExportRowsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.rows = Rows.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.snapshot = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseUpsertRequest(): UpsertRequest {
+  return { collection: "", rows: undefined, last: false, after: undefined };
+}
+
+export const UpsertRequest: MessageFns<UpsertRequest> = {
+  encode(message: UpsertRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.collection !== "") {
+      writer.uint32(10).string(message.collection);
+    }
+    if (message.rows !== undefined) {
+      Rows.encode(message.rows, writer.uint32(18).fork()).join();
+    }
+    if (message.last !== false) {
+      writer.uint32(24).bool(message.last);
+    }
+    if (message.after !== undefined) {
+      writer.uint32(34).string(message.after);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UpsertRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUpsertRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.collection = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.rows = Rows.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.last = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.after = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseUpsertResponse(): UpsertResponse {
+  return { snapshot: "" };
+}
+
+export const UpsertResponse: MessageFns<UpsertResponse> = {
+  encode(message: UpsertResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.snapshot !== "") {
+      writer.uint32(10).string(message.snapshot);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UpsertResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUpsertResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.snapshot = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDeleteRequest(): DeleteRequest {
+  return { collection: "", target: undefined, last: false, after: undefined };
+}
+
+export const DeleteRequest: MessageFns<DeleteRequest> = {
+  encode(message: DeleteRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.collection !== "") {
+      writer.uint32(10).string(message.collection);
+    }
+    switch (message.target?.$case) {
+      case "ids":
+        Ids.encode(message.target.value, writer.uint32(18).fork()).join();
+        break;
+      case "filter":
+        writer.uint32(26).string(message.target.value);
+        break;
+    }
+    if (message.last !== false) {
+      writer.uint32(32).bool(message.last);
+    }
+    if (message.after !== undefined) {
+      writer.uint32(42).string(message.after);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DeleteRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDeleteRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.collection = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.target = { $case: "ids", value: Ids.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.target = { $case: "filter", value: reader.string() };
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.last = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.after = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDeleteResponse(): DeleteResponse {
+  return { snapshot: "", deleted: 0n };
+}
+
+export const DeleteResponse: MessageFns<DeleteResponse> = {
+  encode(message: DeleteResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.snapshot !== "") {
+      writer.uint32(10).string(message.snapshot);
+    }
+    if (message.deleted !== 0n) {
+      if (BigInt.asUintN(64, message.deleted) !== message.deleted) {
+        throw new globalThis.Error("value provided for field message.deleted of type uint64 too large");
+      }
+      writer.uint32(16).uint64(message.deleted);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DeleteResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDeleteResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.snapshot = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.deleted = reader.uint64() as bigint;
             continue;
           }
         }
@@ -1521,6 +2208,7 @@ function createBaseStartImportRequest(): StartImportRequest {
     vectorColumn: undefined,
     seed: 0n,
     jobId: undefined,
+    attributeTypes: new Map(),
   };
 }
 
@@ -1553,6 +2241,9 @@ export const StartImportRequest: MessageFns<StartImportRequest> = {
     if (message.jobId !== undefined) {
       writer.uint32(66).string(message.jobId);
     }
+    message.attributeTypes.forEach((value, key) => {
+      StartImportRequest_AttributeTypesEntry.encode({ key: key as any, value }, writer.uint32(74).fork()).join();
+    });
     return writer;
   },
 
@@ -1631,6 +2322,74 @@ export const StartImportRequest: MessageFns<StartImportRequest> = {
             }
 
             message.jobId = reader.string();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            const entry9 = StartImportRequest_AttributeTypesEntry.decode(reader, reader.uint32());
+            if (entry9.value !== undefined) {
+              message.attributeTypes.set(entry9.key, entry9.value);
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStartImportRequest_AttributeTypesEntry(): StartImportRequest_AttributeTypesEntry {
+  return { key: "", value: 0 };
+}
+
+export const StartImportRequest_AttributeTypesEntry: MessageFns<StartImportRequest_AttributeTypesEntry> = {
+  encode(message: StartImportRequest_AttributeTypesEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(16).int32(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartImportRequest_AttributeTypesEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartImportRequest_AttributeTypesEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.value = reader.int32() as any;
             continue;
           }
         }
@@ -1782,6 +2541,351 @@ export const StartTuneResponse: MessageFns<StartTuneResponse> = {
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
       const message = createBaseStartTuneResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.job = Job.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStartCompactRequest(): StartCompactRequest {
+  return { collection: "", jobId: undefined };
+}
+
+export const StartCompactRequest: MessageFns<StartCompactRequest> = {
+  encode(message: StartCompactRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.collection !== "") {
+      writer.uint32(10).string(message.collection);
+    }
+    if (message.jobId !== undefined) {
+      writer.uint32(18).string(message.jobId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartCompactRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartCompactRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.collection = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.jobId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStartCompactResponse(): StartCompactResponse {
+  return { job: undefined };
+}
+
+export const StartCompactResponse: MessageFns<StartCompactResponse> = {
+  encode(message: StartCompactResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.job !== undefined) {
+      Job.encode(message.job, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartCompactResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartCompactResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.job = Job.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStartReindexRequest(): StartReindexRequest {
+  return { collection: "", index: undefined, shards: undefined, replicas: undefined, jobId: undefined };
+}
+
+export const StartReindexRequest: MessageFns<StartReindexRequest> = {
+  encode(message: StartReindexRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.collection !== "") {
+      writer.uint32(10).string(message.collection);
+    }
+    if (message.index !== undefined) {
+      writer.uint32(18).string(message.index);
+    }
+    if (message.shards !== undefined) {
+      writer.uint32(24).uint32(message.shards);
+    }
+    if (message.replicas !== undefined) {
+      writer.uint32(32).uint32(message.replicas);
+    }
+    if (message.jobId !== undefined) {
+      writer.uint32(42).string(message.jobId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartReindexRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartReindexRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.collection = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.index = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.shards = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.replicas = reader.uint32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.jobId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStartReindexResponse(): StartReindexResponse {
+  return { job: undefined };
+}
+
+export const StartReindexResponse: MessageFns<StartReindexResponse> = {
+  encode(message: StartReindexResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.job !== undefined) {
+      Job.encode(message.job, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartReindexResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartReindexResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.job = Job.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStartGcRequest(): StartGcRequest {
+  return { graceMs: undefined, jobId: undefined };
+}
+
+export const StartGcRequest: MessageFns<StartGcRequest> = {
+  encode(message: StartGcRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.graceMs !== undefined) {
+      if (BigInt.asUintN(64, message.graceMs) !== message.graceMs) {
+        throw new globalThis.Error("value provided for field message.graceMs of type uint64 too large");
+      }
+      writer.uint32(8).uint64(message.graceMs);
+    }
+    if (message.jobId !== undefined) {
+      writer.uint32(18).string(message.jobId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartGcRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartGcRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.graceMs = reader.uint64() as bigint;
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.jobId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStartGcResponse(): StartGcResponse {
+  return { job: undefined };
+}
+
+export const StartGcResponse: MessageFns<StartGcResponse> = {
+  encode(message: StartGcResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.job !== undefined) {
+      Job.encode(message.job, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartGcResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartGcResponse();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
@@ -2604,7 +3708,9 @@ export const ShardLoad: MessageFns<ShardLoad> = {
  * A message has at most 64 MiB. An error's details are one line with the cause and the cure, and
  * the trailer `nearfield-error` tells it from a failure of the transport.
  * UNAVAILABLE may be retried, and so may RESOURCE_EXHAUSTED when it has the trailer
- * `nearfield-overloaded`. All calls but CreateCollection, DropCollection and RetryJob are safe to repeat.
+ * `nearfield-overloaded`. All calls are safe to repeat but CreateCollection, DropCollection, RetryJob,
+ * Upsert and Delete: after UNAVAILABLE, CANCELLED or DEADLINE_EXCEEDED these may have been carried out,
+ * or may yet be.
  */
 export type NearfieldServiceService = typeof NearfieldServiceService;
 export const NearfieldServiceService = {
@@ -2688,15 +3794,48 @@ export const NearfieldServiceService = {
       serialize(StreamSearchResponse, value),
     responseDeserialize: (value: Buffer): StreamSearchResponse => StreamSearchResponse.decode(value),
   },
-  /** Fetches rows by id. An answer that could be too large for one message is refused. */
+  /** Fetches rows by id from one snapshot, in pieces. */
   getRows: {
     path: "/nearfield.v1.NearfieldService/GetRows" as const,
     requestStream: false as const,
-    responseStream: false as const,
+    responseStream: true as const,
     requestSerialize: (value: GetRowsRequest): Buffer => serialize(GetRowsRequest, value),
     requestDeserialize: (value: Buffer): GetRowsRequest => GetRowsRequest.decode(value),
     responseSerialize: (value: GetRowsResponse): Buffer => serialize(GetRowsResponse, value),
     responseDeserialize: (value: Buffer): GetRowsResponse => GetRowsResponse.decode(value),
+  },
+  /** Sends the rows of one snapshot in order of id, in pieces, as fast as they are read. */
+  exportRows: {
+    path: "/nearfield.v1.NearfieldService/ExportRows" as const,
+    requestStream: false as const,
+    responseStream: true as const,
+    requestSerialize: (value: ExportRowsRequest): Buffer => serialize(ExportRowsRequest, value),
+    requestDeserialize: (value: Buffer): ExportRowsRequest => ExportRowsRequest.decode(value),
+    responseSerialize: (value: ExportRowsResponse): Buffer => serialize(ExportRowsResponse, value),
+    responseDeserialize: (value: Buffer): ExportRowsResponse => ExportRowsResponse.decode(value),
+  },
+  /**
+   * Writes rows, each in place of any with its id. The messages of a call are one batch of at most
+   * 256 MiB: all of it is written or none, and it is durable and searchable when the answer comes.
+   */
+  upsert: {
+    path: "/nearfield.v1.NearfieldService/Upsert" as const,
+    requestStream: true as const,
+    responseStream: false as const,
+    requestSerialize: (value: UpsertRequest): Buffer => serialize(UpsertRequest, value),
+    requestDeserialize: (value: Buffer): UpsertRequest => UpsertRequest.decode(value),
+    responseSerialize: (value: UpsertResponse): Buffer => serialize(UpsertResponse, value),
+    responseDeserialize: (value: Buffer): UpsertResponse => UpsertResponse.decode(value),
+  },
+  /** Deletes rows by id or by filter. The messages of a call are one batch, as for Upsert. */
+  delete: {
+    path: "/nearfield.v1.NearfieldService/Delete" as const,
+    requestStream: true as const,
+    responseStream: false as const,
+    requestSerialize: (value: DeleteRequest): Buffer => serialize(DeleteRequest, value),
+    requestDeserialize: (value: Buffer): DeleteRequest => DeleteRequest.decode(value),
+    responseSerialize: (value: DeleteResponse): Buffer => serialize(DeleteResponse, value),
+    responseDeserialize: (value: Buffer): DeleteResponse => DeleteResponse.decode(value),
   },
   /** Stores one part of a file that is to be imported. Parts may come in any order. */
   uploadPart: {
@@ -2727,6 +3866,38 @@ export const NearfieldServiceService = {
     requestDeserialize: (value: Buffer): StartTuneRequest => StartTuneRequest.decode(value),
     responseSerialize: (value: StartTuneResponse): Buffer => serialize(StartTuneResponse, value),
     responseDeserialize: (value: Buffer): StartTuneResponse => StartTuneResponse.decode(value),
+  },
+  /** Starts to index a collection's recent writes, and to rewrite its segments without their dead rows. */
+  startCompact: {
+    path: "/nearfield.v1.NearfieldService/StartCompact" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: StartCompactRequest): Buffer => serialize(StartCompactRequest, value),
+    requestDeserialize: (value: Buffer): StartCompactRequest => StartCompactRequest.decode(value),
+    responseSerialize: (value: StartCompactResponse): Buffer =>
+      serialize(StartCompactResponse, value),
+    responseDeserialize: (value: Buffer): StartCompactResponse => StartCompactResponse.decode(value),
+  },
+  /** Starts to build another index, or the same afresh, while searches and writes go on. */
+  startReindex: {
+    path: "/nearfield.v1.NearfieldService/StartReindex" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: StartReindexRequest): Buffer => serialize(StartReindexRequest, value),
+    requestDeserialize: (value: Buffer): StartReindexRequest => StartReindexRequest.decode(value),
+    responseSerialize: (value: StartReindexResponse): Buffer =>
+      serialize(StartReindexResponse, value),
+    responseDeserialize: (value: Buffer): StartReindexResponse => StartReindexResponse.decode(value),
+  },
+  /** Starts to delete, in every collection, the objects that no reader or build can need any more. */
+  startGc: {
+    path: "/nearfield.v1.NearfieldService/StartGc" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: StartGcRequest): Buffer => serialize(StartGcRequest, value),
+    requestDeserialize: (value: Buffer): StartGcRequest => StartGcRequest.decode(value),
+    responseSerialize: (value: StartGcResponse): Buffer => serialize(StartGcResponse, value),
+    responseDeserialize: (value: Buffer): StartGcResponse => StartGcResponse.decode(value),
   },
   /** Describes a job. */
   getJob: {
@@ -2805,14 +3976,29 @@ export interface NearfieldServiceServer extends UntypedServiceImplementation {
   search: handleUnaryCall<SearchRequest, SearchResponse>;
   /** The same, with the answer in pieces, in order of query. */
   streamSearch: handleServerStreamingCall<StreamSearchRequest, StreamSearchResponse>;
-  /** Fetches rows by id. An answer that could be too large for one message is refused. */
-  getRows: handleUnaryCall<GetRowsRequest, GetRowsResponse>;
+  /** Fetches rows by id from one snapshot, in pieces. */
+  getRows: handleServerStreamingCall<GetRowsRequest, GetRowsResponse>;
+  /** Sends the rows of one snapshot in order of id, in pieces, as fast as they are read. */
+  exportRows: handleServerStreamingCall<ExportRowsRequest, ExportRowsResponse>;
+  /**
+   * Writes rows, each in place of any with its id. The messages of a call are one batch of at most
+   * 256 MiB: all of it is written or none, and it is durable and searchable when the answer comes.
+   */
+  upsert: handleClientStreamingCall<UpsertRequest, UpsertResponse>;
+  /** Deletes rows by id or by filter. The messages of a call are one batch, as for Upsert. */
+  delete: handleClientStreamingCall<DeleteRequest, DeleteResponse>;
   /** Stores one part of a file that is to be imported. Parts may come in any order. */
   uploadPart: handleUnaryCall<UploadPartRequest, UploadPartResponse>;
   /** Starts to create a collection from files, or to append to it: all or nothing. */
   startImport: handleUnaryCall<StartImportRequest, StartImportResponse>;
   /** Starts to calibrate a collection's recall targets on the given queries. */
   startTune: handleUnaryCall<StartTuneRequest, StartTuneResponse>;
+  /** Starts to index a collection's recent writes, and to rewrite its segments without their dead rows. */
+  startCompact: handleUnaryCall<StartCompactRequest, StartCompactResponse>;
+  /** Starts to build another index, or the same afresh, while searches and writes go on. */
+  startReindex: handleUnaryCall<StartReindexRequest, StartReindexResponse>;
+  /** Starts to delete, in every collection, the objects that no reader or build can need any more. */
+  startGc: handleUnaryCall<StartGcRequest, StartGcResponse>;
   /** Describes a job. */
   getJob: handleUnaryCall<GetJobRequest, GetJobResponse>;
   /** Describes every job. */
@@ -2928,22 +4114,53 @@ export interface NearfieldServiceClient extends Client {
     metadata?: Metadata,
     options?: Partial<CallOptions>,
   ): ClientReadableStream<StreamSearchResponse>;
-  /** Fetches rows by id. An answer that could be too large for one message is refused. */
+  /** Fetches rows by id from one snapshot, in pieces. */
+  getRows(request: GetRowsRequest, options?: Partial<CallOptions>): ClientReadableStream<GetRowsResponse>;
   getRows(
     request: GetRowsRequest,
-    callback: (error: ServiceError | null, response: GetRowsResponse) => void,
-  ): ClientUnaryCall;
-  getRows(
-    request: GetRowsRequest,
+    metadata?: Metadata,
+    options?: Partial<CallOptions>,
+  ): ClientReadableStream<GetRowsResponse>;
+  /** Sends the rows of one snapshot in order of id, in pieces, as fast as they are read. */
+  exportRows(request: ExportRowsRequest, options?: Partial<CallOptions>): ClientReadableStream<ExportRowsResponse>;
+  exportRows(
+    request: ExportRowsRequest,
+    metadata?: Metadata,
+    options?: Partial<CallOptions>,
+  ): ClientReadableStream<ExportRowsResponse>;
+  /**
+   * Writes rows, each in place of any with its id. The messages of a call are one batch of at most
+   * 256 MiB: all of it is written or none, and it is durable and searchable when the answer comes.
+   */
+  upsert(callback: (error: ServiceError | null, response: UpsertResponse) => void): ClientWritableStream<UpsertRequest>;
+  upsert(
     metadata: Metadata,
-    callback: (error: ServiceError | null, response: GetRowsResponse) => void,
-  ): ClientUnaryCall;
-  getRows(
-    request: GetRowsRequest,
+    callback: (error: ServiceError | null, response: UpsertResponse) => void,
+  ): ClientWritableStream<UpsertRequest>;
+  upsert(
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: UpsertResponse) => void,
+  ): ClientWritableStream<UpsertRequest>;
+  upsert(
     metadata: Metadata,
     options: Partial<CallOptions>,
-    callback: (error: ServiceError | null, response: GetRowsResponse) => void,
-  ): ClientUnaryCall;
+    callback: (error: ServiceError | null, response: UpsertResponse) => void,
+  ): ClientWritableStream<UpsertRequest>;
+  /** Deletes rows by id or by filter. The messages of a call are one batch, as for Upsert. */
+  delete(callback: (error: ServiceError | null, response: DeleteResponse) => void): ClientWritableStream<DeleteRequest>;
+  delete(
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: DeleteResponse) => void,
+  ): ClientWritableStream<DeleteRequest>;
+  delete(
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: DeleteResponse) => void,
+  ): ClientWritableStream<DeleteRequest>;
+  delete(
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: DeleteResponse) => void,
+  ): ClientWritableStream<DeleteRequest>;
   /** Stores one part of a file that is to be imported. Parts may come in any order. */
   uploadPart(
     request: UploadPartRequest,
@@ -2991,6 +4208,54 @@ export interface NearfieldServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: StartTuneResponse) => void,
+  ): ClientUnaryCall;
+  /** Starts to index a collection's recent writes, and to rewrite its segments without their dead rows. */
+  startCompact(
+    request: StartCompactRequest,
+    callback: (error: ServiceError | null, response: StartCompactResponse) => void,
+  ): ClientUnaryCall;
+  startCompact(
+    request: StartCompactRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: StartCompactResponse) => void,
+  ): ClientUnaryCall;
+  startCompact(
+    request: StartCompactRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: StartCompactResponse) => void,
+  ): ClientUnaryCall;
+  /** Starts to build another index, or the same afresh, while searches and writes go on. */
+  startReindex(
+    request: StartReindexRequest,
+    callback: (error: ServiceError | null, response: StartReindexResponse) => void,
+  ): ClientUnaryCall;
+  startReindex(
+    request: StartReindexRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: StartReindexResponse) => void,
+  ): ClientUnaryCall;
+  startReindex(
+    request: StartReindexRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: StartReindexResponse) => void,
+  ): ClientUnaryCall;
+  /** Starts to delete, in every collection, the objects that no reader or build can need any more. */
+  startGc(
+    request: StartGcRequest,
+    callback: (error: ServiceError | null, response: StartGcResponse) => void,
+  ): ClientUnaryCall;
+  startGc(
+    request: StartGcRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: StartGcResponse) => void,
+  ): ClientUnaryCall;
+  startGc(
+    request: StartGcRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: StartGcResponse) => void,
   ): ClientUnaryCall;
   /** Describes a job. */
   getJob(

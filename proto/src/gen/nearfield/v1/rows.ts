@@ -3,6 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { Attributes } from "./attributes.ts";
 
 /** Smaller distances are nearer. */
 export enum Metric {
@@ -61,6 +62,20 @@ export interface Ids {
   numbers: Uint8Array;
   /** The string ids, end to end. */
   text: Uint8Array;
+}
+
+/** Rows, by column. */
+export interface Rows {
+  /** One for each row. */
+  ids:
+    | Ids
+    | undefined;
+  /** One for each row. In an answer they are float32, and absent if the collection is codes-only. */
+  vectors:
+    | Vectors
+    | undefined;
+  /** Of every row. May be absent in a request; absent in an answer if the collection has none. */
+  attributes: Attributes | undefined;
 }
 
 /** The nearest rows of some queries, each query's ordered by (distance, id). */
@@ -204,6 +219,74 @@ export const Ids: MessageFns<Ids> = {
             }
 
             message.text = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseRows(): Rows {
+  return { ids: undefined, vectors: undefined, attributes: undefined };
+}
+
+export const Rows: MessageFns<Rows> = {
+  encode(message: Rows, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.ids !== undefined) {
+      Ids.encode(message.ids, writer.uint32(10).fork()).join();
+    }
+    if (message.vectors !== undefined) {
+      Vectors.encode(message.vectors, writer.uint32(18).fork()).join();
+    }
+    if (message.attributes !== undefined) {
+      Attributes.encode(message.attributes, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Rows {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRows();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.ids = Ids.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.vectors = Vectors.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.attributes = Attributes.decode(reader, reader.uint32());
             continue;
           }
         }

@@ -2,6 +2,7 @@ import { EventEmitter } from "node:events";
 import {
   type CallOptions,
   Client,
+  type ClientWritableStream,
   credentials,
   type MethodDefinition,
   type ServiceError,
@@ -82,7 +83,33 @@ export async function startRawApi(limits: Partial<ServiceConfig> = {}) {
     return client.makeServerStreamRequest(path, encode, decode, request);
   }
 
+  function send<Request, Response>(
+    method: MethodDefinition<Request, Response>,
+    requests: Request[],
+  ) {
+    const { path, requestSerialize: encode, responseDeserialize: decode } = method;
+    let writer: ClientWritableStream<Request> | undefined;
+    const answer = new Promise<Response>((resolve, reject) => {
+      writer = client.makeClientStreamRequest(path, encode, decode, (error, got) =>
+        error ? reject(error) : resolve(got as Response),
+      );
+      for (const request of requests) writer.write(request);
+    });
+    return {
+      end(...more: Request[]): Promise<Response> {
+        for (const request of more) writer?.write(request);
+        writer?.end();
+        return answer;
+      },
+      cancel(): Promise<Response> {
+        writer?.cancel();
+        return answer;
+      },
+    };
+  }
+
   return {
+    send,
     space,
     server,
     client,
