@@ -9,7 +9,7 @@ export interface UpkeepPolicy {
   idleFlushAt: Backlog;
   /** From here on, writers wait. */
   waitAt: Backlog;
-  /** And after this long they are told to try again. */
+  /** And after this long they are told to try again, unless their own process is flushing. */
   mostWaitMs: number;
   idleAfterMs: number;
   graceMs: number;

@@ -65,7 +65,9 @@ export class Upkeep implements WriterHooks {
     let snapshot = first;
     while (reachesLimit(backlogOf(snapshot.entries), waitAt)) {
       const state = this.#stateOf(snapshot.name);
-      if (performance.now() >= deadlineMs) {
+      // A server's client tries again by itself. An embedded caller is better off waiting for the flush.
+      const isUnderWay = state.running.flush && !state.lastError && !this.options.isServer;
+      if (performance.now() >= deadlineMs && !isUnderWay) {
         const cause = state.lastError ? ` (${messageOf(state.lastError)})` : "";
         const { changes } = backlogOf(snapshot.entries);
         throw new OverloadError(
@@ -168,11 +170,13 @@ export class Upkeep implements WriterHooks {
       return;
     const run = async (): Promise<void> => {
       let pauseMs = lane === "gc" ? Math.max(policy.graceMs / 4, RETRY_AFTER_MS) : 0;
+      let hasFailed = false;
       try {
         await perform(request, snapshot, signal);
         state.lastError = undefined;
       } catch (error) {
         state.lastError = error;
+        hasFailed = true;
         if (!signal.aborted && !hasCode(error, "not_found")) onError?.(error, name);
         // Closing does not wait to try again.
         pauseMs = this.#isClosing ? Number.POSITIVE_INFINITY : Math.max(pauseMs, RETRY_AFTER_MS);
@@ -187,6 +191,9 @@ export class Upkeep implements WriterHooks {
         state.notBeforeMs[lane] = performance.now() + Math.max(pauseMs, RETRY_AFTER_MS);
       delete state.running[lane];
       if (latest) this.#consider(latest);
+      // There may be no further write to prompt another try.
+      if (hasFailed && !this.#isClosing)
+        setTimeout(() => this.review(name), pauseMs + WAIT_STEP_MS).unref();
     };
     state.running[lane] = run();
   }
