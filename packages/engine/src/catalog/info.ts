@@ -1,4 +1,4 @@
-import { type CollectionInfo, DEFAULT_K } from "@nearfield/common";
+import { type CollectionInfo, DEFAULT_K, elementTypeOf } from "@nearfield/common";
 import { effortFor } from "../calibration/effort.ts";
 import { backlogOf } from "../log/log-entry.ts";
 import type { Snapshot } from "../log/snapshot.ts";
@@ -18,7 +18,10 @@ export function infoOf(
     (bytes, segment) => bytes + segment.hotBytes,
     (model?.sizeBytes ?? 0) + backlog.bytes,
   );
-  const [elementType, otherType] = new Set(segments.map((segment) => segment.elementType));
+  const [elementType, otherType] = new Set([
+    ...segments.map((segment) => segment.elementType),
+    ...entries.flatMap(({ rows }) => (rows.count > 0 ? [elementTypeOf(rows.vectors)] : [])),
+  ]);
   return {
     name,
     snapshot: tokenOf(snapshot),
