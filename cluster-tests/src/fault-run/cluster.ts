@@ -5,7 +5,7 @@ import { COLLECTION, type Deployment, type Endpoint, SETTINGS, type Victim } fro
 
 const NODES: Record<Role, number> = { coordinator: 2, builder: 2, trainer: 1, searcher: 3 };
 /** Of each node. Redis has 1. */
-const WEIGHTS: Record<Role, number> = { coordinator: 4, builder: 2, trainer: 2, searcher: 2 };
+const WEIGHTS: Record<Role, number> = { coordinator: 5, builder: 2, trainer: 2, searcher: 2 };
 /** Without retries, each call is one attempt, and the ledger knows of all of them. */
 const CLIENT_OPTIONS = { retries: 0, timeoutMs: 30_000 };
 

@@ -32,8 +32,8 @@ export interface FaultReport extends Pick<Load, "done" | "failed" | "checkedRows
   rows: number;
 }
 
-const MOST_PAUSE_MS = 1200;
-const MOST_DOWN_AT_ONCE = 2;
+const MOST_PAUSE_MS = 1000;
+const MOST_DOWN_AT_ONCE = { embedded: 2, cluster: 3 };
 /** So that a slow machine does not kill processes that have had nothing to do. */
 const LEAST_WRITES_PER_KILL = 5;
 const STALL_TIMEOUT_MS = 120_000;
@@ -98,7 +98,7 @@ class FaultRun {
     for (let kills = 1; kills <= options.kills && load.problems.length === 0; kills++) {
       const wanted = load.acknowledged + LEAST_WRITES_PER_KILL;
       await this.#until("writes", () => load.acknowledged >= wanted);
-      await this.#until("a restart", () => this.#restarting.size < MOST_DOWN_AT_ONCE);
+      await this.#until("a restart", () => this.#restarting.size < MOST_DOWN_AT_ONCE[options.mode]);
       await Promise.all([watch.catchUp(), sleep(this.#random.below(MOST_PAUSE_MS))]);
       this.#kill(this.#drawVictim());
       options.onKill?.(kills);
@@ -119,7 +119,11 @@ class FaultRun {
       const roles = running.filter((victim) => !victim.isRunning()).map(({ role }) => role);
       throw new Error(`a process ended by itself: ${roles.join(", ")}`);
     }
-    const lots = running.flatMap((victim) => Array<Victim>(victim.weight).fill(victim));
+    // The last endpoint is spared, or the next kills would find the others idle.
+    const [endpoint, another] = running.filter((victim) => victim.endpoint?.());
+    const lots = running
+      .filter((victim) => another || victim !== endpoint)
+      .flatMap((victim) => Array<Victim>(victim.weight).fill(victim));
     return this.#random.oneOf(lots) as Victim;
   }
 
