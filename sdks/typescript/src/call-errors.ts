@@ -6,7 +6,8 @@ import { codeOf, ERROR_TRAILER, fromFailure, OVERLOAD_TRAILER } from "@nearfield
 export class UnsentError extends NearfieldError {}
 
 /** How grpc-js words a call that found no connection, or whose stream HTTP/2 refused to open. */
-const UNSENT = /^(No connection established|Name resolution failed|Stream refused by server)/;
+const UNSENT =
+  /^(\w+: )?(No connection established|Name resolution failed|Stream refused by server)/;
 
 /** For a call that its caller did not cancel. */
 export function fromStatus(cause: StatusObject, address: string): NearfieldError {

@@ -85,7 +85,8 @@ test("columns of every type, full and sparse, are stored as they were meant and 
     ids: idsOf(2, 3),
     strong: false,
   }).toArray();
-  const encoded = (attributes: v1.Attributes) => v1.Attributes.encode(attributes).finish();
+  const encoded = ({ columns }: v1.Attributes) =>
+    columns.map((one) => String(v1.AttributeColumn.encode(one).finish())).sort();
   expect(encoded(rows.attributes)).toEqual(encoded(given.attributes));
 });
 
@@ -172,12 +173,16 @@ test("a stream that is not whole writes nothing", async () => {
 });
 
 test("batches that are held in memory together are bounded, and one that is cut off makes room", async () => {
-  const { send, logged } = await start({ maxRequestBytes: 10_000 });
-  const held = send(API.upsert, [piece(0, false, manyRows(1000))]);
+  const { send, call, logged } = await start({ maxRequestBytes: 10_000 });
   const small = () => send(API.upsert, []).end(piece(0, true));
-  const { metadata } = await vi.waitFor(() => refusalOf(small()), { timeout: 60_000 });
+  // The small one may get there first.
+  const refuseSmall = async () => {
+    const held = send(API.upsert, [piece(0, false, manyRows(1000))]);
+    await call(API.getCollection, { name: NAME });
+    return refusalOf(small()).finally(() => refusalOf(held.cancel()));
+  };
+  const { metadata } = await vi.waitFor(refuseSmall, { timeout: 60_000 });
   expect(metadata.get("nearfield-overloaded")).toEqual(["1"]);
-  await refusalOf(held.cancel());
   await vi.waitFor(small, { timeout: 60_000 });
   expect(logged).not.toHaveBeenCalled();
 });
