@@ -112,13 +112,14 @@ export class EngineCollection implements Collection {
 
   delete(which: DeleteTarget, { signal }: WriteOptions = {}): Promise<DeleteResult> {
     return this.#session.call(async () => {
-      const snapshot = await this.#session.snapshots.recent(this.name);
+      const { snapshots, filters } = this.#session;
+      const snapshot = await snapshots.recent(this.name);
       const target = toDeleteTarget(which, shapeOf(snapshot));
-      if ("filter" in target)
-        this.#session.filters.compile(
-          await this.#session.snapshots.latest(this.name),
-          target.filter,
-        );
+      // Not awaited here, so that writes keep the order of their calls.
+      const checked =
+        "filter" in target
+          ? snapshots.latest(this.name).then((now) => void filters.compile(now, target.filter))
+          : undefined;
       let deleted = 0;
       // Both look at the state just before their own entry, so no write can come between.
       const findIds = async (before: Snapshot) => {
@@ -133,7 +134,7 @@ export class EngineCollection implements Collection {
         deleted = "ids" in target ? await pinned.countOf(ids, signal) : ids.length;
         return { deleted: ids };
       };
-      const written = await this.#write(snapshot, findIds, signal);
+      const written = await this.#write(snapshot, findIds, signal, checked);
       return { ...written, deleted };
     });
   }
