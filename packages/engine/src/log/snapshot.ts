@@ -105,7 +105,8 @@ export async function readSnapshot(
     if (!exists(head)) throw noSuchCollection(store, name);
     return snapshotOf(head, []);
   };
-  let snapshot = known ?? startFrom(await readHead(store, name));
+  if (!known) return readWholeLog(store, startFrom(await readHead(store, name)));
+  let snapshot = known;
   while (true) {
     const before = snapshot;
     const read = await readEntries(store, logOf(before), before.position, MOST_READS_AT_ONCE);
@@ -118,6 +119,15 @@ export async function readSnapshot(
     const sawTheEnd = read.length < MOST_READS_AT_ONCE;
     if (sawTheEnd && snapshot.position >= before.position + read.length) return snapshot;
   }
+}
+
+/** An entry that has been lost looks like the end of the log, unless a listing shows later ones. */
+async function readWholeLog(store: ObjectStore, start: Snapshot): Promise<Snapshot> {
+  const log = logOf(start);
+  const end = (await listEntries(store, log, start.position)).at(-1)?.number ?? 0;
+  const snapshot = await readSnapshot(store, start.name, start);
+  if (snapshot.position >= end || logOf(snapshot).incarnation !== log.incarnation) return snapshot;
+  throw new NearfieldError("data_loss", `${entryKey(log, snapshot.position + 1)} is missing`);
 }
 
 /** Just the entries after `from` up to `to`, for whoever is told of a snapshot by its numbers. */
