@@ -191,8 +191,9 @@ export class Upkeep implements WriterHooks {
         state.notBeforeMs[lane] = performance.now() + Math.max(pauseMs, RETRY_AFTER_MS);
       delete state.running[lane];
       if (latest) this.#consider(latest);
-      // There may be no further write to prompt another try.
-      if (hasFailed && !this.#isClosing)
+      // There may be no further write to prompt another try, or a gc of what was still too young.
+      const comesBack = hasFailed || (lane === "gc" && !this.options.isServer);
+      if (comesBack && !this.#isClosing)
         setTimeout(() => this.review(name), pauseMs + WAIT_STEP_MS).unref();
     };
     state.running[lane] = run();
