@@ -6,9 +6,9 @@ function point(nprobe: number, recall: number, shortlist?: number): CurvePoint {
   return { params: { nprobe }, shortlist, recall, assured: recall - 0.01 };
 }
 
-function calibrationOf(curves: Record<number, CurvePoint[]>): Calibration {
+function calibrationOf(curves: Record<number, CurvePoint[]>): Pick<Calibration, "curves"> {
   const list = Object.entries(curves).map(([k, points]) => ({ k: Number(k), points }));
-  return { source: "rows", queries: 1000, rows: 10_000, curves: list };
+  return { curves: list };
 }
 
 test("a target below the first point costs no more than that point", () => {
@@ -27,6 +27,14 @@ test("half way between the roots of two points' misses lies the geometric mean o
     nprobe: 8,
     k_factor: 4.1,
   });
+});
+
+test("between two reaches that lie far apart, the arithmetic mean is taken", () => {
+  const points = [
+    { ...point(4, 0.85), params: { reach: 0.1 } },
+    { ...point(4, 0.97), params: { reach: 0.9 } },
+  ];
+  expect(effortFor(calibrationOf({ 10: points }), 10, 0.91).params.reach).toBeCloseTo(0.5);
 });
 
 test("a k between two curves takes settings between theirs", () => {

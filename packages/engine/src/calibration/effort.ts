@@ -13,6 +13,9 @@ export interface Effort {
 /** When the target is out of reach, the last crumbs of recall are not worth a dearer search. */
 const NEGLIGIBLE_RECALL = 0.002;
 
+/** Neighbouring rungs of the ladder seldom differ by this factor in their reach. */
+const STEEP_REACH = 3;
+
 export function effortFor(
   { curves }: Pick<Calibration, "curves">,
   k: number,
@@ -60,6 +63,12 @@ function between(from: CurvePoint, to: CurvePoint, share: number): CurvePoint {
   for (const [name, value] of Object.entries(from.params)) {
     const other = to.params[name];
     if (other !== undefined) params[name] = blend(value, other);
+  }
+  // Reaches start at 0, and an end near that would drag a geometric blend far down.
+  const { reach: near = 0 } = from.params;
+  const { reach: far = 0 } = to.params;
+  if (near > 0 && far > STEEP_REACH * near) {
+    params.reach = near + (far - near) * share;
   }
   return {
     params,
