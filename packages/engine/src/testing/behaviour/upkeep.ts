@@ -122,11 +122,14 @@ export function testUpkeep(factory: DatabaseFactory, { reopen = factory }: Trait
     });
     const { collection } = mirror;
     const elsewhere = (vectors: number[][]) => vectors.map((row) => row.map((value) => 3 * value));
-    await mirror.upsert(rowsOf(numbered(elsewhere(clustered(26_000)), 260)));
+    const many = rowsOf(numbered(elsewhere(clustered(26_000)), 260));
+    await mirror.upsert(many);
     await expect.poll(async () => (await collection.info()).backlog, PATIENCE).toBe(0);
-    // The old codec clips these rows, so only a new one can find their neighbours.
-    const [reference, queries] = [mirror.reference(), elsewhere(queriesLike(40))];
-    await expect.poll(() => reference.recall(collection, queries), PATIENCE).toBeGreaterThan(0.92);
+    // The old codec clips these rows, so only a new one can place one near itself.
+    const error = async () => at(await collection.search(at(many, 0).vector), 0).distance;
+    await expect.poll(error, PATIENCE).toBeLessThan(100);
+    const recall = await mirror.reference().recall(collection, elsewhere(queriesLike(40)));
+    expect(recall).toBeGreaterThan(0.92);
   });
 
   test("gc without a grace period frees space, and leaves everything readable", async () => {
