@@ -1,4 +1,5 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { openEmbedded } from "./open.ts";
 import {
   HopefulStore,
   hidingTheFloor,
@@ -10,6 +11,8 @@ import {
   NO_COVERAGE,
   simulate,
 } from "./testing/simulation/simulate.ts";
+import { embedded, rivalOf, WatchedStore } from "./testing/stores.ts";
+import { NAME } from "./testing/workspace.ts";
 
 /** `npm run test:simulation` runs 10,000. */
 const SEEDS = 150;
@@ -52,3 +55,37 @@ describe("the simulation catches a commit", () => {
     expect.fail(`${MOST_SEEDS_TO_CATCH} seeds found no wrong answer`);
   });
 });
+
+// Too rare to leave to chance.
+test.each(["read", "write"])(
+  "a %s that stalls during an import does not show it without the writes before it",
+  async (stalled) => {
+    const { space, store } = await embedded({ upkeep: false });
+    const collection = await space.db.createCollection(NAME, { dimension: 1 });
+    await collection.upsert([{ id: 0, vector: [0] }]);
+    const rival = await (await rivalOf(space)).db.collection(NAME);
+    const importer = new WatchedStore(space.storeFolder);
+    const db = openEmbedded(importer, { threads: 1, upkeep: false });
+    onTestFinished(() => db.close());
+
+    // The import has folded the log and is about to commit. The call gets as far as its look at the
+    // manifests, which is answered only after another write and the import.
+    let call: Promise<unknown> | undefined;
+    importer.before("/manifests/", async () => {
+      await collection.info();
+      await new Promise<void>((hasStalled) => {
+        vi.spyOn(store, "list").mockImplementationOnce(async (prefix, after) => {
+          hasStalled();
+          await importing;
+          return store.list(prefix, after);
+        });
+        call = stalled === "read" ? collection.info() : collection.upsert([{ id: 0, vector: [0] }]);
+      });
+      await rival.upsert([{ id: 1, vector: [1] }]);
+    });
+    const importing = db.import(NAME, await space.write("jsonl", '{"id":2,"vector":[2]}'));
+    await importing;
+    await call;
+    expect((await collection.search([0])).map(({ id }) => id)).toEqual([0n, 1n, 2n]);
+  },
+);

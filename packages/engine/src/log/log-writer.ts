@@ -19,7 +19,7 @@ import {
   logOf,
   type Writes,
 } from "./log-entry.ts";
-import { isIntact, rebase, type Snapshot } from "./snapshot.ts";
+import { isIntact, mayHaveImported, rebase, type Snapshot } from "./snapshot.ts";
 import type { SnapshotCache } from "./snapshot-cache.ts";
 
 export interface WriteRequest {
@@ -137,7 +137,7 @@ export class LogWriter {
     if (!isIntact(before, before.position, head)) throw outcomeUnknown(name);
     // Decoded from the bytes, as the callers may reuse their arrays.
     const after = rebase([...before.entries, decodeEntry(bytes, logOf(before), number)], head);
-    if (after.position < number) return snapshots.latest(name);
+    if (after.position < number || mayHaveImported(before, head)) return snapshots.latest(name);
     snapshots.offer(after, startMs);
     return after;
   }

@@ -89,6 +89,14 @@ export function isIntact({ manifest }: Version, position: number, later: Head): 
   );
 }
 
+/**
+ * An import brings rows past the log. Entries that were read before its manifest may then lack one that
+ * was committed before it, and the two together would be a state that the collection never had.
+ */
+export function mayHaveImported(before: Version, later: Version): boolean {
+  return later.manifest.epochs.data !== before.manifest.epochs.data;
+}
+
 /** A later version of the same log, with those of the entries that it needs, if it needs no earlier ones. */
 export function rebase(entries: readonly LogEntry[], later: Version): Snapshot {
   const first = entries.findIndex(({ number }) => number === later.manifest.log.folded + 1);
@@ -116,7 +124,7 @@ export async function readSnapshot(
       continue;
     }
     if (head !== before || read.length > 0) snapshot = rebase([...before.entries, ...read], head);
-    const sawTheEnd = read.length < MOST_READS_AT_ONCE;
+    const sawTheEnd = read.length < MOST_READS_AT_ONCE && !mayHaveImported(before, head);
     if (sawTheEnd && snapshot.position >= before.position + read.length) return snapshot;
   }
 }
