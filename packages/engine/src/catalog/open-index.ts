@@ -40,9 +40,12 @@ export async function verifySegment(
   { store, runtime }: Environment,
   key: string,
   signal?: AbortSignal,
+  model?: Model,
 ): Promise<void> {
   const file = await reading<string | Uint8Array>(key, store.localPath?.(key) ?? store.read(key));
   await reading(key, runtime.verifySegment(file, { signal }));
+  // Opening it shows whether it belongs to this model.
+  if (model) (await SegmentSet.open(model, [{ name: key, file }])).close();
 }
 
 export async function readMask({ store }: Environment, mask: MaskEntry): Promise<Uint16Array> {

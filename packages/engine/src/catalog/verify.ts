@@ -54,11 +54,9 @@ async function verifyObjects(
   };
 
   const entry = manifest.model;
-  if (entry) await check(entry.sizeBytes, () => loadModel(environment, entry.key));
+  const model = entry && (await check(entry.sizeBytes, () => loadModel(environment, entry.key)));
   for (const { key, sizeBytes, hidden } of manifest.segments) {
-    await check(sizeBytes, async () => {
-      await verifySegment(environment, key, signal);
-    });
+    await check(sizeBytes, () => verifySegment(environment, key, signal, model));
     if (hidden) await check(hidden.sizeBytes, () => readMask(environment, hidden));
   }
   const sizes = new Map(entries.map(({ number, sizeBytes }) => [number, sizeBytes]));
