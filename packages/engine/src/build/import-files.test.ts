@@ -25,14 +25,15 @@ test.each([
   { what: "an append", old: OLD, kinds: ["input", "run", "segments", "hidden", "calibration"] },
   { what: "a retraining", old: OLD.slice(0, 100), kinds: ["queries", "models", "calibration"] },
 ])("$what that fails at any write leaves the old state", async ({ old, kinds }) => {
-  const { space, store } = await embedded({ budget: TINY_BUDGET });
+  const { space, store } = await embedded({ budget: TINY_BUDGET, upkeep: false });
   const collection = await space.importEntries(old, OPTIONS);
   const [file, before] = [await space.writeEntries(NEW), await store.keys()];
   const failed: string[] = [];
   while (!failed.at(-1)?.includes("/manifests/")) {
     let writesLeft = failed.length;
     store.onCreate = (key, write) => {
-      if (writesLeft-- !== 0) return write();
+      // Only a slow build writes a pin, and it goes on without one.
+      if (key.includes("/pins/") || writesLeft-- !== 0) return write();
       failed.push(key);
       return Promise.reject(outage());
     };
@@ -47,7 +48,7 @@ test.each([
 });
 
 test("a commit that is written but reported as failed keeps its segments", async () => {
-  const { space, store } = await embedded();
+  const { space, store } = await embedded({ upkeep: false });
   const collection = await space.importEntries(OLD, OPTIONS);
   store.onCreate = async (key, write) => {
     const created = await write();
@@ -60,7 +61,7 @@ test("a commit that is written but reported as failed keeps its segments", async
 });
 
 test("an import that loses the race to commit starts over from the winner's rows", async () => {
-  const { space, store } = await embedded();
+  const { space, store } = await embedded({ upkeep: false });
   const rival = await rivalOf(space);
   const [theirs, ours] = [clustered(300), clustered(20, { seed: 1 })];
   store.before("/manifests/", () => rival.importVectors(theirs, OPTIONS));
@@ -70,7 +71,7 @@ test("an import that loses the race to commit starts over from the winner's rows
 });
 
 test("an import that loses to a collection of another dimension is refused", async () => {
-  const { space, store } = await embedded();
+  const { space, store } = await embedded({ upkeep: false });
   const rival = await rivalOf(space);
   store.before("/manifests/", () => rival.importVectors([[1, 2]]));
   expect(await failure(space.importEntries(OLD), "invalid_argument")).toContain("dimension 16");
@@ -78,7 +79,7 @@ test("an import that loses to a collection of another dimension is refused", asy
 });
 
 test("an import that always loses gives up, and leaves nothing", async () => {
-  const { space, store } = await embedded();
+  const { space, store } = await embedded({ upkeep: false });
   const rival = await rivalOf(space);
   store.onCreate = async (key, write) => {
     if (key.includes("/manifests/")) await rival.importVectors([[1]]);
@@ -89,7 +90,7 @@ test("an import that always loses gives up, and leaves nothing", async () => {
 });
 
 test("a tune that loses the race keeps the winner's rows", async () => {
-  const { space, store } = await embedded();
+  const { space, store } = await embedded({ upkeep: false });
   const collection = await space.importEntries(OLD, OPTIONS);
   const rival = await rivalOf(space);
   store.before("/manifests/", () => rival.importEntries(NEW));
@@ -100,7 +101,7 @@ test("a tune that loses the race keeps the winner's rows", async () => {
 test.each(["/input-", "/run-", "/segments/", ".hidden", "/calibration", "/manifests/"])(
   "a drop just before an import writes %s leaves only the import's rows",
   async (part) => {
-    const { space, store } = await embedded();
+    const { space, store } = await embedded({ upkeep: false });
     await space.importEntries(OLD, OPTIONS);
     const rival = await rivalOf(space);
     store.before(part, () => rival.db.drop(NAME));
@@ -111,7 +112,7 @@ test.each(["/input-", "/run-", "/segments/", ".hidden", "/calibration", "/manife
 );
 
 test("a drop that loses the race to an import still deletes everything", async () => {
-  const { space, store } = await embedded();
+  const { space, store } = await embedded({ upkeep: false });
   await space.importEntries(OLD, OPTIONS);
   const rival = await rivalOf(space);
   store.before("/manifests/", () => rival.importEntries(NEW));
@@ -121,7 +122,7 @@ test("a drop that loses the race to an import still deletes everything", async (
 });
 
 test("a search that finds its segments dropped by another process reads the new ones", async () => {
-  const { space } = await embedded();
+  const { space } = await embedded({ upkeep: false });
   const collection = await space.importEntries(OLD, OPTIONS);
   const rival = await rivalOf(space);
   await rival.db.drop(NAME);
@@ -130,7 +131,7 @@ test("a search that finds its segments dropped by another process reads the new 
 });
 
 test("a file that shrinks during its import is refused", async () => {
-  const { space, store } = await embedded();
+  const { space, store } = await embedded({ upkeep: false });
   const file = await space.writeVectors(clustered(500));
   store.before("/models/", () => writeFile(file, npyFile(clustered(400), "float32")));
   expect(await failure(space.db.import(NAME, file), "aborted")).toContain(`${file} changed`);
@@ -138,7 +139,7 @@ test("a file that shrinks during its import is refused", async () => {
 });
 
 test("what a killed process left behind is ignored, and its old temporary files are removed", async () => {
-  const { space } = await embedded();
+  const { space } = await embedded({ upkeep: false });
   await space.importEntries(OLD, OPTIONS);
   const temporary = join(space.storeFolder, ".nearfield-tmp-of-a-killed-process");
   await writeFile(temporary, "half a segm");

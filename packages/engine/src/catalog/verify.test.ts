@@ -25,7 +25,7 @@ const DAMAGES: Record<string, (path: string, bytes: Buffer) => Promise<void>> = 
 
 /** A collection with one object of each kind, which nothing has mapped yet. */
 async function storedCollection(entriesOf = numbered, index = "IVF8,PQ8x4fs,RFlat") {
-  const { space, store } = await embedded();
+  const { space, store } = await embedded({ upkeep: false });
   const entries = entriesOf(clustered(300));
   const collection = await space.importEntries([...entries, ...entries.slice(0, 9)], { index });
   const { model, segments } = (await readSnapshot(store, NAME)).manifest;

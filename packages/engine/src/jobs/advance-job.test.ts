@@ -46,7 +46,7 @@ async function submitted() {
     expect(await db.jobs.get(id)).toMatchObject({ state: "succeeded", result: { rows: ROWS } });
     const collection = await db.collection(NAME);
     expect((await collection.info()).count).toBe(ROWS);
-    await collection.verify();
+    expect((await collection.verify()).problems).toEqual([]);
     const leftOver = (await newProcess().store.keys()).filter((key) => key.includes("/builds/"));
     expect(leftOver).toEqual([]);
   };

@@ -54,7 +54,9 @@ export async function embedded(
   return { space, store };
 }
 
-/** A second database on the same store, which shares nothing else, as another process would. */
+/** A second database on the same store, as another process would have. It does no upkeep. */
 export function rivalOf({ storeFolder }: Workspace): Promise<Workspace> {
-  return Workspace.create(() => openEmbedded(new FolderStore(storeFolder), { threads: 1 }));
+  return Workspace.create(() =>
+    openEmbedded(new FolderStore(storeFolder), { threads: 1, upkeep: false }),
+  );
 }
