@@ -67,7 +67,7 @@ class RemoteDatabase implements Connection {
         settings: toWireSettings(checkAskedSettings(options)),
         name: checkCollectionName(name),
       });
-      session.saw(fromWireCollection(collection));
+      session.created(fromWireCollection(collection));
       return new RemoteCollection(session, name);
     });
   }

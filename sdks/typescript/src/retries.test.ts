@@ -51,7 +51,9 @@ test.each([
 ])("with two retries, %s is thrown as it came after %i calls", async (error, calls) => {
   const search = newSearch().mockRejectedValue(error);
   const db = await connectToScripted({ search: unary(search) }, { retries: 2 });
-  expect(await failure((await db.collection(NAME)).search([1]), error.code)).toBe(error.message);
+  expect(await failure((await db.collection(NAME)).searchBatch([1]), error.code)).toBe(
+    error.message,
+  );
   expect(search).toHaveBeenCalledTimes(calls);
 });
 

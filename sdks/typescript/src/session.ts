@@ -9,12 +9,14 @@ import {
 import { fromWireCollection } from "@nearfield/proto";
 import { SeenSnapshots } from "./seen-snapshots.ts";
 import { API, type Transport } from "./transport.ts";
+import { WriteOrder } from "./write-order.ts";
 
 /** What a connection, its collections and its jobs share. */
 export class Session {
   readonly calls = new OpenCalls();
   readonly seen = new SeenSnapshots();
   readonly #shapes = new Map<string, Shape>();
+  readonly #orders = new Map<string, WriteOrder>();
 
   constructor(readonly transport: Transport) {}
 
@@ -22,6 +24,16 @@ export class Session {
   saw(info: CollectionInfo): CollectionInfo {
     this.seen.add(info.name, info.snapshot);
     return info;
+  }
+
+  created(info: CollectionInfo): void {
+    this.#shapes.set(info.name, this.saw(info));
+  }
+
+  orderOf(name: string): WriteOrder {
+    const order = this.#orders.get(name) ?? new WriteOrder();
+    this.#orders.set(name, order);
+    return order;
   }
 
   /** As of the latest commit. */

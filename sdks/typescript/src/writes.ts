@@ -14,32 +14,34 @@ import type { Session } from "./session.ts";
 import { API } from "./transport.ts";
 
 export async function upsertRows(
-  { transport, seen }: Session,
+  session: Session,
   collection: string,
   batch: RowBatch,
   { signal }: WriteOptions,
 ): Promise<WriteResult> {
   const columns = checkSize({ ...batch, ids: required(batch.ids, "ids") });
-  const after = seen.forWrite(collection);
+  const after = session.seen.forWrite(collection);
   function* requests(): Generator<v1.UpsertRequest> {
     for (const [rows, last] of markingLast(toWirePieces(columns, batch.dimension))) {
       yield { collection, rows, last, after };
     }
   }
-  const { snapshot } = await transport.send(API.upsert, requests, { signal });
-  seen.add(collection, snapshot);
+  const { snapshot } = await session
+    .orderOf(collection)
+    .run(columns.ids, signal, () => session.transport.send(API.upsert, requests, { signal }));
+  session.seen.add(collection, snapshot);
   return { snapshot };
 }
 
 export async function deleteRows(
-  { transport, seen }: Session,
+  session: Session,
   collection: string,
   which: { ids: IdArray } | { filter: string },
   { signal }: WriteOptions,
 ): Promise<DeleteResult> {
   if ("ids" in which) checkSize(which);
   else checkFilterText(which.filter);
-  const after = seen.forWrite(collection);
+  const after = session.seen.forWrite(collection);
   function* requests(): Generator<v1.DeleteRequest> {
     if ("filter" in which) {
       yield { collection, target: { $case: "filter", value: which.filter }, last: true, after };
@@ -49,8 +51,12 @@ export async function deleteRows(
       yield { collection, target: { $case: "ids", value: required(ids, "ids") }, last, after };
     }
   }
-  const { snapshot, deleted } = await transport.send(API.delete, requests, { signal });
-  seen.add(collection, snapshot);
+  const { snapshot, deleted } = await session
+    .orderOf(collection)
+    .run("ids" in which ? which.ids : undefined, signal, () =>
+      session.transport.send(API.delete, requests, { signal }),
+    );
+  session.seen.add(collection, snapshot);
   return { snapshot, deleted: Number(deleted) };
 }
 
