@@ -123,9 +123,12 @@ export function testWrites(factory: DatabaseFactory): void {
       await mirror.delete(nearestFirst.slice(0, 100));
       await mirror.beforeAndAfterCompaction(async () => {
         const live = mirror.reference();
-        expect(await live.recall(mirror.collection, [query], { k: 20 })).toBeGreaterThanOrEqual(
-          0.8,
-        );
+        await live.search(mirror.collection, [query], { k: 20 });
+        if (!("codesOnly" in options))
+          await live.expectExact(mirror.collection, [query], { k: 20, exact: true });
+        // The target is a mean. A tenth of these queries lie where the rows were deleted.
+        const recall = await live.recall(mirror.collection, queriesLike(200), { k: 20 });
+        expect(recall).toBeGreaterThan(0.93);
         if (options.index === "Flat") return;
         await live.search(mirror.collection, [query], { k: 20, params: { nprobe: 1 } });
       });
