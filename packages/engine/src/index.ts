@@ -1,8 +1,5 @@
 export { describeMachine } from "@nearfield/native";
 // For the services, which put the engine together in other ways.
-export type { BuildBudget } from "./build/budget.ts";
-export { DEFAULT_BUDGET } from "./build/budget.ts";
-export type { RemoteInput } from "./build/input-file.ts";
 export { InProcessRunner, type JobRunner, type Step, Suspended } from "./build/job-runner.ts";
 export { runTask, type Task } from "./build/tasks.ts";
 export {
@@ -12,7 +9,7 @@ export {
   readHead,
   type Version,
 } from "./catalog/catalog.ts";
-export { liveRowsOf, type Manifest, type SegmentEntry } from "./catalog/manifest.ts";
+export { liveRowsOf, type Manifest } from "./catalog/manifest.ts";
 export { ModelCache } from "./catalog/model-cache.ts";
 export { type MaskEntry, openSegments, readMask } from "./catalog/open-index.ts";
 export { EngineDatabase } from "./database.ts";
@@ -20,7 +17,6 @@ export {
   closeEnvironment,
   createEnvironment,
   type Environment,
-  type ProcessOptions,
 } from "./environment.ts";
 export { advanceJob, endJob } from "./jobs/advance-job.ts";
 export { InProcessDriver, type JobDriver } from "./jobs/job-driver.ts";
@@ -34,5 +30,4 @@ export { LocalShards } from "./query/local-shards.ts";
 export type { PinnedCollection } from "./query/pinned-collection.ts";
 export type { ShardRequest, ShardScope, ShardTransport } from "./query/shard-transport.ts";
 export { joinIds, joinRows, pickRows, sliceRows, toIdArray } from "./row-batches.ts";
-export type { EngineParts } from "./session.ts";
 export { SharedResource } from "./shared-resource.ts";
