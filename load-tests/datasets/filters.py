@@ -1,7 +1,7 @@
 """Two attributes for a data set, and the exact neighbours under filters on them.
 
 Each attribute ranks the rows, so `attribute < share * rows` passes just that share: `chance` at
-random, and `place` along the first principal axis, which makes its filters correlated with position.
+random, and `place` along the first principal axis, so that it is correlated with position.
 """
 
 import argparse
