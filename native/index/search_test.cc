@@ -9,6 +9,8 @@
 #include <set>
 
 #include "base/random.h"
+#include "index/distortion.h"
+#include "segment/id_lookup.h"
 #include "testing/support.h"
 #include "testing/test_index.h"
 
@@ -222,17 +224,9 @@ TEST_P(EveryIndex, HitsAreTheSameForAnyNumberOfPartitionsAndThreads) {
 TEST_P(EveryIndex, WithItsNearestRowsHiddenFindsTheNextNearest) {
   for_each_case([](const Case& test) {
     const Hits nearest = test.index.search(full_effort(test.queries.rows(), 20));
-    const std::set<uint64_t> hidden(nearest.ids.numbers.begin(), nearest.ids.numbers.end());
-    SegmentSet segments;
-    for (const Member& member : test.index.segments.members()) {
-      RowMask mask(ceil_div(member.segment->rows(), 16));
-      for (size_t row = 0; row < member.segment->rows(); ++row) {
-        if (hidden.contains(member.segment->columns().ids[row].number)) {
-          mask[row / 16] |= 1U << row % 16;
-        }
-      }
-      segments.add(member.segment, mask);
-    }
+    const std::vector<uint64_t>& hidden = nearest.ids.numbers;
+    SegmentSet segments = test.index.segments;
+    hide_ids(segments, nearest.ids.view(), test_context());
     for (const bool exact : {false, true}) {
       Truth truth = exact ? test.exact() : test.reachable();
       for (auto& distances : truth) {
@@ -243,6 +237,56 @@ TEST_P(EveryIndex, WithItsNearestRowsHiddenFindsTheNextNearest) {
       expect_nearest(search(test.index.model, segments, request, test_context()), truth, 10);
     }
   });
+}
+
+// A large batch scans copies of the live rows, and a lone query mostly scans in place.
+TEST_P(EveryIndex, ScanningEveryCellUnderAMaskFindsTheNearestLiveRows) {
+  const TypedRows base = clustered(3000, 20, ElementType::uint8, 2);
+  const TypedRows queries = clustered(60, 20, ElementType::uint8, 3);
+  const TestIndex index("IVF2," + GetParam(), base.rows(), {.sample = base.rows().slice(0, 300)});
+  for (const bool exact : {false, true}) {
+    SegmentSet segments = index.segments;
+    Truth truth = exact || index.model.needs_vectors()
+                      ? brute_force(Metric::l2, queries.values(), base.values())
+                      : brute_force_on_codes(index, queries.rows());
+    for (const size_t hidden_rows : {0, 300, 1600, 2900, 2995}) {
+      const std::vector<uint32_t> chosen = Random(1).choose(hidden_rows, 3000);
+      const std::vector<uint64_t> hidden(chosen.begin(), chosen.end());
+      hide_ids(segments, {false, hidden, {}}, test_context());
+      for (auto& distances : truth) {
+        for (const uint64_t id : hidden) distances.erase(id);
+      }
+      SearchRequest request = {
+          .queries = queries.rows(), .exact = exact, .params = {{"nprobe", 1}}, .every_cell = true};
+      const Hits batch = search(index.model, segments, request, test_context());
+      expect_nearest(batch, truth, 10);
+      request.queries = queries.rows().slice(0, 1);
+      EXPECT_EQ(answer_to(search(index.model, segments, request, test_context()), 0),
+                answer_to(batch, 0));
+    }
+  }
+}
+
+TEST_P(EveryIndex, DistortionIsTheMeanSquaredDistanceToWhatIsStored) {
+  const TypedRows base = clustered(kRows, 25, ElementType::float32, 2);
+  const TestIndex index("PCA8,IVF8," + GetParam(), base.rows());
+  const Model& model = index.model;
+  const Segment& segment = *index.segments.members()[0].segment;
+  const Matrix centred = model.space().prepare(base.rows(), 0).centred;
+  Matrix identity(25, 25);
+  for (size_t i = 0; i < 25 * 25; ++i) identity.row(i / 25)[i % 25] = i / 25 == i % 25 ? 1 : 0;
+  const Matrix axes = model.transform_rows(std::move(identity));
+  double total = 0;
+  for (size_t row = 0; row < kRows; ++row) {
+    std::vector<float> coded = decoded_row(model, segment, row, 8);
+    const float* made = model.codec().codes_offsets()
+                            ? coded.data()
+                            : model.partitioner().anchor(segment.cell_of(row), coded.data());
+    const float* original = centred.row(segment.columns().ids[row].number);
+    for (size_t i = 0; i < 25; ++i)
+      total += std::pow(original[i] - plain_dot(axes.row(i), made, 8), 2);
+  }
+  EXPECT_NEAR(distortion(model, base.rows(), test_context()), total / kRows, 1e-3 * total / kRows);
 }
 
 TEST_P(EveryIndex, AsARefinerGivesTheDistancesThatItGivesAlone) {

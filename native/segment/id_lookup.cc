@@ -8,10 +8,10 @@ namespace nearfield {
 namespace {
 
 // The first index from `begin` on that is not `too_low`, or `end`. Its cost grows with the
-// logarithm of how far that is.
+// logarithm of how far that is, or of the first `step`.
 template <typename TooLow>
-size_t gallop(size_t begin, size_t end, const TooLow& too_low) {
-  for (size_t step = 1; step <= end - begin; step *= 2) {
+size_t gallop(size_t begin, size_t end, const TooLow& too_low, size_t step = 1) {
+  for (; step <= end - begin; step *= 2) {
     if (!too_low(begin + step - 1)) {
       end = begin + step - 1;
       break;
@@ -54,7 +54,10 @@ void for_each_match(const Member& member, std::span<const Id> sorted, const Use&
     const Id stored = id_at_rank(segment, rank);
     const Id& wanted = sorted[index];
     if (stored < wanted) {
-      rank = gallop(rank + 1, end, [&](size_t at) { return id_at_rank(segment, at) < wanted; });
+      // Each probe of a large segment misses the cache, so the first goes as far as is likely.
+      const size_t mean_gap = ceil_div(end - rank, sorted.size() - index);
+      rank = gallop(
+          rank + 1, end, [&](size_t at) { return id_at_rank(segment, at) < wanted; }, mean_gap);
     } else if (wanted < stored) {
       index = gallop(index + 1, sorted.size(), [&](size_t at) { return sorted[at] < stored; });
     } else if (const uint32_t row = segment.row_by_id(rank++); !member.hides(row)) {

@@ -4,8 +4,10 @@
 
 #include <algorithm>
 
+#include "filter/filter.h"
+#include "segment/id_lookup.h"
+#include "segment/merge.h"
 #include "segment/read_rows.h"
-#include "segment/segment_writer.h"
 #include "testing/support.h"
 #include "testing/test_index.h"
 
@@ -20,13 +22,21 @@ class SmallSegment : public testing::Test {
  protected:
   SmallSegment() {
     for (size_t row = 0; row < kRows; ++row) text_ids_.push_back({0, concat("id", row)});
+    // Every tag in turn. The text is a string, and also a list of one.
+    for (size_t row = 0; row < kRows; ++row) {
+      column_.tags.push_back(row % 6);
+      column_.values.push_back(row % 6 >= 4 ? uint64_t{6} << 32 : row % 2);
+    }
   }
 
   Rows rows() const { return as_rows(sample_.view()).slice(0, kRows); }
   TestIndex build(const char* spec, Metric metric = Metric::l2) const {
     return {spec,
             rows(),
-            {.metric = metric, .ids = text_ids_.view(), .sample = as_rows(sample_.view())}};
+            {.metric = metric,
+             .ids = text_ids_.view(),
+             .sample = as_rows(sample_.view()),
+             .attributes = attributes_}};
   }
 
   // Reads all that a damaged segment lets be read. It may refuse, but only as data loss.
@@ -43,7 +53,14 @@ class SmallSegment : public testing::Test {
         attempt([&] { search(model, segments, request, test_context()); });
       }
     }
-    attempt([&] { segments.find({0, "id17"}); });
+    attempt([&] { find_rows(segments, {}, text_ids_.view(), test_context()); });
+    attempt([&] { rows_after(segments, {}, Id{0, "id17"}, kRows, test_context()); });
+    for (const Filter::Kind kind : {Filter::Kind::in, Filter::Kind::less, Filter::Kind::contains}) {
+      for (const FilterValue& value : {FilterValue(0.5), FilterValue(std::string("ab"))}) {
+        SegmentSet filtered = segments;
+        attempt([&] { apply_filter(filtered, {kind, {}, "a", {value}}, test_context()); });
+      }
+    }
     attempt([&] { copy_rows(live_rows(segments, 0, kRows), segments); });
     attempt([&] { segments.hide_replaced(std::vector<uint32_t>{0}, test_context()); });
   }
@@ -67,6 +84,8 @@ class SmallSegment : public testing::Test {
 
   Matrix sample_ = normal_rows(256, 5, 1);
   IdList text_ids_ = {true, {}, {}};
+  AttributeCopy column_ = {"a", {}, {}, {2, 0, 0, 0, 'a', 'b'}};
+  AttributeColumns attributes_;
 };
 
 TEST_F(SmallSegment, AnyFlippedByteIsCaughtAndCrashesNoSearch) {
@@ -75,6 +94,31 @@ TEST_F(SmallSegment, AnyFlippedByteIsCaughtAndCrashesNoSearch) {
   flip_every_byte(build("IVF4,PQ2"));
   flip_every_byte(build("PQ4x4fs,Refine(SQfp16)"));
   flip_every_byte(build("RR,IVF4,SQfp16", Metric::ip));
+}
+
+TEST_F(SmallSegment, DamagedAttributesCrashNoFilterAndNoCopy) {
+  attributes_ = {column_.view()};
+  flip_every_byte(build("Flat"));
+}
+
+TEST_F(SmallSegment, AttributesAreNotHot) {
+  const size_t without = build("IVF4,SQ8").segments.members()[0].segment->hot_bytes();
+  attributes_ = {column_.view()};
+  EXPECT_EQ(build("IVF4,SQ8").segments.members()[0].segment->hot_bytes(), without);
+}
+
+TEST_F(SmallSegment, MalformedAttributesAreRefusedBeforeTheyAreStored) {
+  std::vector<AttributeCopy> bad(3, column_);
+  bad[0].tags.pop_back();
+  bad[1].tags[0] = 6;
+  bad[2].values[4] += 1;
+  for (const AttributeColumns& columns : {AttributeColumns{bad[0].view()},
+                                          {bad[1].view()},
+                                          {bad[2].view()},
+                                          {column_.view(), column_.view()}}) {
+    attributes_ = columns;
+    EXPECT_EQ(error_of([&] { build("Flat"); }).code(), ErrorCode::invalid_argument);
+  }
 }
 
 TEST_F(SmallSegment, AnyFlippedByteOfAModelIsCaughtWhenItIsLoaded) {
@@ -120,18 +164,19 @@ TEST_F(SmallSegment, MergingDoesNotPutDamageUnderAFreshChecksum) {
   const std::vector<Bytes> inputs = {index.segment_files[0]};
   const auto merge = [&] { merge_segments(inputs, index.model.segment_shape(), test_context()); };
   EXPECT_EQ(error_of(merge).code(), ErrorCode::data_loss);
+  const auto compact = [&] {
+    merge_live_rows(index.open(index.segment_files), {0, 4}, index.model.segment_shape(),
+                    test_context());
+  };
+  EXPECT_EQ(error_of(compact).code(), ErrorCode::data_loss);
 }
 
 TEST_F(SmallSegment, EveryIdLeadsToItsOwnVector) {
   const TestIndex index = build("IVF4,SQ8");
-  for (size_t row = 0; row < kRows; ++row) {
-    std::vector<RowRef> found;
-    if (const auto ref = index.segments.find(text_ids_.view()[row])) found.push_back(*ref);
-    const RowCopies copies = copy_rows(found, index.segments);
-    EXPECT_TRUE(
-        std::ranges::equal(copies.vectors.span(), Bytes(rows().row(row), 5 * sizeof(float))));
-  }
-  EXPECT_FALSE(index.segments.find({0, "id"}));
+  text_ids_.push_back({0, "id"});
+  const std::vector<RowRef> found = find_rows(index.segments, {}, text_ids_.view(), test_context());
+  EXPECT_TRUE(std::ranges::equal(copy_rows(found, index.segments).vectors.span(),
+                                 Bytes(rows().data, kRows * rows().row_bytes())));
 }
 
 TEST_F(SmallSegment, OfRowsThatShareAnIdOnlyTheLastWrittenStaysLive) {

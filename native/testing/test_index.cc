@@ -28,6 +28,7 @@ std::vector<File> TestIndex::encode(const Rows& rows, const BuildOptions& option
   const Run first = encode_run(model, input, context);
   input.rows = rows.slice(middle, rows.count);
   input.ids = options.ids;
+  input.attributes = options.attributes;
   input.first_id = middle;
   const Run second = encode_run(model, input, context);
 

@@ -22,6 +22,8 @@ struct BuildOptions {
   std::optional<Ids> ids = std::nullopt;
   // The rows themselves, unless given.
   std::optional<Rows> sample = std::nullopt;
+  // Only with `ids`.
+  AttributeColumns attributes = {};
 };
 
 struct TestIndex {
