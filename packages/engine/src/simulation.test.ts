@@ -1,4 +1,5 @@
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { commit, readHead } from "./catalog/catalog.ts";
 import { openEmbedded } from "./open.ts";
 import {
   HopefulStore,
@@ -12,7 +13,7 @@ import {
   simulate,
 } from "./testing/simulation/simulate.ts";
 import { embedded, rivalOf, WatchedStore } from "./testing/stores.ts";
-import { NAME } from "./testing/workspace.ts";
+import { failure, NAME } from "./testing/workspace.ts";
 
 /** `npm run test:simulation` runs 10,000. */
 const SEEDS = 150;
@@ -89,3 +90,19 @@ test.each(["read", "write"])(
     expect((await collection.search([0])).map(({ id }) => id)).toEqual([0n, 1n, 2n]);
   },
 );
+
+test("a manifest that is collected and re-created between its listing and its read is not the head", async () => {
+  const { space, store } = await embedded({ upkeep: false });
+  await space.db.createCollection(NAME, { dimension: 1 });
+  const first = await readHead(store, NAME);
+  const { manifest } = first;
+  await commit(store, first, { manifest });
+
+  vi.spyOn(store, "read").mockImplementationOnce(async (key) => {
+    await commit(store, await readHead(store, NAME), { manifest, floor: 3 });
+    await store.delete([key]);
+    await failure(commit(store, first, { manifest }), "unavailable");
+    return store.read(key);
+  });
+  expect(await readHead(store, NAME, first)).toMatchObject({ number: 3, floor: 3 });
+});

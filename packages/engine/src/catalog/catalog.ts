@@ -1,6 +1,7 @@
 // Safety rule: a collection changes only by creating its next manifest. Garbage collection frees old
 // numbers, which a stalled writer could create again, so it first commits a floor, and a writer
-// checks the floor after it has created its number. The latest manifest is never deleted.
+// checks the floor after it has created its number. The latest manifest is never deleted, so what has
+// been read is the head, and not a stalled writer's, if a listing after the read shows no later one.
 
 import { hasCode, isCollectionName, NearfieldError } from "@nearfield/common";
 import {
@@ -34,8 +35,13 @@ function decode(name: string, number: number, bytes: Uint8Array): Head {
 
 /** The latest commit. It is cheaper to find, and is `known` itself, when none has followed that. */
 export async function readHead(store: ObjectStore, name: string, known?: Head): Promise<Head> {
-  const latest = await readLatest(store, folderOf(name, "manifests"), known?.number);
-  if (latest) return decode(name, latest.number, latest.bytes);
+  const folder = folderOf(name, "manifests");
+  let latest = await readLatest(store, folder, known?.number);
+  while (latest) {
+    const later = await readLatest(store, folder, latest.number);
+    if (!later) return decode(name, latest.number, latest.bytes);
+    latest = later;
+  }
   return known ?? { name, number: 0, floor: 0, committedAtMs: 0 };
 }
 
