@@ -6,6 +6,7 @@ import {
   hidingTheFloor,
   OverwritingStore,
 } from "./testing/simulation/broken-stores.ts";
+import { FaultyStore } from "./testing/simulation/faulty-store.ts";
 import {
   addCoverage,
   describeFailure,
@@ -18,7 +19,8 @@ import { failure, NAME } from "./testing/workspace.ts";
 /** `npm run test:simulation` runs 10,000. */
 const SEEDS = 150;
 const MOST_SEEDS_TO_CATCH = 300;
-/** Of the changes to a manifest only an import changes rows, so only its loss shows in an answer. */
+const WRONG_ANSWER = /no order of the calls/;
+/** Many commits of manifests, of which many stall until their numbers are free again. */
 const STALLED_IMPORTS = {
   rates: { failure: 0, stall: 0, ambush: 0.15 },
   mostPauseMs: 5,
@@ -41,19 +43,20 @@ test("a seed gives the same run again", async () => {
 
 describe("the simulation catches a commit", () => {
   test.each([
-    ["that overwrites another's", { Store: OverwritingStore }],
-    ["that is acknowledged before it is durable", { Store: HopefulStore }],
-    ["to the log that does not check the floor", { Store: hidingTheFloor("log") }],
+    ["that overwrites another's", { Store: OverwritingStore }, WRONG_ANSWER],
+    ["that is acknowledged before it is durable", { Store: HopefulStore }, WRONG_ANSWER],
+    ["to the log that does not check the floor", { Store: hidingTheFloor("log") }, WRONG_ANSWER],
     [
       "of a manifest that does not check the floor",
       { Store: hidingTheFloor("manifests"), ...STALLED_IMPORTS },
+      /no order of the calls|is missing|there is no object/,
     ],
-  ])("%s", async (_, conditions) => {
-    for (let seed = 0; seed < MOST_SEEDS_TO_CATCH; seed++) {
-      // By a wrong answer, and not just by an error.
-      if ((await simulate(seed, conditions)).violation?.startsWith("no order of the calls")) return;
-    }
-    expect.fail(`${MOST_SEEDS_TO_CATCH} seeds found no wrong answer`);
+  ])("%s", async (_, conditions, symptom) => {
+    let seed = 0;
+    while (!symptom.test((await simulate(seed, conditions)).violation ?? ""))
+      expect(++seed, "seeds tried").toBeLessThan(MOST_SEEDS_TO_CATCH);
+    const sound = await simulate(seed, { ...conditions, Store: FaultyStore });
+    expect(sound.violation).toBeUndefined();
   });
 });
 
