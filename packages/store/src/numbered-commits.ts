@@ -53,5 +53,5 @@ export async function commitNumber(
   number: number,
   bytes: Uint8Array,
 ): Promise<boolean> {
-  return store.create(numberedKey(prefix, number), bytes);
+  return store.create(numberedKey(prefix, number), bytes, { isCommit: true });
 }

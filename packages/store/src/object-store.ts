@@ -8,6 +8,14 @@ export interface ByteRange {
   length: number;
 }
 
+export interface CreateOptions {
+  /**
+   * Racing callers have different contents, so it must never go in parts: some S3 servers let two
+   * multipart uploads win. Everything else that is large has the same bytes whoever writes it.
+   */
+  isCommit?: boolean;
+}
+
 /**
  * Immutable objects under `/`-separated keys. An object appears whole or not at all, and is
  * durable once `create` has resolved. Reading a missing object throws `not_found`.
@@ -22,7 +30,11 @@ export interface ObjectStore {
    * gets `true`. When it throws, the object may or may not have been created, and may yet appear:
    * do not delete what it refers to.
    */
-  create(key: string, parts: Uint8Array | readonly Uint8Array[]): Promise<boolean>;
+  create(
+    key: string,
+    parts: Uint8Array | readonly Uint8Array[],
+    options?: CreateOptions,
+  ): Promise<boolean>;
   /** The bytes start at offset 0 of their own buffer. A range past the end throws `data_loss`. */
   read(key: string, range?: ByteRange): Promise<Uint8Array>;
   /** `undefined` when there is no such object. */

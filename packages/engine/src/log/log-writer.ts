@@ -9,13 +9,13 @@ import {
   type Schema,
   unlessAborted,
 } from "@nearfield/common";
-import type { ObjectStore } from "@nearfield/store";
+import { commitNumber, type ObjectStore } from "@nearfield/store";
 import { exists, noSuchCollection, outcomeUnknown, readHead } from "../catalog/catalog.ts";
 import {
   combineWrites,
   decodeEntry,
   encodeEntry,
-  entryKey,
+  logFolder,
   logOf,
   type Writes,
 } from "./log-entry.ts";
@@ -129,7 +129,7 @@ export class LogWriter {
     const bytes = encodeEntry(combineWrites(series, before.manifest.settings));
     const number = before.position + 1;
     const startMs = snapshots.nowMs();
-    if (!(await store.create(entryKey(logOf(before), number), bytes))) return undefined;
+    if (!(await commitNumber(store, logFolder(logOf(before)), number, bytes))) return undefined;
 
     const head = await readHead(store, name, before);
     if (!exists(head)) throw noSuchCollection(store, name);

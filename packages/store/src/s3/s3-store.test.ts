@@ -27,13 +27,25 @@ test("listing and deleting go on past a thousand keys", async () => {
   expect(await store.list("p/")).toEqual([{ key: keys[0], sizeBytes: 0 }]);
 });
 
-test("of racing multipart uploads, exactly one creates the key", async () => {
+test("of racing commits that are larger than a part, exactly one creates the key", async () => {
   const store = await openStore(`s3://${await s3.createBucket()}`, { env });
   const contents = [1, 2, 3].map(() => randomBytes(9_000_000));
-  const results = await Promise.all(contents.map((bytes) => store.create("big", bytes)));
+  const results = await Promise.all(
+    contents.map((bytes) => store.create("big", bytes, { isCommit: true })),
+  );
   const stored = await store.read("big");
   expect(results.filter(Boolean)).toHaveLength(1);
   expect(contents.map((bytes) => bytes.equals(stored))).toEqual(results);
+});
+
+test("a multipart upload does not replace an object", async () => {
+  const store = await openStore(`s3://${await s3.createBucket()}`, { env });
+  const [first, second] = [randomBytes(9_000_000), randomBytes(9_000_000)];
+  expect([await store.create("big", first), await store.create("big", second)]).toEqual([
+    true,
+    false,
+  ]);
+  expect(first.equals(await store.read("big"))).toBe(true);
 });
 
 test("a prefix keeps stores apart, with or without a last slash", async () => {

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { NearfieldError } from "@nearfield/common";
 import { mapConcurrently } from "../concurrency.ts";
 import { checkKey, checkPrefix, isKeyPart } from "../keys.ts";
-import type { ByteRange, ObjectEntry, ObjectStore } from "../object-store.ts";
+import type { ByteRange, CreateOptions, ObjectEntry, ObjectStore } from "../object-store.ts";
 import { checkRange } from "../ranges.ts";
 import { Connection, type Target } from "./connection.ts";
 import { Creation } from "./creates.ts";
@@ -37,14 +37,19 @@ export class S3Store implements ObjectStore {
     this.#connection = new Connection(server, retryPolicy(options));
   }
 
-  async create(key: string, parts: Uint8Array | readonly Uint8Array[]): Promise<boolean> {
+  async create(
+    key: string,
+    parts: Uint8Array | readonly Uint8Array[],
+    { isCommit }: CreateOptions = {},
+  ): Promise<boolean> {
     const target = this.#object(key);
     await this.probe();
-    return new Creation(
+    const creation = new Creation(
       this.#connection,
       target,
       parts instanceof Uint8Array ? [parts] : parts,
-    ).run();
+    );
+    return isCommit ? creation.runWhole() : creation.run();
   }
 
   async read(key: string, range?: ByteRange): Promise<Uint8Array> {
