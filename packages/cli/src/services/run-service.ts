@@ -1,10 +1,10 @@
-import { setFlagsFromString } from "node:v8";
 import { unlessAborted } from "@nearfield/common";
 import type { RunningService, ServiceConfig } from "@nearfield/rpc";
 import type { Command } from "commander";
 import { globalOptions } from "../global-options.ts";
 import { withInterrupt } from "../interrupt.ts";
 import { printJson, printLines } from "../output.ts";
+import { tuneHeap } from "./heap.ts";
 import { parseAddress, setting } from "./service-options.ts";
 
 /** Where clients look for the public API. */
@@ -29,9 +29,7 @@ export function runService(
   const listen = setting("--listen <host:port>", "where to listen", parseAddress, defaultAddress);
   return command.addOption(listen).action(async (flags: { listen: string }) => {
     const { json, store, threads, cacheDir, cacheBytes } = globalOptions(command);
-    // A service has a small heap and a fast flow of buffers. By default V8 answers that with a full
-    // collection every few batches, which takes a fifth of the cluster's processor time.
-    setFlagsFromString("--heap-growing-percent=400");
+    tuneHeap();
     const service = command.name();
     const { createLogger } = await import("@nearfield/rpc");
     const log = createLogger(service);
