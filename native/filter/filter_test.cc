@@ -232,7 +232,7 @@ class DerivedSet : public testing::TestWithParam<bool> {
     }
     hide_ids(set_, ids_of(doomed).view(), test_context(3));
     std::ranges::sort(kept, has_lower_id);
-    rows_ = kept;
+    rows_ = std::move(kept);
     return doomed;
   }
 

@@ -64,7 +64,8 @@ NEARFIELD_INLINE uint32_t visible_lanes(const RowRange& range, size_t first) {
   return range.hidden != nullptr ? visible & ~uint32_t{range.hidden[first / 16]} : visible;
 }
 
-template <typename Format, size_t kQueries, size_t kBlocks>
+// Testing for a mask at run time would cost scans without one about 3%.
+template <typename Format, size_t kQueries, size_t kBlocks, bool kMasked>
 [[gnu::noinline, gnu::flatten]] void scan_tile(const Blocks& blocks, const RowRange& range,
                                                size_t first_row, const Table* tables,
                                                Survivors* survivors) {
@@ -76,7 +77,7 @@ template <typename Format, size_t kQueries, size_t kBlocks>
     visible[i] = visible_lanes(range, first_row + 16 * i);
     any_visible |= visible[i];
   }
-  if (any_visible == 0) return;
+  if (kMasked && any_visible == 0) return;
 
   const auto append = [&](size_t q, const Floats(&scores)[kVectors]) {
     Survivors& out = survivors[q];
@@ -101,7 +102,7 @@ template <typename Format, size_t kQueries, size_t kBlocks>
   };
   // Under a filter most rows that beat the threshold are hidden, and must not take that branch.
   score_tile<Format, kQueries, kBlocks>(blocks, first_row, tables, append,
-                                        range.hidden != nullptr ? visible : nullptr);
+                                        kMasked ? visible : nullptr);
 }
 
 template <typename Format>
@@ -111,8 +112,10 @@ void scan_blocks(const Blocks& blocks, RowRange range, const Table* tables, Surv
   const size_t end_block = (size_t{range.end} + Format::kRows - 1) / Format::kRows;
   in_pieces<Format::kQueries>(0, count, [&](auto queries, size_t query) {
     in_pieces<Format::kBlocks>(first_block, end_block, [&](auto tile_blocks, size_t block) {
-      scan_tile<Format, queries.value, tile_blocks.value>(blocks, range, block * Format::kRows,
-                                                          tables + query, survivors + query);
+      const auto scan = range.hidden != nullptr
+                            ? scan_tile<Format, queries.value, tile_blocks.value, true>
+                            : scan_tile<Format, queries.value, tile_blocks.value, false>;
+      scan(blocks, range, block * Format::kRows, tables + query, survivors + query);
     });
   });
 }
