@@ -195,7 +195,12 @@ test("after gc, every row comes back from S3 alone", async () => {
   await Promise.all(cluster.nodes().map((node) => node.kill()));
   await cluster.redis.restart();
   await rm(join(cluster.folder, "caches"), { recursive: true });
-  await Promise.all(cluster.nodes().map((node) => node.start()));
+  await Promise.all(cluster.nodes("coordinator").map((node) => node.start("listening")));
+  // Opening a collection and writing to it need no other service.
   await connectBoth();
+  await upsert(first, range(300, 5));
+  const others = cluster.nodes().filter(({ role }) => role !== "coordinator");
+  await Promise.all(others.map((node) => node.start()));
+  await eventually(async () => expect((await second.info()).count).toBe(rows.size));
   await expectSameAsMap(second);
 });

@@ -74,7 +74,7 @@ class RemoteDatabase implements Connection {
 
   collection(name: string): Promise<Collection> {
     return this.#call(async (session) => {
-      await session.describe(name);
+      await session.readShape(name);
       return new RemoteCollection(session, name);
     });
   }

@@ -37,14 +37,23 @@ export class Session {
   }
 
   /** As of the latest commit. */
-  async describe(name: string, signal?: AbortSignal): Promise<CollectionInfo> {
-    const request = { name: checkCollectionName(name) };
+  async describe(
+    name: string,
+    signal?: AbortSignal,
+    ignoreBacklog = false,
+  ): Promise<CollectionInfo> {
+    const request = { name: checkCollectionName(name), ignoreBacklog };
     const { answered } = this.seen.forRead(name, { strong: true });
     const { collection } = await this.transport.unary(API.getCollection, request, { signal });
     const info = fromWireCollection(collection);
     answered(info.snapshot);
     this.#shapes.set(name, info);
     return info;
+  }
+
+  /** Unlike a count, it needs no searcher, so a client can open a collection and write without any. */
+  readShape(name: string, signal?: AbortSignal): Promise<Shape> {
+    return this.describe(name, signal, true);
   }
 
   /** After a drop, so that the next read asks for the latest commit first. */
@@ -63,7 +72,7 @@ export class Session {
   ): Promise<T> {
     return this.calls.run(async () => {
       const known = this.#shapes.get(name);
-      if (!known) return work(await this.describe(name, signal));
+      if (!known) return work(await this.readShape(name, signal));
       try {
         return await work(known);
       } catch (error) {

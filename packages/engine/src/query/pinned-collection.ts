@@ -138,10 +138,12 @@ export class PinnedCollection {
   }
 
   /** Only the shards know how many rows the log has replaced. */
-  async info(): Promise<CollectionInfo> {
+  async info(ignoreBacklog = false): Promise<CollectionInfo> {
     const { session, snapshot } = this;
     const count =
-      snapshot.entries.length > 0 ? (await session.rows.countRows(snapshot, {})).rows : undefined;
+      snapshot.entries.length > 0 && !ignoreBacklog
+        ? (await session.rows.countRows(snapshot, {})).rows
+        : undefined;
     const info = infoOf(snapshot, count);
     return { ...info, measuredRecall: session.watch?.measured(snapshot) ?? info.measuredRecall };
   }

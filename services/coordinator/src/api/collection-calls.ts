@@ -17,8 +17,12 @@ export function collectionCalls({
       return { collection: toWireCollection(await created.info()) };
     }),
 
-    getCollection: unary(async ({ name }) => ({
-      collection: toWireCollection(await database.collectionNamed(name).info()),
+    getCollection: unary(async ({ name, ignoreBacklog }) => ({
+      collection: toWireCollection(
+        await database
+          .collectionNamed(name)
+          .read({ strong: true }, (pinned) => pinned.info(ignoreBacklog)),
+      ),
     })),
 
     listCollections: unary(async () => ({

@@ -178,7 +178,7 @@ test("batches that are held in memory together are bounded, and one that is cut 
   // The small one may get there first.
   const refuseSmall = async () => {
     const held = send(API.upsert, [piece(0, false, manyRows(1000))]);
-    await call(API.getCollection, { name: NAME });
+    await call(API.getCollection, { name: NAME, ignoreBacklog: false });
     return refusalOf(small()).finally(() => refusalOf(held.cancel()));
   };
   const { metadata } = await vi.waitFor(refuseSmall, { timeout: 60_000 });

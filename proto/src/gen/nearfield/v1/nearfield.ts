@@ -45,6 +45,8 @@ export interface CreateCollectionResponse {
 export interface GetCollectionRequest {
   /** Of the collection. */
   name: string;
+  /** Leave the backlog out of `count`, so that the answer needs no searcher. */
+  ignoreBacklog: boolean;
 }
 
 /** See GetCollection. */
@@ -650,13 +652,16 @@ export const CreateCollectionResponse: MessageFns<CreateCollectionResponse> = {
 };
 
 function createBaseGetCollectionRequest(): GetCollectionRequest {
-  return { name: "" };
+  return { name: "", ignoreBacklog: false };
 }
 
 export const GetCollectionRequest: MessageFns<GetCollectionRequest> = {
   encode(message: GetCollectionRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.name !== "") {
       writer.uint32(10).string(message.name);
+    }
+    if (message.ignoreBacklog !== false) {
+      writer.uint32(16).bool(message.ignoreBacklog);
     }
     return writer;
   },
@@ -680,6 +685,14 @@ export const GetCollectionRequest: MessageFns<GetCollectionRequest> = {
             }
 
             message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.ignoreBacklog = reader.bool();
             continue;
           }
         }
