@@ -214,6 +214,10 @@ export interface AsyncCalls {
   hiddenInputRows: [OfSegments, Float64Array];
   hideReplaced: [OfSegments & { generations: Uint32Array }, Uint16Array[]];
   verifySegment: [SegmentSource, undefined];
+  drawRows: [
+    { mixture: Handle<"mixture">; seed: number; first: number; count: number },
+    Uint8Array,
+  ];
 }
 
 export type AsyncFunctions = {
@@ -227,6 +231,7 @@ export interface Addon extends AsyncFunctions {
   describeSpec(args: { spec: string; dimension: number; metric: Metric }): SpecTraits;
   splitCells(args: OfModel & { count: number }): number[];
   widenParams(args: OfModel & { params: SearchParams }): SearchParams;
+  loadMixture(args: { file: Uint8Array }): Handle<"mixture">;
   closeSegments(args: OfSegments): void;
   createRuntime(args: { threads: number }): Handle<"runtime">;
   closeRuntime(args: { runtime: Handle<"runtime"> }): void;
@@ -236,12 +241,16 @@ export interface Addon extends AsyncFunctions {
 }
 
 /** This module is in `native/binding` in a checkout, and in `dist` once bundled. */
-export function addonPath(): string {
+export function nativeFolder(): string {
   let root = dirname(fileURLToPath(import.meta.url));
   while (!existsSync(join(root, "native", "CMakeLists.txt")) && root !== dirname(root)) {
     root = dirname(root);
   }
-  return join(root, "native", "build", "release", "nearfield.node");
+  return join(root, "native");
+}
+
+export function addonPath(): string {
+  return join(nativeFolder(), "build", "release", "nearfield.node");
 }
 
 let loaded: Addon | undefined;

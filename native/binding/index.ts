@@ -11,6 +11,7 @@ export type {
   SpecTraits,
 } from "./addon.ts";
 export { BadRowError, namingRows } from "./errors.ts";
+export { GENERATED_DIMENSION, generateRows } from "./generated-rows.ts";
 export { describeSpec, Model } from "./model.ts";
 export { describeMachine, Runtime } from "./runtime.ts";
 export {

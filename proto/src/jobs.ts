@@ -1,6 +1,12 @@
 // Jobs, their progress and their input files, to and from their messages.
 
-import type { Job, JobState, Progress, Upload } from "@nearfield/common";
+import {
+  isGeneratedInput,
+  type Job,
+  type JobState,
+  type Progress,
+  type Upload,
+} from "@nearfield/common";
 import { fromWireCollection, toWireCollection } from "./collections.ts";
 import { codeOf, statusOf } from "./failures.ts";
 import * as wire from "./gen/nearfield/v1/job.ts";
@@ -58,12 +64,14 @@ export function fromWireJob(job: wire.Job | undefined): Job {
 
 /** A string is an `s3://` URL. */
 export function toWireInput(input: string | Upload): wire.InputFile {
-  if (typeof input === "string") return { source: { $case: "s3Url", value: input } };
+  if (typeof input === "string") {
+    return { source: { $case: isGeneratedInput(input) ? "generated" : "s3Url", value: input } };
+  }
   return { source: { $case: "upload", value: { ...input, sizeBytes: BigInt(input.sizeBytes) } } };
 }
 
 export function fromWireInput(file: wire.InputFile): string | Upload {
   const source = required(file.source, "source for an input file");
-  if (source.$case === "s3Url") return source.value;
+  if (source.$case !== "upload") return source.value;
   return { ...source.value, sizeBytes: Number(source.value.sizeBytes) };
 }

@@ -11,7 +11,7 @@ export interface Database {
   collection(name: string): Promise<Collection>;
   /**
    * Creates the collection or appends to it, all or nothing. Resolves once the rows are searchable.
-   * A file is a path, or an `s3://` object or prefix.
+   * A file is a path, an `s3://` object or prefix, or `generated:sift:ROWS[:SEED]`.
    */
   import(
     name: string,

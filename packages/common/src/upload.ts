@@ -4,6 +4,7 @@ import { randomBytes } from "node:crypto";
 import { open, stat } from "node:fs/promises";
 import type { ImportOptions, TaskOptions } from "./api.ts";
 import { messageOf, NearfieldError, throwIfCancelled } from "./error.ts";
+import { isGeneratedInput } from "./generated-input.ts";
 
 /** The size of every part but the last. */
 export const UPLOAD_PART_BYTES = 8 * 2 ** 20;
@@ -36,6 +37,11 @@ export function toFileNames(
 
 export function isS3Input(name: string): boolean {
   return /^s3:\/\//i.test(name);
+}
+
+/** Whether only this machine can read the input, so that a job needs it uploaded. */
+export function isLocalInput(name: string): boolean {
+  return !isS3Input(name) && !isGeneratedInput(name);
 }
 
 export async function uploadFile(

@@ -9,7 +9,7 @@ import {
   hasCode,
   type ImportOptions,
   type ImportResult,
-  isS3Input,
+  isLocalInput,
   type Job,
   NearfieldError,
   newId,
@@ -128,7 +128,7 @@ export class EngineDatabase implements Database {
         toFileNames(files, options),
         options,
         async (file) =>
-          toSharedFiles(isS3Input(file) ? file : await uploadFile(file, send, options)),
+          toSharedFiles(isLocalInput(file) ? await uploadFile(file, send, options) : file),
       );
       return this.jobs.submit(newId("job"), { kind: "import", ...request });
     });

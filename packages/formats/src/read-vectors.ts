@@ -10,7 +10,11 @@ export async function readVectors(
   path: string | ByteSource,
   options?: ReadOptions,
 ): Promise<RowBatch> {
-  const file = await openVectorFile(path, { ...options, attributes: false });
+  return readWhole(await openVectorFile(path, { ...options, attributes: false }));
+}
+
+/** As `readVectors`, for a file that is open. Closes it. */
+export async function readWhole(file: VectorFile): Promise<RowBatch> {
   try {
     if (file.readRows !== undefined) return await file.readRows(0, file.rowCount ?? 0);
     const batches: RowBatch[] = [];

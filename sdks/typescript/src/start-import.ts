@@ -1,7 +1,7 @@
 import {
   checkImportSettings,
   type ImportOptions,
-  isS3Input,
+  isLocalInput,
   type Job,
   newId,
   type SendPart,
@@ -29,7 +29,7 @@ export async function startImport(
     await transport.unary(API.uploadPart, { uploadId, index, data }, { signal });
   };
   const handOver = async (file: string): Promise<v1.InputFile> =>
-    toWireInput(isS3Input(file) ? file : await uploadFile(file, send, options));
+    toWireInput(isLocalInput(file) ? await uploadFile(file, send, options) : file);
 
   const inputs: v1.InputFile[] = [];
   for (const file of names) inputs.push(await handOver(file));

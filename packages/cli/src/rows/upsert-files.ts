@@ -3,6 +3,7 @@ import {
   type CollectionInfo,
   type Database,
   invalid,
+  isLocalInput,
   type NewRows,
   type RowBatch,
   show,
@@ -77,7 +78,7 @@ async function readInput(
   const warnings: string[] = [];
   let bytes = 0;
   for (const path of paths) {
-    if (path.startsWith("s3://")) {
+    if (!isLocalInput(path)) {
       throw invalid(`upsert reads local files; for ${path}, use import, which also replaces by id`);
     }
     const file = await openVectorFile(path, options);

@@ -1,5 +1,10 @@
-import { type CollectionInfo, NearfieldError, type RowBatch } from "@nearfield/common";
-import { openVectorFile, readVectors, toFloat32 } from "@nearfield/formats";
+import {
+  type CollectionInfo,
+  isLocalInput,
+  NearfieldError,
+  type RowBatch,
+} from "@nearfield/common";
+import { openVectorFile, readWhole, toFloat32, type VectorFile } from "@nearfield/formats";
 import type { ColumnFlags } from "../column-options.ts";
 import { dimensionMismatch, type QueryBatch, type QuerySource } from "./query-source.ts";
 
@@ -13,7 +18,7 @@ export async function openQueryFile(
   { idColumn, vectorColumn, k }: ColumnFlags & { k: number },
   info: CollectionInfo,
 ): Promise<QuerySource> {
-  const file = await openVectorFile(path, { idColumn, vectorColumn, role: "queries" });
+  const file = await openQueries(path, { idColumn, vectorColumn });
   async function* batches() {
     // An empty file may state no dimension.
     if (file.dimension > 0) checkDimension(path, file.dimension, info);
@@ -32,12 +37,20 @@ export async function readQueryFile(
   { idColumn, vectorColumn }: ColumnFlags,
   info: CollectionInfo,
 ): Promise<QueryBatch> {
-  const rows = await readVectors(path, { idColumn, vectorColumn, role: "queries" });
+  const rows = await readWhole(await openQueries(path, { idColumn, vectorColumn }));
   if (rows.count === 0) {
     throw new NearfieldError("invalid_argument", `${path} has no queries; give a file with some`);
   }
   checkDimension(path, rows.dimension, info);
   return toBatch(path, rows, 0);
+}
+
+/** The engine is slow to load, and a client of a server otherwise does without it. */
+async function openQueries(path: string, columns: ColumnFlags): Promise<VectorFile> {
+  const open = isLocalInput(path)
+    ? openVectorFile
+    : (await import("@nearfield/engine")).openVectors;
+  return open(path, { ...columns, role: "queries" });
 }
 
 function toBatch(path: string, { vectors }: RowBatch, firstRow: number): QueryBatch {

@@ -1,27 +1,38 @@
-// Where an import's bytes are: on this machine, in S3, or uploaded into the store.
+// Where an import's bytes are: on this machine, in S3, uploaded into the store, or computed.
 
 import {
   checkInteger,
   hasCode,
   invalid,
+  isGeneratedInput,
+  isLocalInput,
   isS3Input,
+  parseGeneratedInput,
   UPLOAD_PART_BYTES,
   type Upload,
 } from "@nearfield/common";
-import { type ByteSource, openLocalFile } from "@nearfield/formats";
+import {
+  type ByteSource,
+  openVectorFile,
+  type ReadOptions,
+  type VectorFile,
+} from "@nearfield/formats";
 import { listS3Objects, type ObjectStore, openS3Object } from "@nearfield/store";
 import * as z from "zod/mini";
 import { uploadFolder } from "../catalog/keys.ts";
+import type { Environment } from "../environment.ts";
+import { type GenerateOptions, openGenerated } from "./generated-file.ts";
 
 /** A file that any process can read. Jobs have no others. */
 export const sharedFileSchema = z.union([
   z.object({ kind: z.literal("s3"), name: z.string() }),
+  z.object({ kind: z.literal("generated"), name: z.string() }),
   z.object({ kind: z.literal("upload"), name: z.string(), id: z.string(), sizeBytes: z.int() }),
 ]);
 export type SharedFile = z.infer<typeof sharedFileSchema>;
 export type InputFile = SharedFile | { kind: "local"; name: string };
 
-/** An `s3://` object or prefix, or an upload. */
+/** An `s3://` object or prefix, a `generated:` name, or an upload. */
 export type RemoteInput = string | Upload;
 
 export async function toSharedFiles(input: RemoteInput): Promise<SharedFile[]> {
@@ -30,12 +41,16 @@ export async function toSharedFiles(input: RemoteInput): Promise<SharedFile[]> {
     checkInteger("an upload's size", input.sizeBytes, 0, Number.MAX_SAFE_INTEGER);
     return [{ kind: "upload", id: input.id, name: input.name, sizeBytes: input.sizeBytes }];
   }
+  if (isGeneratedInput(input)) {
+    parseGeneratedInput(input);
+    return [{ kind: "generated", name: input }];
+  }
   if (!isS3Input(input)) throw invalid("a server imports only s3:// objects and uploaded files");
   return (await listS3Objects(input)).map(({ url }) => ({ kind: "s3", name: url }));
 }
 
 export async function toInputFiles(name: string): Promise<InputFile[]> {
-  return isS3Input(name) ? toSharedFiles(name) : [{ kind: "local", name }];
+  return isLocalInput(name) ? [{ kind: "local", name }] : toSharedFiles(name);
 }
 
 export async function putUploadPart(
@@ -56,11 +71,22 @@ export async function deleteUpload(store: ObjectStore, id: string): Promise<void
   await store.delete((await store.list(uploadFolder(id))).map(({ key }) => key));
 }
 
-export async function openInput(store: ObjectStore, file: InputFile): Promise<ByteSource> {
-  if (file.kind === "s3") return openS3Object(file.name);
-  if (file.kind === "upload") return openUpload(store, file);
+/** Opens a path, an `s3://` object or a `generated:` name. */
+export async function openVectors(
+  name: string,
+  options: ReadOptions & GenerateOptions = {},
+): Promise<VectorFile> {
+  if (isGeneratedInput(name)) return openGenerated(name, options);
+  return openVectorFile(isS3Input(name) ? await openS3Object(name) : name, options);
+}
 
-  return openLocalFile(file.name);
+export function openInput(
+  { store, runtime, signal }: Environment & { signal?: AbortSignal },
+  file: InputFile,
+  options: ReadOptions,
+): Promise<VectorFile> {
+  if (file.kind === "upload") return openVectorFile(openUpload(store, file), options);
+  return openVectors(file.name, { ...options, runtime, signal });
 }
 
 function openUpload(store: ObjectStore, { id, name, sizeBytes }: Upload): ByteSource {

@@ -1,5 +1,4 @@
 import { NearfieldError, type RowBatch } from "@nearfield/common";
-import { openVectorFile } from "@nearfield/formats";
 import type { SegmentLocation } from "../catalog/open-index.ts";
 import { loadModel, openSegments, verifySegment } from "../catalog/open-index.ts";
 import type { Environment } from "../environment.ts";
@@ -95,9 +94,7 @@ async function openRange(
       close: () => segments.close(),
     };
   }
-  const file = await openVectorFile(await openInput(environment.store, source.file), {
-    vectorColumn: source.vectorColumn,
-  });
+  const file = await openInput(environment, source.file, { vectorColumn: source.vectorColumn });
   const { readRows: readFileRows, rowCount = 0 } = file;
   if (!readFileRows || rowCount < start + rows) {
     await file.close();

@@ -8,7 +8,7 @@ import {
   throwIfCancelled,
   VECTOR_ARRAYS,
 } from "@nearfield/common";
-import { openVectorFile, type ReadOptions, type VectorFile } from "@nearfield/formats";
+import type { ReadOptions, VectorFile } from "@nearfield/formats";
 import type { ObjectStore } from "@nearfield/store";
 import type { TaskContext } from "../environment.ts";
 import { joinRows } from "../row-batches.ts";
@@ -45,7 +45,7 @@ export interface FileOutline {
 }
 
 export async function runRead(task: ReadTask, context: TaskContext): Promise<void> {
-  const { file, options } = await openWithEither(task, context.store);
+  const { file, options } = await openWithEither(task, context);
   try {
     const { name, dimension, idType, metric } = file;
     const isWanted = dimension === (task.dimension ?? dimension);
@@ -72,10 +72,10 @@ export function readOutline(store: ObjectStore, task: ReadTask): Promise<FileOut
 
 async function openWithEither(
   task: ReadTask,
-  store: ObjectStore,
+  context: TaskContext,
 ): Promise<{ file: VectorFile; options: ReadOptions }> {
   const open = async (options: ReadOptions) => ({
-    file: await openVectorFile(await openInput(store, task.file), options),
+    file: await openInput(context, task.file, options),
     options,
   });
   return open(task.options).catch((error: unknown) => {

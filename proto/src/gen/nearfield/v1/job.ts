@@ -104,6 +104,9 @@ export interface InputFile {
     | //
     /** A file that was sent with UploadPart. */
     { $case: "upload"; value: Upload }
+    | //
+    /** generated:sift:ROWS or generated:sift:ROWS:SEED, for rows that the builders compute. */
+    { $case: "generated"; value: string }
     | undefined;
 }
 
@@ -525,6 +528,9 @@ export const InputFile: MessageFns<InputFile> = {
       case "upload":
         Upload.encode(message.source.value, writer.uint32(18).fork()).join();
         break;
+      case "generated":
+        writer.uint32(26).string(message.source.value);
+        break;
     }
     return writer;
   },
@@ -556,6 +562,14 @@ export const InputFile: MessageFns<InputFile> = {
             }
 
             message.source = { $case: "upload", value: Upload.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.source = { $case: "generated", value: reader.string() };
             continue;
           }
         }
