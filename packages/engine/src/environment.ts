@@ -2,6 +2,7 @@ import type { TaskOptions } from "@nearfield/common";
 import { checkInteger } from "@nearfield/common";
 import { Runtime } from "@nearfield/native";
 import { type LocalFiles, localFilesOf, type ObjectStore } from "@nearfield/store";
+import { SharedModels } from "./catalog/shared-models.ts";
 
 /** All that a build task or a searcher works with. */
 export interface Environment {
@@ -9,6 +10,7 @@ export interface Environment {
   /** The store's segments, as files that can be mapped. */
   files: LocalFiles;
   runtime: Runtime;
+  models: SharedModels;
 }
 
 /** Its progress is that of the one task. */
@@ -34,11 +36,13 @@ export function createEnvironment(store: ObjectStore, options: ProcessOptions): 
   return {
     store,
     runtime,
+    models: new SharedModels(),
     files: localFilesOf(store, { folder: cacheDir, budgetBytes: cacheBytes, verify }),
   };
 }
 
-export function closeEnvironment({ store, runtime }: Environment): void {
+export function closeEnvironment({ store, runtime, models }: Environment): void {
+  models.close();
   runtime.close();
   store.close();
 }

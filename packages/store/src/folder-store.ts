@@ -15,7 +15,7 @@ import {
 import { hasErrno, toStoreError, unlessMissing } from "./io-error.ts";
 import { checkKey, checkPrefix } from "./keys.ts";
 import type { ByteRange, ObjectEntry, ObjectStore } from "./object-store.ts";
-import { checkRange, cutShort } from "./ranges.ts";
+import { checkFitsBuffer, checkRange, cutShort } from "./ranges.ts";
 import { STALE_AFTER_MS, sweepTemporaryFiles, temporaryPath } from "./temporary-files.ts";
 
 /** Each further attempt takes another `delete` that prunes the folder at just the wrong moment. */
@@ -66,6 +66,7 @@ export class FolderStore implements ObjectStore {
         if (!stats.isFile()) return undefined;
         const { offset, length } = range ?? { offset: 0, length: stats.size };
         checkRange(key, { offset, length });
+        if (!range) checkFitsBuffer(this.#describe(key), length);
         // Ranges come from stored bytes, so check before allocating.
         const bytes = offset + length <= stats.size ? new Uint8Array(length) : undefined;
         if (bytes && (await readAll(file, bytes, offset))) return bytes;

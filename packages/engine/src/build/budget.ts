@@ -1,8 +1,8 @@
 /** What bounds a build's memory, whatever the size of its input. */
 export interface BuildBudget {
-  /** The vectors that one map task reads. */
+  /** The vectors that one map task reads. In a very large build it is up to four times this. */
   rangeBytes: number;
-  /** What a segment aims at. A reduce task holds up to three times this. */
+  /** What a segment aims at. A reduce task holds three times this, or five if rows are only codes. */
   segmentBytes: number;
   /** The training sample, as float32. Training holds up to twice this. */
   sampleBytes: number;

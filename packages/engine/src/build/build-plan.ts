@@ -1,5 +1,6 @@
 // Decides what a build does: whether it trains, and which rows it encodes under which ids.
 
+import { isDeepStrictEqual } from "node:util";
 import { invalid, MAX_UINT64, NearfieldError, VECTOR_ARRAYS } from "@nearfield/common";
 import { describeSpec } from "@nearfield/native";
 import { keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
@@ -27,6 +28,10 @@ export interface BuildPlan {
 /** A model is replaced once the collection is this many times the size that it was trained at. */
 export const OUTGROWN_FACTOR = 4;
 
+/** A build with more ranges than this joins neighbours, up to `MOST_JOINED` at a time. */
+const EASY_RANGES = 512;
+const MOST_JOINED = 4;
+
 export function planBuild(
   base: Manifest,
   input: BuildInput,
@@ -36,7 +41,7 @@ export function planBuild(
   const stored = trains ? storedRanges(base, budget) : [];
   let firstInputRow = 0;
   let nextId = BigInt(base.nextId);
-  const ranges = [...stored, ...input.ranges].map((range): NumberedRange => {
+  const ranges = widenRanges([...stored, ...input.ranges]).map((range): NumberedRange => {
     const numbered = range.source.kind !== "stored" && !input.hasIds;
     const result = { ...range, firstInputRow, firstId: numbered ? String(nextId) : undefined };
     firstInputRow += range.rows;
@@ -50,6 +55,30 @@ export function planBuild(
   }
   const trainingRanges = input.trainingRanges.map((range) => ({ ...range, firstInputRow: 0 }));
   return { trains, ranges, trainingRanges, hasIds: input.hasIds };
+}
+
+/** Each map task writes a piece for each partition, so fewer tasks make fewer and larger pieces. */
+function widenRanges(ranges: readonly InputRange[]): InputRange[] {
+  const most = Math.min(MOST_JOINED, Math.ceil(ranges.length / EASY_RANGES));
+  const wider: InputRange[] = [];
+  let joined = 0;
+  for (const range of ranges) {
+    const last = wider.at(-1);
+    if (last && joined < most && continues(last, range)) {
+      last.rows += range.rows;
+      joined++;
+    } else {
+      wider.push({ ...range });
+      joined = 1;
+    }
+  }
+  return wider;
+}
+
+function continues(before: InputRange, range: InputRange): boolean {
+  return (
+    range.start === before.start + before.rows && isDeepStrictEqual(range.source, before.source)
+  );
 }
 
 function shouldTrain(base: Manifest, input: BuildInput): boolean {

@@ -30,7 +30,7 @@ describe("with a tiny budget", () => {
     };
     const [tiny, ample] = [await build(TINY_BUDGET), await build(DEFAULT_BUDGET)];
     expect(tiny.runs).toBeGreaterThan(10);
-    expect(tiny.segments).toBeGreaterThan(ample.segments + 2);
+    expect(tiny.segments).toBeGreaterThan(ample.segments + 1);
     expect(tiny.answer.ids).toEqual(ample.answer.ids);
     expect(tiny.answer.distances).toEqual(ample.answer.distances);
   });

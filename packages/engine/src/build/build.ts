@@ -5,6 +5,7 @@
 // from the start, in another process, and arrive at the same place. It never reads a segment itself.
 
 import { describeSpec, type SpecTraits } from "@nearfield/native";
+import { calibrationQueriesFor } from "../calibration/truth.ts";
 import type { Calibration, Manifest, ModelEntry, SegmentEntry } from "../catalog/manifest.ts";
 import { keepsVectors, liveRowsOf } from "../catalog/manifest.ts";
 import { loadModel } from "../catalog/open-index.ts";
@@ -17,6 +18,7 @@ import { type DedupeTask, readDeduped } from "./dedupe-task.ts";
 import { countRows, type NumberedRange } from "./input-range.ts";
 import { type MapTask, type Piece, readPieces } from "./map-task.ts";
 import { type ReduceTask, readSegmentOutlines } from "./reduce-task.ts";
+import { readValue, writeValue } from "./scratch-format.ts";
 import type { TruthTask } from "./truth-task.ts";
 
 export interface BuildJob {
@@ -27,8 +29,18 @@ export interface BuildJob {
   seed: number;
 }
 
-/** An id, its place in the order of ids, and its place in the input. */
-const ID_BYTES = 20;
+interface Reduced {
+  segments: SegmentEntry[];
+  /** In decimal. */
+  highestId: string;
+}
+
+/** An id, and its place in the order of ids or, in a run, its share of the list of cells. */
+const ID_BYTES = 12;
+/** Rows that bring their own ids also keep their place in the input. */
+const INPUT_ROW_BYTES = 8;
+/** With fewer runs than this, they can wait for the end of the build to be deleted. */
+const MANY_RUNS = 16;
 /** An append calibrates again once the collection has grown by this factor. */
 const RECALIBRATE_GROWTH = 1.25;
 
@@ -38,12 +50,7 @@ export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
   if (!model) return base;
   const { dimension, metric } = base.settings;
   const maps = mapTasks(work, job, model.key, describeSpec(model.spec, dimension, metric));
-  await runTogether(work, maps, {
-    step: "map",
-    unit: "rows",
-    sizes: maps.map(({ range }) => range.rows),
-  });
-  const added = await reduce(work, job, maps);
+  const added = await (maps.length < MANY_RUNS ? mapReduce : mapReduceOnce)(work, job, maps);
   const { segments, truths } = await dedupe(
     work,
     job,
@@ -52,9 +59,10 @@ export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
     maps.flatMap(({ truth }) => (truth ? [truth] : [])),
   );
 
+  const highestId = BigInt(added.highestId);
   const raisesId =
-    base.settings.idType === "uint64" && maps.length > 0 && added.highestId >= BigInt(base.nextId);
-  const nextId = raisesId ? String(added.highestId + 1n) : base.nextId;
+    base.settings.idType === "uint64" && maps.length > 0 && highestId >= BigInt(base.nextId);
+  const nextId = raisesId ? String(highestId + 1n) : base.nextId;
   // The next rows may be nothing like those that are gone.
   if (segments.length === 0)
     return { ...base, nextId, segments, model: undefined, calibration: undefined };
@@ -67,6 +75,7 @@ export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
   const calibration = await calibrate(work, manifest, {
     queriesKey: work.keys.queries,
     truthKeys,
+    mostQueries: truths[0]?.mostQueries,
     seed: job.seed,
   });
   return {
@@ -110,7 +119,11 @@ async function train(work: BuildWork, { base, plan, seed }: BuildJob): Promise<M
     sampleBytes: work.budget.sampleBytes,
     seed,
   });
-  const { spec, cellCount } = (await loadModel(work, keys.model)).traits;
+  // Remembered, so that a replay need not load the model.
+  const { spec, cellCount } = await work.remember(
+    keys.decision("traits"),
+    async () => (await loadModel(work, keys.model)).traits,
+  );
   return {
     key: keys.model,
     sizeBytes: (await work.store.size(keys.model)) ?? 0,
@@ -129,8 +142,9 @@ function mapTasks(
 ): MapTask[] {
   const { shards, codesOnly, metric } = base.settings;
   const keepVectors = !codesOnly || traits.needsVectors;
+  const idBytes = ID_BYTES + (plan.hasIds ? INPUT_ROW_BYTES : 0);
   const storedBytes = ({ rows, rowBytes }: NumberedRange): number =>
-    rows * (ID_BYTES + traits.codeBytes + (keepVectors ? rowBytes : 0));
+    rows * (idBytes + traits.codeBytes + (keepVectors ? rowBytes : 0));
   const totalBytes = plan.ranges.reduce((bytes, range) => bytes + storedBytes(range), 0);
   const partitions = shards * Math.ceil(totalBytes / shards / budget.segmentBytes);
   const truth = {
@@ -138,6 +152,7 @@ function mapTasks(
     queriesKey: keys.queries,
     metric,
     liveRows: countRows(plan.ranges),
+    mostQueries: calibrationQueriesFor(countRows(plan.ranges)),
   } as const;
   return plan.ranges.map((range, index) => ({
     kind: "map",
@@ -150,11 +165,44 @@ function mapTasks(
   }));
 }
 
+async function mapReduce(
+  work: BuildWork,
+  job: BuildJob,
+  maps: readonly MapTask[],
+): Promise<Reduced> {
+  await runTogether(work, maps, {
+    step: "map",
+    unit: "rows",
+    sizes: maps.map(({ range }) => range.rows),
+  });
+  return reduce(work, job, maps);
+}
+
+/** Records the outcome, so that the runs can be deleted and no replay reads their tables again. */
+async function mapReduceOnce(
+  work: BuildWork,
+  job: BuildJob,
+  maps: readonly MapTask[],
+): Promise<Reduced> {
+  const { store, keys } = work;
+  const isDone = async (): Promise<boolean> => (await store.size(keys.reduced)) !== undefined;
+  if (!(await isDone())) {
+    try {
+      await writeValue(store, keys.reduced, await mapReduce(work, job, maps));
+      await store.delete(maps.map(({ output }) => output));
+    } catch (error) {
+      // A twin that got there first has deleted the runs.
+      if (!(await isDone())) throw error;
+    }
+  }
+  return readValue(store, keys.reduced);
+}
+
 async function reduce(
   work: BuildWork,
   { base, plan }: BuildJob,
   maps: readonly MapTask[],
-): Promise<{ segments: SegmentEntry[]; highestId: bigint }> {
+): Promise<Reduced> {
   const { store, budget, keys } = work;
   const { partitions = 0, modelKey = "" } = maps[0] ?? {};
   const byPartition = Array.from({ length: partitions }, (): Piece[] => []);
@@ -186,12 +234,10 @@ async function reduce(
   await runTogether(work, tasks, { step: "reduce", unit: "bytes", sizes });
 
   const outlines = await readSegmentOutlines(store, tasks);
+  const highestIds = BigUint64Array.from(outlines, ({ highestId }) => BigInt(highestId));
   return {
     segments: outlines.map(({ entry }) => entry),
-    highestId:
-      BigUint64Array.from(outlines, ({ highestId }) => BigInt(highestId))
-        .sort()
-        .at(-1) ?? 0n,
+    highestId: String(highestIds.sort().at(-1) ?? 0n),
   };
 }
 
@@ -243,7 +289,7 @@ async function mendTruths(
 export async function calibrate(
   work: BuildWork,
   { model, segments, log }: Manifest,
-  how: Pick<CalibrateTask, "queriesKey" | "truthKeys" | "seed">,
+  how: Pick<CalibrateTask, "queriesKey" | "truthKeys" | "seed"> & { mostQueries?: number },
 ): Promise<Calibration | undefined> {
   if (!model || model.spec === "Flat") return undefined;
   const output = work.keys.calibration;
@@ -254,6 +300,7 @@ export async function calibrate(
     segments,
     changes: log.changes,
     ...how,
+    mostQueries: how.mostQueries ?? calibrationQueriesFor(liveRowsOf(segments)),
   });
   return readCalibration(work.store, output);
 }

@@ -1,15 +1,18 @@
-import type { BatchResult, RowBatch } from "@nearfield/common";
+import { type BatchResult, type RowBatch, throwIfCancelled } from "@nearfield/common";
 import type { SegmentSet } from "@nearfield/native";
 import type { ObjectStore } from "@nearfield/store";
 import { calibrate } from "../calibration/calibrate.ts";
-import { CALIBRATION_QUERIES, depthsFor, mergeNeighbours } from "../calibration/truth.ts";
+import { type Depth, depthsFor, mergeNeighbours } from "../calibration/truth.ts";
 import { sha256 } from "../catalog/document.ts";
 import type { Calibration } from "../catalog/manifest.ts";
 import { loadModel, type SegmentLocation, withSegments } from "../catalog/open-index.ts";
 import type { TaskContext } from "../environment.ts";
+import { mapInTurns } from "../promises.ts";
 import { SeededRandom } from "../random.ts";
 import { joinRows } from "../row-batches.ts";
-import { readResults, readRows, readValue, writeValue } from "./scratch-format.ts";
+import { groupBySize } from "./budget.ts";
+import { readResults, readValue, writeValue } from "./scratch-format.ts";
+import { readQueries } from "./truth-task.ts";
 
 /** Measures the finished index, and writes its calibration. */
 export interface CalibrateTask {
@@ -19,12 +22,15 @@ export interface CalibrateTask {
   segments: readonly SegmentLocation[];
   /** Rows that training held out. Without them, stored rows are drawn. */
   queriesKey?: string;
+  mostQueries: number;
   /** Exact neighbours in each range of the input, if the segments keep no vectors. */
   truthKeys?: readonly string[];
   /** `log.changes` of the manifest. */
   changes: number;
   seed: number;
 }
+
+const TRUTHS_AT_ONCE = 16;
 
 export async function runCalibrate(task: CalibrateTask, context: TaskContext): Promise<void> {
   const { store, signal, onProgress } = context;
@@ -35,17 +41,10 @@ export async function runCalibrate(task: CalibrateTask, context: TaskContext): P
     task.segments,
     async (segments): Promise<Calibration> => {
       const queries = task.queriesKey
-        ? await readRows(store, task.queriesKey)
-        : await drawStored(segments, task.seed);
-      let truths: BatchResult[] | undefined;
-      for (const key of task.truthKeys ?? []) {
-        truths = await mergeNeighbours(
-          context.runtime,
-          depthsFor(queries, segments.liveRows),
-          truths ?? [],
-          await readResults(store, key),
-        );
-      }
+        ? await readQueries(store, task.queriesKey, task.mostQueries)
+        : await drawStored(segments, task);
+      const depths = depthsFor(queries, segments.liveRows);
+      const truths = await readTruths(context, task.truthKeys ?? [], depths);
       return {
         id: sha256(task.output).slice(0, 16),
         changes: task.changes,
@@ -61,12 +60,30 @@ export function readCalibration(store: ObjectStore, key: string): Promise<Calibr
   return readValue(store, key);
 }
 
-async function drawStored(segments: SegmentSet, seed: number): Promise<RowBatch> {
+/** `undefined` if there are no keys. */
+async function readTruths(
+  { store, runtime, signal }: TaskContext,
+  keys: readonly string[],
+  depths: readonly Depth[],
+): Promise<BatchResult[] | undefined> {
+  let truths: BatchResult[] | undefined;
+  for (const group of groupBySize(keys, TRUTHS_AT_ONCE, () => 1)) {
+    throwIfCancelled(signal);
+    const found = await mapInTurns(group, (key) => readResults(store, key));
+    truths = await mergeNeighbours(runtime, depths, [truths ?? [], ...found]);
+  }
+  return truths;
+}
+
+async function drawStored(
+  segments: SegmentSet,
+  { seed, mostQueries }: CalibrateTask,
+): Promise<RowBatch> {
   const random = new SeededRandom(seed);
   const { dimension } = segments.model.traits;
   const rows = segments.liveRows;
   const batches = await Promise.all(
-    Array.from({ length: Math.min(CALIBRATION_QUERIES, rows) }, async () => {
+    Array.from({ length: Math.min(mostQueries, rows) }, async () => {
       const { ids, vectors = new Float32Array() } = await segments.readRows(random.below(rows), 1);
       return { count: 1, dimension, vectors, ids };
     }),

@@ -6,7 +6,8 @@
 //
 // Safety rule: all that a change writes has its base's number in its key, and it commits only while
 // the floor is not above that. So gc knows from a key alone whether it can still be committed. The
-// change itself deletes its objects only when no run of it can commit them; a job may run twice at once.
+// change itself deletes its objects only when no run of it can commit them; a job may run twice at once,
+// and so may a change with a fingerprint.
 
 import { createHash, randomBytes } from "node:crypto";
 import { hasCode, type ImportResult, type TaskOptions, throwIfCancelled } from "@nearfield/common";
@@ -24,7 +25,8 @@ import {
 import { infoOf } from "../catalog/info.ts";
 import { BuildKeys, buildOf, folderOf } from "../catalog/keys.ts";
 import { type Manifest, objectsOf, type Receipt } from "../catalog/manifest.ts";
-import { snapshotOf } from "../log/snapshot.ts";
+import { logOf } from "../log/log-entry.ts";
+import { listEntries, snapshotOf } from "../log/snapshot.ts";
 import { mapInTurns } from "../promises.ts";
 import { withPin } from "../upkeep/pins.ts";
 import { type Builder, type BuildWork, stageOf } from "./builder.ts";
@@ -55,6 +57,11 @@ export type Rank = "data" | "layout" | "flush";
 export interface Change {
   name: string;
   rank: Rank;
+  /**
+   * Lets a change of rank `data` that is not a job resume. If it does not commit, its work stays
+   * until gc, for a change with the same fingerprint that finds the collection as it was.
+   */
+  fingerprint?: string;
   /** `undefined` if there is nothing to do. Run again with the same base, it must do the same. */
   propose(base: Head, work: BuildWork): Promise<Proposal | undefined>;
 }
@@ -62,7 +69,7 @@ export interface Change {
 export type Proposal = { manifest: Manifest } & Partial<Omit<Receipt, "job">>;
 
 /** Rises whenever the same job would be cut into other tasks, which must not meet the old outputs. */
-const PLAN_VERSION = 1;
+const PLAN_VERSION = 2;
 /** After these it commits even if it is behind, and the log is folded again. */
 const CATCH_UP_ROUNDS = 3;
 const COMMIT_TRIES = 32;
@@ -80,19 +87,24 @@ export async function makeChange(
   const run = new ChangeRun(builder, change, options);
   // A job is known to gc by its record, and a flush is quicker to repeat than to protect.
   const needsPin = !options.job && change.rank !== "flush";
+  let mayResume = change.fingerprint !== undefined;
   try {
-    return await untilCommitted(change.name, async () => {
+    const made = await untilCommitted(change.name, async () => {
       throwIfCancelled(options.signal);
       const head = await readHead(builder.store, change.name);
       return needsPin ? withPin(builder.store, head, () => run.attempt(head)) : run.attempt(head);
     });
+    mayResume = false;
+    return made;
   } finally {
-    if (!options.job) await deleteOwned(builder.store, change.name, run.owner, run.kept);
+    if (!options.job && !mayResume)
+      await deleteOwned(builder.store, change.name, run.owner, run.kept);
   }
 }
 
 class ChangeRun {
-  readonly owner: string;
+  /** Starts the suffix of all that it writes. With a fingerprint, each attempt has its own. */
+  owner: string;
   /** The manifest whose objects must stay: one that is committed, or may be. */
   kept?: Manifest;
 
@@ -111,6 +123,7 @@ class ChangeRun {
     const earlier = job && (await findCommit(store, head, job));
     if (earlier) return earlier;
     const base = (job && (await this.#earlierBase(head))) || head;
+    await this.#takeOverEarlierWork(base);
     try {
       const work = this.#workOn(base);
       const proposal = await this.change.propose(base, work);
@@ -125,6 +138,16 @@ class ChangeRun {
     }
   }
 
+  /** The owner stands for one state of the collection, so at most one commit is ever made of its work. */
+  async #takeOverEarlierWork(base: Head): Promise<void> {
+    const { fingerprint } = this.change;
+    if (fingerprint === undefined) return;
+    const entries = exists(base)
+      ? await listEntries(this.builder.store, logOf(base), base.manifest.log.folded)
+      : [];
+    this.owner = digest(fingerprint, base.number, entries.at(-1)?.number ?? 0);
+  }
+
   get #suffix(): string {
     return this.owner + digest(this.options.job?.epoch ?? 0, PLAN_VERSION);
   }
@@ -133,7 +156,7 @@ class ChangeRun {
     const { job, signal, onProgress } = this.options;
     const { store } = this.builder;
     const remember = async <T>(key: string, decide: () => Promise<T>): Promise<T> => {
-      if (!job) return decide();
+      if (!job && this.change.fingerprint === undefined) return decide();
       if ((await store.size(key)) === undefined) await writeValue(store, key, await decide());
       return readValue(store, key);
     };

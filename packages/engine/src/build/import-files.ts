@@ -10,9 +10,10 @@ import { foldLog } from "./fold.ts";
 import { readImport } from "./import-input.ts";
 import type { ImportRequest } from "./import-request.ts";
 import { countRows } from "./input-range.ts";
+import { fingerprintOf } from "./resume.ts";
 import { leastRowsFor } from "./train-task.ts";
 
-export function importFiles(
+export async function importFiles(
   builder: Builder,
   request: ImportRequest,
   options: ChangeOptions,
@@ -45,7 +46,9 @@ export function importFiles(
       warnings: [...input.warnings, ...warningsAbout(head, manifest)],
     };
   };
-  return makeChange(builder, { name: request.collection, rank: "data", propose }, options);
+  const fingerprint = options.job ? undefined : await fingerprintOf(request, builder.budget);
+  const change = { name: request.collection, rank: "data", fingerprint, propose } as const;
+  return makeChange(builder, change, options);
 }
 
 function warningsAbout(

@@ -1,5 +1,5 @@
 import { bytesOf } from "@nearfield/common";
-import { namingRows } from "@nearfield/native";
+import { type Model, namingRows } from "@nearfield/native";
 import type { ObjectStore } from "@nearfield/store";
 import { loadModel } from "../catalog/open-index.ts";
 import type { TaskContext } from "../environment.ts";
@@ -36,7 +36,7 @@ export async function runMap(task: MapTask, context: TaskContext): Promise<void>
     firstId: numberedId(range, 0),
     firstInputRow: range.firstInputRow,
     keepVectors: task.keepVectors,
-    partitionEnds: model.splitCells(task.partitions),
+    partitionEnds: partitionEndsOf(model, task.partitions),
     signal,
     onProgress:
       onProgress && ((done, total) => onProgress({ step: "map", done, total, unit: "rows" })),
@@ -47,6 +47,16 @@ export async function runMap(task: MapTask, context: TaskContext): Promise<void>
     bytesOf(BigUint64Array.from(run.pieceEnds, BigInt)),
     run.bytes,
   ]);
+}
+
+const lastSplits = new WeakMap<Model, number[]>();
+
+/** Splitting walks every cell, on the event loop, and all the tasks of a build split alike. */
+function partitionEndsOf(model: Model, partitions: number): number[] {
+  const last = lastSplits.get(model);
+  const ends = last?.length === partitions ? last : model.splitCells(partitions);
+  lastSplits.set(model, ends);
+  return ends;
 }
 
 /** One for each partition. */

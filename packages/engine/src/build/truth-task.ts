@@ -3,9 +3,11 @@
 
 import type { Metric, RowBatch } from "@nearfield/common";
 import { SegmentSet } from "@nearfield/native";
+import type { ObjectStore } from "@nearfield/store";
 import { depthsFor, exactNeighbours } from "../calibration/truth.ts";
 import type { TaskContext } from "../environment.ts";
 import { flatModel } from "../query/flat-model.ts";
+import { sliceRows } from "../row-batches.ts";
 import { type NumberedRange, numberedId, withRange } from "./input-range.ts";
 import { readRows, readValue, writeResults } from "./scratch-format.ts";
 
@@ -18,6 +20,8 @@ export interface TruthTask {
   output: string;
   range: NumberedRange;
   queriesKey: string;
+  /** How many of them are used, from the first. */
+  mostQueries: number;
   metric: Metric;
   /** Of the whole collection. */
   liveRows: number;
@@ -32,6 +36,16 @@ export async function runTruth(task: TruthTask, context: TaskContext): Promise<v
     await withRange(context, range, (reader) => reader.read(0, range.rows)),
     context,
   );
+}
+
+/** They are stored in random order, so the first few are a fair sample. */
+export async function readQueries(
+  store: ObjectStore,
+  key: string,
+  most: number,
+): Promise<RowBatch> {
+  const queries = await readRows(store, key);
+  return sliceRows(queries, 0, Math.min(queries.count, most));
 }
 
 export async function writeTruth(
@@ -57,7 +71,8 @@ export async function writeTruth(
   );
   const segments = await SegmentSet.open(flat, [{ name: task.output, file: run.bytes, hidden }]);
   try {
-    const depths = depthsFor(await readRows(store, task.queriesKey), task.liveRows);
+    const queries = await readQueries(store, task.queriesKey, task.mostQueries);
+    const depths = depthsFor(queries, task.liveRows);
     await writeResults(store, task.output, await exactNeighbours(segments, depths, signal));
   } finally {
     segments.close();

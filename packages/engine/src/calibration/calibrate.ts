@@ -4,18 +4,13 @@ import type { Calibration } from "../catalog/manifest.ts";
 import { allOrFirstError } from "../promises.ts";
 import { climb } from "./climb.ts";
 import { recallMeter } from "./recall.ts";
+import { rungsWorthMeasuring } from "./rungs.ts";
 import { depthsFor, exactNeighbours } from "./truth.ts";
 
 export interface CalibrateOptions extends TaskOptions {
   /** From `exactNeighbours`, for segments that keep no vectors to find it with. */
   truths?: readonly BatchResult[];
 }
-
-/**
- * Settings that cannot visit this many rows for each hit are skipped. Their recall is of no use,
- * and erratic, because a search that finds too few rows widens itself.
- */
-const LEAST_ROWS_PER_HIT = 8;
 
 /** Measures recall against effort, at several k. docs/recall.md explains the method. */
 export async function calibrate(
@@ -44,10 +39,7 @@ export async function calibrate(
     if (!truth) throw new RangeError(`there are no exact neighbours for k = ${k}`);
     const recallOf = recallMeter(depth, truth, needsVectors);
     const points = await climb({
-      ladder: ladder.filter(
-        ({ nprobe = cellCount }, rung) =>
-          (nprobe * rows) / cellCount >= LEAST_ROWS_PER_HIT * k || rung === ladder.length - 1,
-      ),
+      ladder: rungsWorthMeasuring(ladder, { k, rows, cellCount }),
       shortlist: hasRefiner
         ? { least: Math.ceil(1.5 * k) + 2, most: Math.min(rows, 16 * k + 4096) }
         : undefined,

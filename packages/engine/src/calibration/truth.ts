@@ -6,6 +6,16 @@ import { sliceRows } from "../row-batches.ts";
 
 export const CALIBRATION_QUERIES = 1000;
 
+/** With fewer, the margin for chance would be wider than the steps between useful targets. */
+const LEAST_QUERIES = 200;
+/** The distances that finding the true neighbours should take. */
+const EXACT_PAIRS = 2 ** 35;
+
+/** Each query costs an exact scan, so a huge collection has fewer, and a wider margin for chance. */
+export function calibrationQueriesFor(rows: number): number {
+  return Math.max(LEAST_QUERIES, Math.min(CALIBRATION_QUERIES, Math.floor(EXACT_PAIRS / rows)));
+}
+
 /** The k that are measured. A larger k averages over more neighbours, so it needs fewer queries. */
 const DEPTHS = [
   { k: 1, queries: CALIBRATION_QUERIES },
@@ -48,16 +58,15 @@ export async function exactNeighbours(
   return truths;
 }
 
-/** Joins what `exactNeighbours` found among two sets of rows. */
+/** Joins what `exactNeighbours` found among several sets of rows. */
 export function mergeNeighbours(
   runtime: Runtime,
   depths: readonly Depth[],
-  left: readonly BatchResult[],
-  right: readonly BatchResult[],
+  sets: readonly (readonly BatchResult[])[],
 ): Promise<BatchResult[]> {
   return Promise.all(
     depths.map(async ({ k, queries }, index) => {
-      const parts = [left[index], right[index]].flatMap((part) => (part ? [packHits(part)] : []));
+      const parts = sets.flatMap((truths) => truths[index] ?? []).map(packHits);
       return unpackHits(await runtime.mergeHits(parts, queries.count, k + 1));
     }),
   );

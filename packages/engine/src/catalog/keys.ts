@@ -61,6 +61,9 @@ export class BuildKeys {
   get folded(): string {
     return this.#scratch("folded");
   }
+  get reduced(): string {
+    return this.#scratch("reduced");
+  }
   get deduped(): string {
     return this.#scratch("deduped");
   }

@@ -25,9 +25,17 @@ export async function reading<T>(key: string, work: Promise<T>): Promise<T> {
   }
 }
 
-export async function loadModel({ store, runtime }: Environment, key: string): Promise<Model> {
+export function loadModel(environment: Environment, key: string): Promise<Model> {
+  return environment.models.of(key, () => readModel(environment, key));
+}
+
+/** From the store itself, even if the process has it. */
+export async function readModel(
+  { store, runtime }: Environment,
+  key: string,
+): Promise<{ model: Model; sizeBytes: number }> {
   const file = await reading(key, store.read(key));
-  return reading(key, Model.load(runtime, file));
+  return { model: await reading(key, Model.load(runtime, file)), sizeBytes: file.length };
 }
 
 export function loadModelOf(environment: Environment, { model }: Manifest): Promise<Model> {

@@ -4,7 +4,7 @@ import { decodeEntry, entryKey, logOf } from "../log/log-entry.ts";
 import { listEntries } from "../log/snapshot.ts";
 import { exists, noSuchCollection, readHead, type Version } from "./catalog.ts";
 import { objectsOf } from "./manifest.ts";
-import { loadModel, reading, readMask, verifySegment } from "./open-index.ts";
+import { reading, readMask, readModel, verifySegment } from "./open-index.ts";
 
 /** Checks every object of a collection, and goes on past the damaged ones. */
 export async function verifyCollection(
@@ -54,9 +54,9 @@ async function verifyObjects(
   };
 
   const entry = manifest.model;
-  const model = entry && (await check(entry.sizeBytes, () => loadModel(environment, entry.key)));
+  const loaded = entry && (await check(entry.sizeBytes, () => readModel(environment, entry.key)));
   for (const { key, sizeBytes, hidden } of manifest.segments) {
-    await check(sizeBytes, () => verifySegment(environment, key, signal, model));
+    await check(sizeBytes, () => verifySegment(environment, key, signal, loaded?.model));
     if (hidden) await check(hidden.sizeBytes, () => readMask(environment, hidden));
   }
   const sizes = new Map(entries.map(({ number, sizeBytes }) => [number, sizeBytes]));

@@ -4,7 +4,7 @@ import { type CollectionInfo, hasCode, newId, type RowBatch } from "@nearfield/c
 import { storeTuneQueries } from "../build/tune.ts";
 import { recallMeter } from "../calibration/recall.ts";
 import { commit, exists, readHead } from "../catalog/catalog.ts";
-import { keepsVectors } from "../catalog/manifest.ts";
+import { keepsVectors, liveRowsOf } from "../catalog/manifest.ts";
 import type { Snapshot } from "../log/snapshot.ts";
 import { traitsOf } from "../query/params.ts";
 import type { SearchPlan } from "../query/plan.ts";
@@ -35,7 +35,8 @@ const KEPT_CHECKS = 16;
 /** Enough queries to calibrate on. */
 const CHECKS_TO_FOLLOW = 8;
 const TOLERANCE = 0.01;
-const FIRST_COST_MS = 20;
+/** What a check is taken to cost until one has been timed: the larger of these. */
+const FIRST_COST = { leastMs: 20, msPerRow: 2e-5 };
 const PUBLISH_INTERVAL_MS = 5 * 60_000;
 
 export class RecallWatch {
@@ -104,7 +105,8 @@ export class RecallWatch {
     const calibration = `${manifest.model?.key} ${manifest.calibration?.id}`;
     let watched = this.#watched.get(name);
     if (watched?.calibration !== calibration) {
-      const { checking, costMs = FIRST_COST_MS } = watched ?? {};
+      const scanMs = FIRST_COST.msPerRow * liveRowsOf(manifest.segments);
+      const { checking, costMs = Math.max(FIRST_COST.leastMs, scanMs) } = watched ?? {};
       watched = {
         calibration,
         sampled: [],

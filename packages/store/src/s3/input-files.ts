@@ -17,6 +17,8 @@ export interface S3Object {
   /** Its URL. */
   readonly name: string;
   readonly sizeBytes: number;
+  /** Changes when the object does. */
+  readonly etag: string | undefined;
   /** Fewer than `length` bytes only at the end. The caller owns the result. */
   read(offset: number, length: number): Promise<Uint8Array>;
   close(): Promise<void>;
@@ -75,6 +77,7 @@ export async function openObject(url: string, options: S3Options = {}): Promise<
   return {
     name: url,
     sizeBytes,
+    etag,
     async read(offset, length) {
       checkRange(url, { offset, length });
       const range = { offset, length: Math.min(length, sizeBytes - offset) };

@@ -2,7 +2,7 @@ import { addAbortSignal, type Readable } from "node:stream";
 import { GetObjectCommand, type GetObjectOutput, HeadObjectCommand } from "@aws-sdk/client-s3";
 import { NearfieldError } from "@nearfield/common";
 import type { ByteRange } from "../object-store.ts";
-import { cutShort } from "../ranges.ts";
+import { checkFitsBuffer, cutShort } from "../ranges.ts";
 import type { Connection, Target } from "./connection.ts";
 import { nameOf, statusOf } from "./failures.ts";
 import type { Watch } from "./retries.ts";
@@ -101,6 +101,7 @@ function get(
       const reply = await client.send(command, watch);
       body = reply.Body as Readable;
       const { sizeBytes } = factsOf(reply);
+      if (!range) checkFitsBuffer(name, sizeBytes);
       // Ranges come from stored bytes, so check before allocating.
       if (range && range.offset + range.length > sizeBytes) throw cutShort(name, sizeBytes, range);
       if (range && range.length < sizeBytes && reply.ContentRange === undefined) {

@@ -9,6 +9,7 @@ import { Runtime } from "@nearfield/native";
 import { localFilesOf } from "@nearfield/store";
 import { type BuildBudget, DEFAULT_BUDGET } from "../../build/budget.ts";
 import { InProcessRunner } from "../../build/job-runner.ts";
+import { SharedModels } from "../../catalog/shared-models.ts";
 import { runRequest } from "../../jobs/run-request.ts";
 import { openEmbedded } from "../../open.ts";
 import { SeededRandom } from "../../random.ts";
@@ -227,7 +228,7 @@ class Run {
   #chore(process: Process, chore: "flush" | "tidy" | "tidy-idle"): Promise<void> {
     const { store } = process;
     const files = localFilesOf(store, { verify: async () => {} });
-    const environment = { store, files, runtime: this.#choreRuntime };
+    const environment = { store, files, runtime: this.#choreRuntime, models: new SharedModels() };
     const runner = new InProcessRunner(environment);
     const builder = { ...environment, runner, budget: this.#budget };
     return this.#workload.maintain(process, chore, () =>
