@@ -3,6 +3,8 @@
 
 import { stat } from "node:fs/promises";
 import { resolve } from "node:path";
+import { parseGeneratedInput } from "@nearfield/common";
+import { GENERATED_DIMENSION } from "@nearfield/native";
 import { openS3Object } from "@nearfield/store";
 import { mapInTurns } from "../promises.ts";
 import type { BuildBudget } from "./budget.ts";
@@ -37,6 +39,8 @@ async function stateOf(file: InputFile): Promise<{ sizeBytes: number; version?: 
       const { sizeBytes, etag } = await openS3Object(file.name);
       return { sizeBytes, version: etag };
     }
+    case "generated":
+      return { sizeBytes: parseGeneratedInput(file.name).rows * GENERATED_DIMENSION };
     case "upload":
       return { sizeBytes: file.sizeBytes };
   }
