@@ -53,7 +53,7 @@ function keep(loaded: Loaded, model: Model): Model {
   // The timer holds its argument, and so does a timer that has fired.
   const letGo = (_: Model): void => {
     loaded.linger = undefined;
-    setImmediate(inviteCollection, loaded.sizeBytes).unref();
+    setImmediate(inviteCollection, loaded.sizeBytes);
   };
   loaded.linger = setTimeout(letGo, LINGER_MS, model).unref();
   return model;
