@@ -113,6 +113,8 @@ export interface ImportOptions extends CollectionSettings, TaskOptions {
   vectorColumn?: string;
   /** How to read columns of delimited text. Default: as the collection has them, or as they look. */
   attributeTypes?: Record<string, AttributeType>;
+  /** Import only this many rows, from the start. It is an error if the files have fewer. */
+  rows?: number;
   /** Seeds sampling and training. Default 0. */
   seed?: number;
 }

@@ -32,6 +32,7 @@ export interface ImportSettings {
   idColumn?: string;
   vectorColumn?: string;
   attributeTypes?: Record<string, AttributeType>;
+  rows?: number;
   seed: number;
 }
 
@@ -40,13 +41,14 @@ export function checkImportSettings(
   collection: string,
   options: Omit<ImportOptions, "train">,
 ): ImportSettings {
-  const { idColumn, vectorColumn } = options;
+  const { idColumn, vectorColumn, rows } = options;
   return {
     collection: checkCollectionName(collection),
     settings: checkAskedSettings(options),
     idColumn: idColumn === undefined ? undefined : String(idColumn),
     vectorColumn: vectorColumn === undefined ? undefined : String(vectorColumn),
     attributeTypes: checkAttributeTypes(options.attributeTypes),
+    rows: rows === undefined ? undefined : checkInteger("rows", rows, 1, Number.MAX_SAFE_INTEGER),
     seed: checkInteger("seed", options.seed ?? 0, 0, Number.MAX_SAFE_INTEGER),
   };
 }

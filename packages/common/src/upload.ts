@@ -44,10 +44,24 @@ export function isLocalInput(name: string): boolean {
   return !isS3Input(name) && !isGeneratedInput(name);
 }
 
+/** Where the first rows of a TEXMEX or big-ann file end. Other formats have to be sent whole. */
+async function endOfRows(path: string, rows: number): Promise<number> {
+  const [, type, layout] = /\.(f|b|i|u8|i8)(vecs|bin)(\.crop_nb_\d+)?$/i.exec(path) ?? [];
+  if (!type) return Infinity;
+  const file = await open(path);
+  const { buffer } = await file.read(Buffer.alloc(8), 0, 8, 0).finally(() => file.close());
+  const valueBytes = /^[fi]$/i.test(type) ? 4 : 1;
+  return layout?.toLowerCase() === "vecs"
+    ? rows * (4 + buffer.readUInt32LE(0) * valueBytes)
+    : 8 + rows * buffer.readUInt32LE(4) * valueBytes;
+}
+
+/** With `rows`, what lies beyond that many may be left out. */
 export async function uploadFile(
   path: string,
   send: SendPart,
   { signal, onProgress }: TaskOptions,
+  rows?: number,
 ): Promise<Upload> {
   const unreadable = (cause: NodeJS.ErrnoException): never => {
     if (cause.code === "ENOENT") throw new NearfieldError("not_found", `${path}: no such file`);
@@ -57,17 +71,19 @@ export async function uploadFile(
   if (!stats.isFile()) {
     throw new NearfieldError("invalid_argument", `${path} is a folder or a pipe; name a file`);
   }
-  const upload = { id: newId("upload"), name: path, sizeBytes: stats.size };
+  const neededBytes = rows === undefined ? Infinity : await endOfRows(path, rows).catch(unreadable);
+  const sizeBytes = Math.min(stats.size, neededBytes);
+  const upload = { id: newId("upload"), name: path, sizeBytes };
   const file = await open(path).catch(unreadable);
   let [next, sentBytes] = [0, 0];
   const failures: unknown[] = [];
 
   const sendParts = async (): Promise<void> => {
-    while (next * UPLOAD_PART_BYTES < stats.size && failures.length === 0) {
+    while (next * UPLOAD_PART_BYTES < sizeBytes && failures.length === 0) {
       throwIfCancelled(signal);
       const index = next++;
       const offset = index * UPLOAD_PART_BYTES;
-      const bytes = Buffer.allocUnsafe(Math.min(UPLOAD_PART_BYTES, stats.size - offset));
+      const bytes = Buffer.allocUnsafe(Math.min(UPLOAD_PART_BYTES, sizeBytes - offset));
       const { bytesRead } = await file.read(bytes, 0, bytes.length, offset).catch(unreadable);
       if (bytesRead < bytes.length) {
         const message = `${path} shrank while it was read; wait until it is fully written`;
@@ -75,7 +91,7 @@ export async function uploadFile(
       }
       await send(upload.id, index, bytes);
       sentBytes += bytes.length;
-      onProgress?.({ step: "upload", done: sentBytes, total: stats.size, unit: "bytes" });
+      onProgress?.({ step: "upload", done: sentBytes, total: sizeBytes, unit: "bytes" });
     }
   };
   await Promise.all(

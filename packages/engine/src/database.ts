@@ -127,8 +127,8 @@ export class EngineDatabase implements Database {
         name,
         toFileNames(files, options),
         options,
-        async (file) =>
-          toSharedFiles(isLocalInput(file) ? await uploadFile(file, send, options) : file),
+        async (file, rows) =>
+          toSharedFiles(isLocalInput(file) ? await uploadFile(file, send, options, rows) : file),
       );
       return this.jobs.submit(newId("job"), { kind: "import", ...request });
     });

@@ -2,6 +2,7 @@ export { describeMachine } from "@nearfield/native";
 export { openVectors } from "./build/input-file.ts";
 // For the services, which put the engine together in other ways.
 export { InProcessRunner, type JobRunner, type Step, Suspended } from "./build/job-runner.ts";
+export { type NeighbourProgress, streamNeighbours } from "./build/stream-neighbours.ts";
 export { runTask, type Task } from "./build/tasks.ts";
 export {
   exists,

@@ -6,7 +6,21 @@ import {
   type RowBatch,
   VECTOR_ARRAYS,
 } from "@nearfield/common";
-import { toFloat32 } from "@nearfield/formats";
+import { toFloat32, type VectorFile } from "@nearfield/formats";
+
+/** A file's first `rows` rows. It is read no further than the batch that holds the last of them. */
+export async function* firstBatches(
+  file: Pick<VectorFile, "batches">,
+  batchRows: number,
+  rows = Infinity,
+): AsyncGenerator<RowBatch> {
+  let left = rows;
+  for await (const batch of file.batches(Math.min(batchRows, rows))) {
+    yield batch.count > left ? sliceRows(batch, 0, left) : batch;
+    left -= batch.count;
+    if (left <= 0) return;
+  }
+}
 
 /** Shares the batch's memory. */
 export function sliceRows(batch: RowBatch, start: number, end: number): RowBatch {

@@ -1,5 +1,6 @@
 import { extname } from "node:path";
 import { fitsBigAnn } from "./binary/big-ann.ts";
+import type { MatrixRole } from "./binary/matrix.ts";
 import type { NumberType } from "./binary/number-type.ts";
 import { badFile, FETCH_AGAIN, quote } from "./errors.ts";
 import { gzipInput } from "./io/gzip-input.ts";
@@ -71,6 +72,8 @@ const SIGNATURES: readonly Signature[] = [
 
 const HEAD_BYTES = 512;
 const GZIP_EXTENSION = /\.gz$/i;
+/** What big-ann-benchmarks adds to the name of a file's first rows. */
+const CROP_SUFFIX = /\.crop_nb_\d+$/;
 
 async function readHead(input: Input): Promise<Buffer> {
   return bufferOf(await input.read(0, HEAD_BYTES));
@@ -83,7 +86,7 @@ function signatureOf(head: Buffer): Signature | undefined {
 
 /** The content of `file`: itself, unless it is named .gz. */
 export async function decompress(file: Input): Promise<Input> {
-  if (!GZIP_EXTENSION.test(file.name)) return file;
+  if (!GZIP_EXTENSION.test(file.name.replace(CROP_SUFFIX, ""))) return file;
   if (signatureOf(await readHead(file)) === GZIP) return gzipInput(file);
   throw badFile(
     file.name,
@@ -93,9 +96,14 @@ export async function decompress(file: Input): Promise<Input> {
 }
 
 /** The extension gives the format, and the first bytes must agree. With an unknown extension they decide alone. */
-export async function detectFormat(input: Input): Promise<Format> {
-  const extension = extname(input.name.replace(GZIP_EXTENSION, "")).toLowerCase();
+export async function detectFormat(input: Input, role?: MatrixRole): Promise<Format> {
+  const plainName = input.name.replace(CROP_SUFFIX, "").replace(GZIP_EXTENSION, "");
+  const extension = extname(plainName).toLowerCase();
   const head = await readHead(input);
+  // big-ann publishes ground truth under names such as bigann-10M. An id and a distance take 8 bytes.
+  if (role === "neighbours" && !FORMATS.has(extension) && input.sizeBytes !== undefined) {
+    if (fitsBigAnn(head, input.sizeBytes, "int64")) return { kind: "big-ann", type: "int32" };
+  }
   const signature = signatureOf(head);
   const format = FORMATS.get(extension) ?? formatOfContent(head, signature);
   const refuse = (problem: string) => badFile(input.name, problem, "byte 0");

@@ -37,22 +37,23 @@ export function openVectorFile(
     if (options.vectorColumn !== undefined && format.kind !== "hdf5") {
       throw badFile(source.name, "this format holds only vectors; leave out --vector-column");
     }
-    return matrixFile(await openMatrix(detected, options.role ?? "base", options.vectorColumn));
+    return matrixFile(await openMatrix(detected, options.role ?? "base", options));
   });
 }
 
 export function openNeighbourMatrix(file: string | ByteSource): Promise<Matrix> {
-  return withFormat(file, (detected) => openMatrix(detected, "neighbours"));
+  return withFormat(file, (detected) => openMatrix(detected, "neighbours"), "neighbours");
 }
 
 async function withFormat<T>(
   file: string | ByteSource,
   open: (detected: Detected) => Promise<T>,
+  role?: MatrixRole,
 ): Promise<T> {
   const source = typeof file === "string" ? await openLocalFile(file) : file;
   const input = await closeOnError(source, () => decompress(plainInput(source)));
   return closeOnError(input, async () =>
-    open({ source, input, format: await detectFormat(input) }),
+    open({ source, input, format: await detectFormat(input, role) }),
   );
 }
 
@@ -74,13 +75,13 @@ async function openTable({ source, input, format }: Detected): Promise<Table | u
 async function openMatrix(
   { source, input, format }: Detected,
   role: MatrixRole,
-  dataSet?: string,
+  { vectorColumn: dataSet, rowsNeeded }: ReadOptions = {},
 ): Promise<Matrix> {
   switch (format.kind) {
     case "vecs":
-      return openVecs(input, format.type, role);
+      return openVecs(input, format.type, role, rowsNeeded);
     case "big-ann":
-      return openBigAnn(input, format.type, role);
+      return openBigAnn(input, format.type, role, rowsNeeded);
     case "npy":
       return openNpy(input);
     case "hdf5":

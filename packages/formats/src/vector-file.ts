@@ -16,6 +16,11 @@ export interface ReadOptions {
    * of their own, which must agree. Names that the file lacks are passed over.
    */
   attributeTypes?: Readonly<Record<string, AttributeType>>;
+  /**
+   * A TEXMEX or big-ann file may be cut short anywhere after this many rows, as a partial download is.
+   * Its `rowCount` is then that of its whole rows.
+   */
+  rowsNeeded?: number;
 }
 
 /** An open file of vectors. Every error names the file and the place in it. */

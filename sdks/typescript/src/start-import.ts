@@ -24,15 +24,21 @@ export async function startImport(
   const { transport } = session;
   const { signal, train } = options;
   const names = toFileNames(files, options);
-  const { settings, seed, attributeTypes = {}, ...plain } = checkImportSettings(name, options);
+  const {
+    settings,
+    rows,
+    seed,
+    attributeTypes = {},
+    ...plain
+  } = checkImportSettings(name, options);
   const send: SendPart = async (uploadId, index, data) => {
     await transport.unary(API.uploadPart, { uploadId, index, data }, { signal });
   };
-  const handOver = async (file: string): Promise<v1.InputFile> =>
-    toWireInput(isLocalInput(file) ? await uploadFile(file, send, options) : file);
+  const handOver = async (file: string, firstRows?: number): Promise<v1.InputFile> =>
+    toWireInput(isLocalInput(file) ? await uploadFile(file, send, options, firstRows) : file);
 
   const inputs: v1.InputFile[] = [];
-  for (const file of names) inputs.push(await handOver(file));
+  for (const file of names) inputs.push(await handOver(file, rows));
   const request: v1.StartImportRequest = {
     ...plain,
     files: inputs,
@@ -41,6 +47,7 @@ export async function startImport(
     attributeTypes: new Map(
       Object.entries(attributeTypes).map(([column, type]) => [column, WIRE_ATTRIBUTE_TYPES[type]]),
     ),
+    rows: rows === undefined ? undefined : BigInt(rows),
     seed: BigInt(seed),
     jobId: newId("job"),
   };

@@ -39,8 +39,10 @@ export async function readImport(
 
   // The first file with a dimension decides the settings, and so how the others' ids are read.
   const outlines: FileOutline[] = [];
-  while (outlines.length < files.length) {
-    const next = files.slice(outlines.length, settings ? undefined : outlines.length + 1);
+  let rowsNeeded = request.rows;
+  while (outlines.length < files.length && rowsNeeded !== 0) {
+    const isAlone = !settings || rowsNeeded !== undefined;
+    const next = files.slice(outlines.length, isAlone ? outlines.length + 1 : undefined);
     const attributeTypes = {
       ...Object.fromEntries(
         schema.map(({ name, type }) => [name, type === "integer" ? "float" : type]),
@@ -52,9 +54,11 @@ export async function readImport(
       vectorColumn,
       attributeTypes,
       idType: settings?.idType ?? asked.idType,
+      rowsNeeded,
     };
     for (const outline of await read(next, { options, dimension: settings?.dimension })) {
       outlines.push(outline);
+      if (rowsNeeded !== undefined) rowsNeeded -= countRows(outline.ranges);
       schema = extendBySchema(schema, outline.schema, outline.name);
       const { dimension, metric, idType } = outline;
       if (dimension === 0) continue;
@@ -80,6 +84,11 @@ export async function readImport(
     checkDimension(file, settings, head.manifest ? `collection "${head.name}"` : first.name);
     checkIds(file, first, settings);
     warnings.push(...warningsAbout(file, settings));
+  }
+  if (request.rows && rowsNeeded) {
+    throw invalid(
+      `the input has ${request.rows - rowsNeeded} rows, but the first ${request.rows} were asked for; lower --rows, or leave it out`,
+    );
   }
   return {
     settings,

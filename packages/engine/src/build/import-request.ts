@@ -23,6 +23,7 @@ export const importSettingsSchema = z.object({
   idColumn: z.optional(z.string()),
   vectorColumn: z.optional(z.string()),
   attributeTypes: z.optional(z.record(z.string(), z.enum(ATTRIBUTE_TYPES))),
+  rows: z.optional(z.int()),
   seed: z.int(),
 });
 
@@ -38,12 +39,13 @@ export async function toImportRequest<Input, File>(
   collection: string,
   inputs: readonly Input[],
   options: ImportChoices<Input>,
-  toFiles: (input: Input) => Promise<File[]>,
+  toFiles: (input: Input, rows?: number) => Promise<File[]>,
 ): Promise<ImportRequest<File>> {
   const settings = checkImportSettings(collection, options);
   if (inputs.length === 0) throw invalid("an import needs the path of at least one file");
   const request: ImportRequest<File> = { ...settings, files: [], trainingFiles: [] };
-  for (const input of inputs) request.files = request.files.concat(await toFiles(input));
+  for (const input of inputs)
+    request.files = request.files.concat(await toFiles(input, settings.rows));
   if (options.train) request.trainingFiles = await toFiles(options.train);
   return request;
 }

@@ -9,7 +9,7 @@ import { readRows } from "./scratch-format.ts";
 /** The rows of one map task. Plain data, so that it can be sent to any worker. */
 export interface InputRange {
   source:
-    | { kind: "file"; file: InputFile; vectorColumn?: string }
+    | { kind: "file"; file: InputFile; vectorColumn?: string; rowsNeeded?: number }
     | { kind: "staged"; key: string }
     /** Rows that the collection already has, which a new model encodes again. */
     | { kind: "stored"; modelKey: string; segment: SegmentLocation };
@@ -94,7 +94,8 @@ async function openRange(
       close: () => segments.close(),
     };
   }
-  const file = await openInput(environment, source.file, { vectorColumn: source.vectorColumn });
+  const { vectorColumn, rowsNeeded } = source;
+  const file = await openInput(environment, source.file, { vectorColumn, rowsNeeded });
   const { readRows: readFileRows, rowCount = 0 } = file;
   if (!readFileRows || rowCount < start + rows) {
     await file.close();

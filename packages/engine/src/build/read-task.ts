@@ -11,7 +11,7 @@ import {
 import type { ReadOptions, VectorFile } from "@nearfield/formats";
 import type { ObjectStore } from "@nearfield/store";
 import type { TaskContext } from "../environment.ts";
-import { joinRows } from "../row-batches.ts";
+import { firstBatches, joinRows } from "../row-batches.ts";
 import { rowsPerRange } from "./budget.ts";
 import { type InputFile, openInput } from "./input-file.ts";
 import { type InputRange, splitRange } from "./input-range.ts";
@@ -25,6 +25,7 @@ export interface ReadTask {
   kind: "read";
   output: string;
   file: InputFile;
+  /** No more rows than its `rowsNeeded` are taken. */
   options: ReadOptions;
   /** Tried if the file cannot be opened with `options`. */
   fallbackOptions?: ReadOptions;
@@ -87,16 +88,17 @@ async function openWithEither(
 async function contentsOf(
   task: ReadTask,
   file: VectorFile,
-  { vectorColumn }: ReadOptions,
+  { vectorColumn, rowsNeeded }: ReadOptions,
   { store, signal, onProgress }: TaskContext,
 ): Promise<Pick<FileOutline, "ranges" | "schema">> {
   const { name, dimension } = file;
   const rowBytes = dimension * VECTOR_ARRAYS[file.elementType].BYTES_PER_ELEMENT;
   const step = rowsPerRange(task.rangeBytes, rowBytes);
   if (file.readRows && file.rowCount !== undefined) {
-    const source = { kind: "file", file: task.file, vectorColumn } as const;
+    const source = { kind: "file", file: task.file, vectorColumn, rowsNeeded } as const;
+    const rows = Math.min(file.rowCount, rowsNeeded ?? Infinity);
     return {
-      ranges: splitRange({ source, name, start: 0, rows: file.rowCount, rowBytes }, step),
+      ranges: splitRange({ source, name, start: 0, rows, rowBytes }, step),
       schema: [],
     };
   }
@@ -112,12 +114,13 @@ async function contentsOf(
     [waiting, start] = [[], done];
   };
   // Small batches, because parsing is slow, and progress and cancellation wait for each.
-  for await (const batch of file.batches(Math.ceil(step / 16))) {
+  for await (const batch of firstBatches(file, Math.ceil(step / 16), rowsNeeded)) {
     throwIfCancelled(signal);
     schema = extendSchema(schema, batch.attributes, (row) => `${name}: row ${done + row}`);
     waiting.push(batch);
     done += batch.count;
-    const total = file.rowCount ?? Math.round(done / Math.max(file.fractionRead(), 1e-6));
+    const total =
+      rowsNeeded ?? file.rowCount ?? Math.round(done / Math.max(file.fractionRead(), 1e-6));
     onProgress?.({ step: "read", done, total, unit: "rows" });
     if (done - start >= step) await stage();
   }

@@ -38,6 +38,7 @@ export async function openBigAnn(
   input: Input,
   type: NumberType,
   role: MatrixRole,
+  rowsNeeded = Infinity,
 ): Promise<Matrix> {
   const probe = await input.read(0, PROBE_BYTES);
   if (probe.length < HEADER_BYTES) {
@@ -54,12 +55,17 @@ export async function openBigAnn(
   }
 
   const values = rowCount * dimension;
+  const rowBytes = dimension * sizeOf(type);
+  const wholeRows = Math.floor(((input.sizeBytes ?? Infinity) - HEADER_BYTES) / rowBytes);
+  const isCutShort = rowsNeeded <= wholeRows && wholeRows < rowCount;
+  const partRowBytes = ((input.sizeBytes ?? 0) - HEADER_BYTES) % rowBytes;
+  const distanceBytes = role === "neighbours" ? values * sizeOf("float32") : 0;
   const matrix = await openDenseMatrix(input, {
     headerBytes: HEADER_BYTES,
     type,
-    rowCount,
+    rowCount: isCutShort ? wholeRows : rowCount,
     dimension,
-    optionalTrailerBytes: role === "neighbours" ? values * sizeOf("float32") : 0,
+    optionalTrailerBytes: isCutShort ? partRowBytes : distanceBytes,
     explainSize: (sizeBytes) => ADVICE_BY_VALUE_BYTES.get((sizeBytes - HEADER_BYTES) / values),
   });
   if (role !== "neighbours") checkWordType(input.name, probe.subarray(HEADER_BYTES), type, "bin");

@@ -11,7 +11,12 @@ import { checkWordType, PROBE_BYTES } from "./word-check.ts";
 const PREFIX_BYTES = 4;
 const PROBE_ROWS = 4;
 
-export async function openVecs(input: Input, type: NumberType, role: MatrixRole): Promise<Matrix> {
+export async function openVecs(
+  input: Input,
+  type: NumberType,
+  role: MatrixRole,
+  rowsNeeded = Infinity,
+): Promise<Matrix> {
   const { name, sizeBytes } = input;
   const prefix = await input.read(0, PREFIX_BYTES);
   if (prefix.length === 0) return emptyMatrix(input, type);
@@ -35,14 +40,14 @@ export async function openVecs(input: Input, type: NumberType, role: MatrixRole)
     dimension,
   );
   if (role !== "neighbours") checkWordType(name, probeValues, type, "vecs");
-  if (sizeBytes !== undefined && sizeBytes % rowBytes !== 0)
+  if (sizeBytes !== undefined && sizeBytes % rowBytes !== 0 && sizeBytes < rowsNeeded * rowBytes)
     throw truncated(name, sizeBytes, rowBytes);
 
   return {
     name,
     type,
     dimension,
-    rowCount: sizeBytes === undefined ? undefined : sizeBytes / rowBytes,
+    rowCount: sizeBytes === undefined ? undefined : Math.floor(sizeBytes / rowBytes),
     seekable: sizeBytes !== undefined,
     async read(start, count) {
       const bytes = await input.read(start * rowBytes, count * rowBytes);

@@ -116,6 +116,7 @@ export function readImport(request: v1.StartImportRequest) {
   };
   const train = request.train && readInput(request.train);
   const seed = Number(request.seed);
+  const rows = request.rows === undefined ? undefined : Number(request.rows);
   const types = Array.from(request.attributeTypes, ([name, type]) => {
     checkTexts({ "an attribute's name": name });
     return [name, knownName(WIRE_ATTRIBUTE_TYPES, type, "attribute type")] as const;
@@ -123,6 +124,14 @@ export function readImport(request: v1.StartImportRequest) {
   const attributeTypes = types.length > 0 ? Object.fromEntries(types) : undefined;
   return {
     inputs: request.files.map(readInput),
-    options: { ...fromWireSettings(settings), idColumn, vectorColumn, attributeTypes, train, seed },
+    options: {
+      ...fromWireSettings(settings),
+      idColumn,
+      vectorColumn,
+      attributeTypes,
+      train,
+      rows,
+      seed,
+    },
   };
 }

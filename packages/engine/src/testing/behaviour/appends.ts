@@ -39,6 +39,23 @@ export function testAppends(factory: DatabaseFactory): void {
     await new Reference(numbered(rows)).expectHeldBy(collection);
   });
 
+  test("rows takes the first rows of the files, even from a partial download", async () => {
+    const space = await Workspace.create(factory);
+    const header = Buffer.from(Uint32Array.of(1e9, 2).buffer);
+    const partial = await space.write("u8bin", Buffer.concat([header, Buffer.of(3, 3, 4, 4, 5)]));
+    const files = [await space.write("csv", "1.0,1.0\n2.0,2.0\n"), partial];
+    for (const rows of [1, 3, 4]) {
+      const { info } = await space.db.import(`first-${rows}`, files, { rows });
+      const hits = await (await space.db.collection(info.name)).search([0, 0]);
+      expect(hits.map(({ distance }) => distance)).toEqual([2, 8, 18, 32].slice(0, rows));
+    }
+    const refusal = (input: string[], rows?: number) =>
+      failure(space.db.import(NAME, input, { rows }), "invalid_argument");
+    expect(await refusal(files, 5)).toContain("the data ends at byte 13");
+    expect(await refusal([partial])).toContain("the data ends at byte 13");
+    expect(await refusal(files.slice(0, 1), 3)).toContain("has 2 rows, but the first 3");
+  });
+
   test("many imports at once all land, and no two rows get one number", async () => {
     const space = await Workspace.create(factory);
     const values = Array.from({ length: 12 }, (_, value) => value);

@@ -343,6 +343,8 @@ export interface StartImportRequest {
     | undefined;
   /** How to read columns of delimited text, by name. Default: as the collection has them, or as they look. */
   attributeTypes: Map<string, AttributeType>;
+  /** Import only this many rows, from the start. The files must have them. */
+  rows?: bigint | undefined;
 }
 
 export interface StartImportRequest_AttributeTypesEntry {
@@ -2222,6 +2224,7 @@ function createBaseStartImportRequest(): StartImportRequest {
     seed: 0n,
     jobId: undefined,
     attributeTypes: new Map(),
+    rows: undefined,
   };
 }
 
@@ -2257,6 +2260,12 @@ export const StartImportRequest: MessageFns<StartImportRequest> = {
     message.attributeTypes.forEach((value, key) => {
       StartImportRequest_AttributeTypesEntry.encode({ key: key as any, value }, writer.uint32(74).fork()).join();
     });
+    if (message.rows !== undefined) {
+      if (BigInt.asUintN(64, message.rows) !== message.rows) {
+        throw new globalThis.Error("value provided for field message.rows of type uint64 too large");
+      }
+      writer.uint32(80).uint64(message.rows);
+    }
     return writer;
   },
 
@@ -2346,6 +2355,14 @@ export const StartImportRequest: MessageFns<StartImportRequest> = {
             if (entry9.value !== undefined) {
               message.attributeTypes.set(entry9.key, entry9.value);
             }
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.rows = reader.uint64() as bigint;
             continue;
           }
         }
