@@ -42,10 +42,18 @@ export function globalOptions(command: Command): GlobalOptions {
     server: flags.server ?? server,
     cacheDir: flags.cacheDir ?? fromVariable("NEARFIELD_CACHE_DIR", String),
     cacheBytes: flags.cacheBytes ?? fromVariable("NEARFIELD_CACHE_BYTES", parseSize),
-    store: flags.store ?? fromVariable("NEARFIELD_STORE", String) ?? DEFAULT_STORE,
+    store: namedStore(command) ?? DEFAULT_STORE,
     threads: flags.threads ?? fromVariable("NEARFIELD_THREADS", parseThreads),
     json: flags.json ?? fromVariable("NEARFIELD_JSON", parseSwitch) ?? false,
   };
+}
+
+/** The store that the user asked for, if any. */
+export function namedStore(command: Command): string | undefined {
+  return (
+    command.optsWithGlobals<Partial<GlobalOptions>>().store ??
+    fromVariable("NEARFIELD_STORE", String)
+  );
 }
 
 function fromVariable<T>(name: string, parse: (text: string) => T): T | undefined {

@@ -2,7 +2,7 @@ import { mkdir, readdir, readFile } from "node:fs/promises";
 import { File, ready } from "h5wasm/node";
 import { afterEach, beforeEach, expect, test } from "vitest";
 import { Sandbox } from "../testing/sandbox.ts";
-import { fvecs } from "../testing/vectors.ts";
+import { fvecs, ivecs } from "../testing/vectors.ts";
 import type { BenchReport } from "./run.ts";
 
 /** Row i is (i, 1), so that the neighbours of a query can be told by eye. */
@@ -25,8 +25,6 @@ const BENCH = "bench -k 2 --base base.fvecs --queries queries.fvecs";
 let sandbox: Sandbox;
 let options: { env: NodeJS.ProcessEnv };
 
-const ivecs = (rows: number[][]) =>
-  new Uint8Array(Int32Array.from(rows.flatMap((row) => [row.length, ...row])).buffer);
 const written = (name: string) => readFile(sandbox.path("nearfield-bench", name), "utf8");
 const recalls = (report: BenchReport) => report.measurements.map(({ recall }) => recall);
 
@@ -59,6 +57,12 @@ test("a sweep prints a table, and writes JSON and a plot", async () => {
 
 test("without ground truth, exact search is the judge", async () => {
   expect(recalls(await reportOf(BENCH))).toEqual([1]);
+});
+
+test("a generated set is called generated", async () => {
+  const table = await sandbox.ok("bench --dataset generated-1m --rows 200 --recall 0.9", options);
+  expect(table).toContain("first 200 rows (generated data): 200 × 128, l2, 1,000 queries");
+  expect(await written("bench-r100.svg")).toContain("(generated data)");
 });
 
 test("a codes-only index is judged against the original vectors", async () => {

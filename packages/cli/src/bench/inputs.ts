@@ -1,33 +1,35 @@
-import { hasCode, type Metric, NearfieldError } from "@nearfield/common";
-import { openVectorFile, readNeighbours, readVectors, toFloat32 } from "@nearfield/formats";
+import { hasCode, invalid, type Metric } from "@nearfield/common";
+import { openVectors } from "@nearfield/engine";
+import { readNeighbours, readWhole, toFloat32 } from "@nearfield/formats";
+import { type Base, describeBase } from "./base.ts";
+import { openBytes } from "./datasets/data-folder.ts";
 import type { Queries } from "./queries.ts";
 import type { TruthFile } from "./truth.ts";
 
 const HDF5_NAME = /\.(hdf5|h5)$/i;
 
-export interface InputFlags {
+export interface InputNames {
   base: string;
+  rows?: number;
   queries?: string;
   truth?: string;
+  train?: string;
   metric?: Metric;
   k: number;
 }
 
 export interface Inputs {
-  base: string;
+  base: Base;
+  train?: Base;
   metric: Metric;
   queries: Queries;
   truthFile?: TruthFile;
 }
 
-export async function readQueries(path: string): Promise<Queries> {
-  const { count, dimension, vectors } = await readVectors(path, { role: "queries" });
-  if (count === 0) {
-    throw new NearfieldError(
-      "invalid_argument",
-      `${path} has no queries; give a file with at least one`,
-    );
-  }
+export async function readQueries(name: string): Promise<Queries> {
+  const file = await openVectors(name, { role: "queries", attributes: false });
+  const { count, dimension, vectors } = await readWhole(file);
+  if (count === 0) throw invalid(`${name} has no queries; give a file with at least one`);
   return {
     count,
     dimension,
@@ -36,7 +38,7 @@ export async function readQueries(path: string): Promise<Queries> {
 }
 
 async function readTruth(path: string): Promise<TruthFile> {
-  return { path, ...(await readNeighbours(path)) };
+  return { path, ...(await readNeighbours(await openBytes(path))) };
 }
 
 /** The neighbours inside an ann-benchmarks file. Exact search stands in for any that cannot serve. */
@@ -51,34 +53,27 @@ async function readOwnTruth(base: string, k: number): Promise<TruthFile | undefi
 }
 
 /** Reads all but the base's rows, so that most mistakes show before the import. */
-export async function readInputs(flags: InputFlags): Promise<Inputs> {
-  const { base, k } = flags;
-  if (flags.queries === undefined && !HDF5_NAME.test(base)) {
-    const message = `${base} is not an ann-benchmarks HDF5 file, so it holds no queries; give --queries`;
-    throw new NearfieldError("invalid_argument", message);
-  }
-  const file = await openVectorFile(base, { attributes: false });
-  await file.close();
-  if (file.rowCount === 0 || file.dimension === 0) {
-    throw new NearfieldError(
-      "invalid_argument",
-      `${base} has no rows; give a base with at least one`,
+export async function readInputs(names: InputNames): Promise<Inputs> {
+  if (names.queries === undefined && !HDF5_NAME.test(names.base)) {
+    throw invalid(
+      `${names.base} is not an ann-benchmarks HDF5 file, so it holds no queries; give --queries`,
     );
   }
-
-  const queriesPath = flags.queries ?? base;
-  const queries = await readQueries(queriesPath);
-  if (queries.dimension !== file.dimension) {
-    const problem = `${queriesPath} has dimension ${queries.dimension}, but ${base} has ${file.dimension}`;
-    throw new NearfieldError(
-      "invalid_argument",
-      `${problem}; give queries of the same kind as the base`,
-    );
+  const base = await describeBase(names.base, names.rows);
+  const train = names.train === undefined ? undefined : await describeBase(names.train);
+  const queriesName = names.queries ?? base.name;
+  const queries = await readQueries(queriesName);
+  if (queries.dimension !== base.dimension) {
+    const problem = `${queriesName} has dimension ${queries.dimension}, but ${base.name} has ${base.dimension}`;
+    throw invalid(`${problem}; give queries of the same kind as the base`);
   }
 
-  const ownMetric = file.metric ?? "l2";
-  const inputs = { base, metric: flags.metric ?? ownMetric, queries };
-  if (flags.truth !== undefined) return { ...inputs, truthFile: await readTruth(flags.truth) };
-  const ownTruthApplies = flags.queries === undefined && inputs.metric === ownMetric;
-  return ownTruthApplies ? { ...inputs, truthFile: await readOwnTruth(base, k) } : inputs;
+  const ownMetric = base.metric ?? "l2";
+  const inputs = { base, train, metric: names.metric ?? ownMetric, queries };
+  if (names.truth !== undefined) return { ...inputs, truthFile: await readTruth(names.truth) };
+  const ownTruthApplies =
+    names.queries === undefined && names.rows === undefined && inputs.metric === ownMetric;
+  return ownTruthApplies
+    ? { ...inputs, truthFile: await readOwnTruth(base.name, names.k) }
+    : inputs;
 }

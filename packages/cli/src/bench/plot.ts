@@ -9,8 +9,12 @@ export interface Plot {
   title: string;
   subtitle: string;
   k: number;
-  /** At least one point in all. */
-  series: readonly { name: string; points: readonly Point[] }[];
+  /** Default: k-recall@k. */
+  recallName?: string;
+  /** At least one point in all. A published series is drawn dashed and hollow. */
+  series: readonly { name: string; points: readonly Point[]; isPublished?: boolean }[];
+  /** Lines of small print, below the legend. */
+  notes?: readonly string[];
 }
 
 const WIDTH = 760;
@@ -49,20 +53,22 @@ export function frontier<P extends Point>(points: readonly P[]): P[] {
 }
 
 /** An SVG image of throughput against recall: a dot for each point, and a line along each frontier. */
-export function renderPlot({ title, subtitle, k, series }: Plot): string {
+export function renderPlot(plot: Plot): string {
+  const { title, subtitle, k, series, recallName = `${k}-recall@${k}`, notes = [] } = plot;
   const { left, right, top, bottom } = FRAME;
   const all = series.flatMap(({ points }) => points);
   const recalls = recallAxis(all.map((point) => point.recall));
   const rates = throughputAxis(all.map((point) => point.queriesPerSecond));
   const x = (recall: number) => left + recalls.fraction(recall) * (right - left);
   const y = (rate: number) => bottom - rates.fraction(rate) * (bottom - top);
-  const height = LEGEND.top + series.length * LEGEND.rowHeight;
+  const legendY = (row: number) => LEGEND.top + row * LEGEND.rowHeight;
+  const height = legendY(series.length + notes.length);
 
   const shapes = [
     element("rect", { width: WIDTH, height, fill: "white" }),
     text(title, { x: left, y: 30, "font-size": 17, "font-weight": "bold" }),
     text(subtitle, { x: left, y: 52, fill: "#555" }),
-    text(`${k}-recall@${k}`, { x: (left + right) / 2, y: bottom + 42, "text-anchor": "middle" }),
+    text(recallName, { x: (left + right) / 2, y: bottom + 42, "text-anchor": "middle" }),
     text("queries per second", {
       transform: `translate(20 ${(top + bottom) / 2}) rotate(-90)`,
       "text-anchor": "middle",
@@ -75,26 +81,30 @@ export function renderPlot({ title, subtitle, k, series }: Plot): string {
       element("line", { x1: left, x2: right, y1: y(tick), y2: y(tick), stroke: "#ddd" }),
       text(tick.toLocaleString("en-US"), { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }),
     ]),
-    ...series.flatMap(({ name, points }, position) => {
+    ...series.flatMap(({ name, points, isPublished }, position) => {
       const fill = COLOURS[position % COLOURS.length] ?? "black";
       const line = frontier(points).map(
         (point) => `${x(point.recall).toFixed(1)},${y(point.queriesPerSecond).toFixed(1)}`,
       );
-      const legendY = LEGEND.top + position * LEGEND.rowHeight;
+      const mark = { fill: isPublished ? "white" : fill, stroke: fill };
       return [
         element("polyline", {
           points: line.join(" "),
           fill: "none",
           stroke: fill,
           "stroke-width": 2,
+          "stroke-dasharray": isPublished ? "5 4" : "none",
         }),
         ...points.map((point) =>
-          element("circle", { cx: x(point.recall), cy: y(point.queriesPerSecond), r: 4, fill }),
+          element("circle", { cx: x(point.recall), cy: y(point.queriesPerSecond), r: 4, ...mark }),
         ),
-        element("rect", { x: left, y: legendY - 10, width: 12, height: 12, fill }),
-        text(name, { x: left + 20, y: legendY }),
+        element("rect", { x: left, y: legendY(position) - 10, width: 12, height: 12, ...mark }),
+        text(name, { x: left + 20, y: legendY(position) }),
       ];
     }),
+    ...notes.map((note, row) =>
+      text(note, { x: left, y: legendY(series.length + row), fill: "#555", "font-size": 10 }),
+    ),
   ];
   const canvas = {
     xmlns: "http://www.w3.org/2000/svg",

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { measureRecall, type Truth } from "./recall.ts";
+import { measureNearestRecall, measureRecall, type Truth } from "./recall.ts";
 
 const ids = (...values: number[]) => BigUint64Array.from(values, BigInt);
 const oneAnswer = (...values: number[]) => ({
@@ -28,6 +28,13 @@ test("a tie does not run on into the neighbours of the next query", () => {
 test("tied neighbours cannot make up for a nearer one that was missed", () => {
   const tied = { ...truth, distances: [1, 2, 2, 3, 3, 3, 3, 3] };
   expect(measureRecall(tied, oneAnswer(2, 3), 2)).toBe(0.5);
+});
+
+test("R@n asks only for the nearest row, or one as near, among the first n hits", () => {
+  const at = (n: number, known = truth) => measureNearestRecall(known, oneAnswer(3, 2, 1), n);
+  expect([at(1), at(2), at(3)]).toEqual([0, 0, 1]);
+  const tied = { ...truth, distances: [1, 1, 2, 3, 3, 3, 3, 3] };
+  expect([at(1, tied), at(2, tied), at(3, tied)]).toEqual([0, 1, 1]);
 });
 
 test("repeated and missing hits are misses", () => {

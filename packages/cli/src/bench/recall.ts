@@ -39,3 +39,14 @@ export function measureRecall(truth: Truth, answers: Answers, k: number): number
   }
   return found / (queries * wanted);
 }
+
+/** R@n: the share of queries whose nearest row, or one just as near, is among their first n hits. */
+export function measureNearestRecall(truth: Truth, answers: Answers, n: number): number {
+  const queries = answers.offsets.length - 1;
+  let found = 0;
+  for (let query = 0; query < queries; query++) {
+    const hits = answers.ids.slice(answers.offsets[query], answers.offsets[query + 1]);
+    found += countFound(truth, query, 1, new Set<Id>(hits.slice(0, n)));
+  }
+  return found / queries;
+}

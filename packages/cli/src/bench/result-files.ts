@@ -9,9 +9,14 @@ export async function writeResults(
   results: object,
   plot?: Plot,
 ): Promise<string[]> {
-  const files = new Map([[join(folder, `${name}.json`), `${JSON.stringify(results, null, 2)}\n`]]);
-  if (plot) files.set(join(folder, `${name}.svg`), renderPlot(plot));
+  const path = join(folder, `${name}.json`);
   await mkdir(folder, { recursive: true });
-  for (const [path, content] of files) await writeFile(path, content);
-  return [...files.keys()];
+  await writeFile(path, `${JSON.stringify(results, null, 2)}\n`);
+  return plot ? [path, await writePlot(folder, name, plot)] : [path];
+}
+
+export async function writePlot(folder: string, name: string, plot: Plot): Promise<string> {
+  const path = join(folder, `${name}.svg`);
+  await writeFile(path, renderPlot(plot));
+  return path;
 }

@@ -1,4 +1,4 @@
-import type { SearchOptions } from "@nearfield/common";
+import type { CollectionInfo, SearchOptions } from "@nearfield/common";
 import { InvalidArgumentError } from "commander";
 import { collectParam, parseRecall } from "../option-values.ts";
 
@@ -6,6 +6,18 @@ import { collectParam, parseRecall } from "../option-values.ts";
 export type Setting = Pick<SearchOptions, "recall" | "params">;
 
 export const DEFAULT_TARGETS = [0.8, 0.9, 0.95, 0.99];
+
+const DEFAULT_NPROBES = [16, 32, 64, 128, 256];
+
+/** Short codes alone reach none of the targets, so a known set sweeps the cells, as the papers do. */
+export function defaultSettings(
+  { codesOnly, searchParams }: CollectionInfo,
+  isKnownSet: boolean,
+): Setting[] {
+  return isKnownSet && codesOnly && searchParams.includes("nprobe")
+    ? DEFAULT_NPROBES.map((nprobe) => ({ params: { nprobe } }))
+    : DEFAULT_TARGETS.map((recall) => ({ recall }));
+}
 
 /** Parses `--recall 0.9,0.95`. */
 export function parseTargets(text: string): Setting[] {

@@ -1,59 +1,63 @@
 import type { Collection } from "@nearfield/common";
-import type { ProgressListener } from "../progress.ts";
 import { firstQueries, type Queries, timeEachQuery } from "./queries.ts";
-import { measureRecall, type Truth } from "./recall.ts";
+import { measureNearestRecall, measureRecall, type Truth } from "./recall.ts";
 import type { Setting } from "./settings.ts";
-import { bestOfInterleaved, type Latency, summariseLatency, timed } from "./timing.ts";
+import { type Latency, summariseLatency, timed } from "./timing.ts";
 
 const BATCH_ROUNDS = 3;
-const LATENCY_QUERIES = 1000;
+export const LATENCY_QUERIES = 1000;
+const NEAREST_DEPTHS = [1, 10, 100];
 
+/** All of it is from searches for the same k. */
 export interface Measurement {
   setting: Setting;
   /** Measured k-recall@k. */
   recall: number;
+  /** R@n, for those n of 1, 10 and 100 that are at most k. */
+  nearestRecall: Record<number, number>;
   /** What calibration expected. Absent for a setting with `params`. */
   expectedRecall?: number;
   /** With all the queries in one batch. */
   queriesPerSecond: number;
+  /** Before any other search with this setting. */
+  firstPass: Latency;
+  /** After all the others. */
   latency: Latency;
 }
 
-export interface Sweep {
+export interface Trial {
   collection: Pick<Collection, "search" | "searchBatch">;
   queries: Queries;
   truth: Truth;
   k: number;
-  settings: readonly Setting[];
   signal?: AbortSignal;
-  onProgress?: ProgressListener;
 }
 
-export async function sweep(plan: Sweep): Promise<Measurement[]> {
-  const { collection, queries, truth, k, settings, signal, onProgress } = plan;
-  const total = settings.length * (BATCH_ROUNDS + 1);
-  let done = 0;
-  const beginRun = () => onProgress?.({ step: "measure", done: done++, total, unit: "steps" });
+export async function measureSetting(trial: Trial, setting: Setting): Promise<Measurement> {
+  const { collection, queries, truth, k, signal } = trial;
+  const options = { ...setting, k, signal };
+  const oneAtATime = async () =>
+    summariseLatency(
+      await timeEachQuery(collection, firstQueries(queries, LATENCY_QUERIES), options),
+    );
+  const inOneBatch = () => timed(() => collection.searchBatch(queries.vectors, options));
 
-  const batches = await bestOfInterleaved(settings, BATCH_ROUNDS, (setting) => {
-    beginRun();
-    return timed(() => collection.searchBatch(queries.vectors, { ...setting, k, signal }));
-  });
-  const measurements: Measurement[] = [];
-  for (const { entry: setting, value: result, seconds } of batches) {
-    beginRun();
-    const each = await timeEachQuery(collection, firstQueries(queries, LATENCY_QUERIES), {
-      ...setting,
-      k,
-      signal,
-    });
-    measurements.push({
-      setting,
-      recall: measureRecall(truth, result, k),
-      expectedRecall: result.expectedRecall,
-      queriesPerSecond: queries.count / seconds,
-      latency: summariseLatency(each),
-    });
+  const firstPass = await oneAtATime();
+  let { value: answers, seconds } = await inOneBatch();
+  for (let round = 1; round < BATCH_ROUNDS; round++) {
+    seconds = Math.min(seconds, (await inOneBatch()).seconds);
   }
-  return measurements;
+  const latency = await oneAtATime();
+  const depths = NEAREST_DEPTHS.filter((n) => n <= k);
+  return {
+    setting,
+    recall: measureRecall(truth, answers, k),
+    nearestRecall: Object.fromEntries(
+      depths.map((n) => [n, measureNearestRecall(truth, answers, n)]),
+    ),
+    expectedRecall: answers.expectedRecall,
+    queriesPerSecond: queries.count / seconds,
+    firstPass,
+    latency,
+  };
 }

@@ -42,6 +42,14 @@ test("without stored vectors, the file's order decides", async () => {
   );
 });
 
+test("the base's own rows give a codes-only collection the ties, and show a wrong order", async () => {
+  const withRows = { ...subject(3, true), getRows: subject(3).collection.get };
+  expect(measureRecall(await checkedTruth(file(0, 3, 2, 1, 4), withRows), answer, 3)).toBe(1);
+  await expect(checkedTruth(file(4, 3, 0), withRows)).rejects.toThrow(
+    "not in order of l2 distance",
+  );
+});
+
 test.each([
   [{ ...file(0, 1, 0, 1), count: 2, k: 2 }, "has neighbours for 2 queries, but there are 1"],
   [file(0), "has 1 neighbours for each query, but -k is 2"],

@@ -4,12 +4,13 @@ import {
   MAX_K,
   type Metric,
   NearfieldError,
+  throwIfCancelled,
 } from "@nearfield/common";
 import { firstQueries, type Queries } from "./queries.ts";
 import { measureRecall, type Truth } from "./recall.ts";
 
 /** How far past the k-th neighbour ties are looked for. */
-const TIE_MARGIN = 32;
+export const TIE_MARGIN = 32;
 const SPOT_CHECK_QUERIES = 32;
 /** Rounding may swap a few neighbours; another metric or other data changes many more. */
 const SPOT_CHECK_RECALL = 0.9;
@@ -26,6 +27,8 @@ export interface TruthFile {
 export interface Subject {
   collection: Pick<Collection, "get" | "searchBatch">;
   info: Pick<CollectionInfo, "count" | "metric" | "idType" | "codesOnly">;
+  /** Reads the original vectors in place of the collection, which may have none. */
+  getRows?: Collection["get"];
   queries: Queries;
   k: number;
   signal?: AbortSignal;
@@ -47,39 +50,47 @@ export async function exactTruth({
   return { count: queries.count, width, ids, distances };
 }
 
+/** What can be checked before the import. */
+export function checkShape(file: TruthFile, queries: Queries, k: number): void {
+  if (file.count !== queries.count) {
+    throw misfit(file, `has neighbours for ${file.count} queries, but there are ${queries.count}`);
+  }
+  if (file.k < k) {
+    throw misfit(file, `has ${file.k} neighbours for each query, but -k is ${k}`, "lower -k");
+  }
+}
+
 /** The file's neighbours, once they are known to belong to this base and these queries. */
 export async function checkedTruth(file: TruthFile, subject: Subject): Promise<Truth> {
   const { info, queries, k } = subject;
   const wanted = Math.min(k, info.count);
-  if (file.count !== queries.count) {
-    throw misfit(file, `has neighbours for ${file.count} queries, but there are ${queries.count}`);
-  }
-  if (file.k < wanted) {
-    throw misfit(file, `has ${file.k} neighbours for each query, but -k is ${k}`, "lower -k");
-  }
+  checkShape(file, queries, wanted);
   const ids = info.idType === "string" ? Array.from(file.ids, String) : file.ids;
-  const truth: Truth = { count: file.count, width: file.k, ids };
-  truth.distances = await distancesAtTheCut(file, truth, subject);
-  if (!info.codesOnly) await spotCheck(file, truth, subject);
+  const distances = new Float64Array(ids.length).fill(Number.NaN);
+  const truth = { count: file.count, width: file.k, ids, distances };
+  for (const rank of new Set([0, wanted - 1])) await measureTies(file, truth, rank, subject);
+  if (info.codesOnly) checkOrder(file, truth, wanted - 1, info.metric);
+  else await spotCheck(file, truth, subject);
   return truth;
 }
 
-/** The distances of each k-th neighbour and of those on either side, as far as a tie goes. The rest are NaN. */
-async function distancesAtTheCut(
+type MeasuredTruth = Truth & { distances: Float64Array };
+
+/** Fills in the distances at the rank `cut` and on either side of it, as far as a tie goes. */
+async function measureTies(
   file: TruthFile,
-  truth: Truth,
-  subject: Subject,
-): Promise<Float64Array> {
-  const { collection, info, queries } = subject;
+  truth: MeasuredTruth,
+  cut: number,
+  { collection, getRows, info, queries, signal }: Subject,
+): Promise<void> {
   const { dimension } = queries;
-  const { width } = truth;
-  const cut = Math.min(subject.k, info.count) - 1;
-  const distances = new Float64Array(truth.ids.length).fill(Number.NaN);
+  const { width, distances } = truth;
 
   /** Measures one rank for some queries, and returns those for which it ties with the k-th. */
   async function measureRank(rank: number, asking: readonly number[]): Promise<number[]> {
+    throwIfCancelled(signal);
     const ids = asking.map((query) => truth.ids[query * width + rank] ?? "");
-    const rows = await collection.get(ids);
+    const rows = await (getRows ? getRows(ids) : collection.get(ids, { signal }));
     for (const [position, query] of asking.entries()) {
       const row = rows[position];
       if (!row)
@@ -106,7 +117,23 @@ async function distancesAtTheCut(
       tied = await measureRank(rank, tied);
     }
   }
-  return distances;
+}
+
+/** Without exact search to compare with: other data would not put the first neighbour before the last. */
+function checkOrder(
+  file: TruthFile,
+  { count, width, distances }: MeasuredTruth,
+  last: number,
+  metric: Metric,
+): void {
+  let reversed = 0;
+  for (let start = 0; start < distances.length; start += width) {
+    if ((distances[start] ?? 0) > (distances[start + last] ?? 0)) reversed++;
+  }
+  if (reversed > count * (1 - SPOT_CHECK_RECALL)) {
+    const problem = `is not in order of ${metric} distance for ${reversed} of ${count} queries`;
+    throw misfit(file, problem, "check --metric and the three files");
+  }
 }
 
 function distance(metric: Metric, query: ArrayLike<number>, row: Float32Array): number {

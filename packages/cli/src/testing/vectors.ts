@@ -23,3 +23,24 @@ export function bruteForce(rows: readonly number[][], query: readonly number[], 
     .sort((a, b) => a.distance - b.distance)
     .slice(0, k);
 }
+
+export function bvecs(rows: readonly (readonly number[])[]): Buffer {
+  return Buffer.concat(
+    rows.flatMap((row) => [new Uint8Array(Int32Array.of(row.length).buffer), Uint8Array.from(row)]),
+  );
+}
+
+export function ivecs(rows: readonly (readonly number[])[]): Buffer {
+  return Buffer.from(Int32Array.from(rows.flatMap((row) => [row.length, ...row])).buffer);
+}
+
+/** A big-ann file: the header, which may claim more rows than follow, and then each array. */
+export function bigAnn(
+  rows: number,
+  width: number,
+  ...arrays: (Uint8Array | Int32Array | Float32Array)[]
+): Buffer {
+  return Buffer.concat(
+    [Uint32Array.of(rows, width), ...arrays].map((array) => new Uint8Array(array.buffer)),
+  );
+}
