@@ -5,13 +5,14 @@ import { checkCluster } from "./commands/cluster.ts";
 import { prepareData } from "./commands/data.ts";
 import { raceFaiss } from "./commands/faiss.ts";
 import { raceFilters } from "./commands/filters.ts";
+import { checkGrowth, parseSizes } from "./commands/growth.ts";
 import { generateLoad } from "./commands/load.ts";
 import { checkRecall } from "./commands/recall.ts";
 import { checkScale } from "./commands/scale.ts";
 import { checkWrites } from "./commands/writes.ts";
 import { DATASET_NAMES, type DatasetName } from "./datasets.ts";
 import { RESULTS } from "./paths.ts";
-import { decimal, log, parseRecall, wholeNumber, withInterrupt } from "./toolkit.ts";
+import { collectParam, decimal, log, parseRecall, wholeNumber, withInterrupt } from "./toolkit.ts";
 
 const datasets = (preset: readonly DatasetName[]) =>
   new Option("--dataset <name...>", "the data sets").choices(DATASET_NAMES).default(preset);
@@ -92,6 +93,22 @@ program
   .option("--rows <n>", "rows of the larger import; the smaller has a tenth", wholeNumber(10), 1e7)
   .addOption(out())
   .action(action(checkScale));
+program
+  .command("growth")
+  .description("build and search ever larger collections in a cluster that loses a builder")
+  .addOption(
+    new Option("--rows <sizes>", "generated rows, between commas")
+      .argParser(parseSizes)
+      .default([1e6, 1e7, 1e8], "1M,10M,100M"),
+  )
+  .option(
+    "--index <spec>",
+    "{cells} stands for about rows/1000 (default: GroupedIVF{cells}x64,PQ8)",
+  )
+  .option("--shards <n>", "of each collection", wholeNumber(1), 4)
+  .option("--param <name=value>", "a search parameter (default: nprobe=64)", collectParam)
+  .addOption(out())
+  .action(action(checkGrowth));
 program
   .command("cluster")
   .description("measure a cluster of real processes against embedded mode")

@@ -38,6 +38,12 @@ export function anonymousBytes(pid: number): number {
   return anonymousIn(statusOf(pid));
 }
 
+/** Now. `mappedBytes` is RssFile, which the kernel can take back. Both are 0 once it has ended. */
+export function memoryOf(pid: number): { anonymousBytes: number; mappedBytes: number } {
+  const status = statusOf(pid);
+  return { anonymousBytes: anonymousIn(status), mappedBytes: 1024 * field(status, "RssFile") };
+}
+
 /** User and system time of all its threads. */
 export function cpuSeconds(pid: number): number {
   const stat = readFileSync(`/proc/${pid}/stat`, "utf8");

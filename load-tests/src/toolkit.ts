@@ -1,5 +1,6 @@
 /** What the benchmarks share with `nearfield bench` and the rest of the command line. */
-export { readQueries } from "../../packages/cli/src/bench/inputs.ts";
+export { computedTruth } from "../../packages/cli/src/bench/computed-truth.ts";
+export { readInputs, readQueries } from "../../packages/cli/src/bench/inputs.ts";
 export type { Plot } from "../../packages/cli/src/bench/plot.ts";
 export * from "../../packages/cli/src/bench/queries.ts";
 export * from "../../packages/cli/src/bench/recall.ts";

@@ -2,7 +2,7 @@
 import { basename, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import type { Connection } from "@nearfield/client";
-import { startCluster, type TestCluster } from "@nearfield/cluster-tests";
+import { type ClusterOptions, startCluster, type TestCluster } from "@nearfield/cluster-tests";
 import type { Collection, CollectionInfo, CollectionSettings } from "@nearfield/common";
 import type { Dataset } from "../datasets.ts";
 import { WITHOUT_RETRIES } from "../load/search-load.ts";
@@ -38,28 +38,55 @@ function adoptStoreEnv(env: NodeJS.ProcessEnv): void {
   Object.assign(process.env, env);
 }
 
-export async function withRig<T>(
-  dataset: Dataset,
-  signal: AbortSignal,
-  work: (rig: Rig) => Promise<T>,
+/** Starts S3, Redis and the services, and removes them and their files when `work` has ended. */
+export async function withCluster<T>(
+  nodes: ClusterOptions["nodes"],
+  work: (cluster: TestCluster, connection: Connection) => Promise<T>,
 ): Promise<T> {
-  log("Starting S3, Redis, a coordinator, a trainer, two builders and three searchers");
   const env = { NEARFIELD_LOCK_TIMEOUT: LOCK_TIMEOUT_SECONDS };
-  const cluster = await startCluster({ nodes: NODES, env });
+  const cluster = await startCluster({ nodes, env });
   try {
-    adoptStoreEnv(cluster.storeEnv);
-    const { base } = dataset.files;
-    const input = await cluster.putInput(basename(base), base);
     const { connect } = await loadLibrary();
     const connection = await connect(cluster.node("coordinator").address);
     try {
-      return await work(new Rig(cluster, connection, dataset, input, signal));
+      return await work(cluster, connection);
     } finally {
       // Not awaited: it waits for open calls, which after a failure end only with the cluster.
       connection.close().catch(() => {});
     }
   } finally {
     await cluster.stop();
+  }
+}
+
+export function withRig<T>(
+  dataset: Dataset,
+  signal: AbortSignal,
+  work: (rig: Rig) => Promise<T>,
+): Promise<T> {
+  log("Starting S3, Redis, a coordinator, a trainer, two builders and three searchers");
+  return withCluster(NODES, async (cluster, connection) => {
+    adoptStoreEnv(cluster.storeEnv);
+    const { base } = dataset.files;
+    const input = await cluster.putInput(basename(base), base);
+    return work(new Rig(cluster, connection, dataset, input, signal));
+  });
+}
+
+export async function untilWarm(
+  connection: Connection,
+  { name, shards }: CollectionInfo,
+  signal: AbortSignal,
+): Promise<void> {
+  const deadlineMs = performance.now() + WARM_TIMEOUT_MS;
+  while (true) {
+    const held = (await connection.cluster()).searchers.flatMap((searcher) => searcher.held);
+    const warm = new Set(held.flatMap((part) => (part.collection === name ? part.shards : [])));
+    if (warm.size === shards) return;
+    if (performance.now() > deadlineMs) {
+      throw new Error(`the searchers hold only ${warm.size} of the ${shards} shards of ${name}`);
+    }
+    await setTimeout(WARM_POLL_MS, undefined, { signal });
   }
 }
 
@@ -92,7 +119,7 @@ export class Rig {
       const { state, error } = await connection.jobs.watch(id, { signal });
       if (state !== "succeeded") throw new Error(`the import ${state}: ${error?.message}`);
       const info = await (await connection.collection(name)).info();
-      await this.#untilWarm(info);
+      await untilWarm(connection, info, signal);
       return { job: id, info };
     });
     return { ...value, seconds };
@@ -117,19 +144,6 @@ export class Rig {
       return await work(await connection.collection(name));
     } finally {
       await connection.close();
-    }
-  }
-
-  async #untilWarm({ name, shards }: CollectionInfo): Promise<void> {
-    const deadlineMs = performance.now() + WARM_TIMEOUT_MS;
-    while (true) {
-      const held = (await this.connection.cluster()).searchers.flatMap((searcher) => searcher.held);
-      const warm = new Set(held.flatMap((part) => (part.collection === name ? part.shards : [])));
-      if (warm.size === shards) return;
-      if (performance.now() > deadlineMs) {
-        throw new Error(`the searchers hold only ${warm.size} of the ${shards} shards of ${name}`);
-      }
-      await setTimeout(WARM_POLL_MS, undefined, { signal: this.signal });
     }
   }
 }

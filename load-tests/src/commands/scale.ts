@@ -1,7 +1,8 @@
-import { mkdir, rm, statfs } from "node:fs/promises";
+import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { type Check, checkLines, isMet } from "../checks.ts";
+import { requireDisk } from "../disk.ts";
 import { CACHE } from "../paths.ts";
 import { diskBytesRead, type MemoryPeaks, peakMemory, requireProc } from "../proc.ts";
 import { describeHardware, runCommand } from "../product.ts";
@@ -31,16 +32,6 @@ export interface ScaleFlags {
 interface Import extends MemoryPeaks, z.infer<typeof Info> {
   rows: number;
   seconds: number;
-}
-
-async function requireDisk(rows: number): Promise<void> {
-  await mkdir(CACHE, { recursive: true });
-  const { bavail, bsize } = await statfs(CACHE);
-  const [needed, free] = [rows * DISK_BYTES_PER_ROW, bavail * bsize];
-  if (free >= needed) return;
-  throw new Error(
-    `${CACHE} needs ${formatBytes(needed)} free but has ${formatBytes(free)}; make room or lower --rows`,
-  );
 }
 
 /** Replaces `store` by one with `rows` generated rows. */
@@ -84,7 +75,7 @@ function importLines(imports: readonly Import[]): string[] {
 
 export async function checkScale(flags: ScaleFlags, signal: AbortSignal): Promise<boolean> {
   requireProc();
-  await requireDisk(flags.rows);
+  await requireDisk(CACHE, flags.rows * DISK_BYTES_PER_ROW);
   const { small, large, coldQueryBytes } = await withScratchFolder(CACHE, async (scratch) => {
     const store = join(scratch, "store");
     return {
