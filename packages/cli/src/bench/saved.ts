@@ -19,7 +19,7 @@ export function keyOf(...parts: unknown[]): string {
 
 /** A reader finds the old content or the new, whenever the process or the machine stops. */
 export async function save(path: string, content: string | Uint8Array): Promise<void> {
-  const draft = `${path}.new`;
+  const draft = `${path}.${process.pid}.new`;
   const file = await open(draft, "w");
   try {
     await file.writeFile(content);
