@@ -1,6 +1,7 @@
 // A task is plain data and a pure function of it: it writes its output to a key that it names, and
 // is skipped when that key exists. So any worker may run it, any number of times.
 
+import { setMaxListeners } from "node:events";
 import type { TaskContext } from "../environment.ts";
 import { type CalibrateTask, runCalibrate } from "./calibrate-task.ts";
 import { type CompactTask, runCompact } from "./compact-task.ts";
@@ -26,6 +27,8 @@ export type Task =
 /** Resolves to false if it was skipped. */
 export async function runTask(task: Task, context: TaskContext): Promise<boolean> {
   if ((await context.store.size(task.output)) !== undefined) return false;
+  // A task may have many native calls under way, each of which listens.
+  if (context.signal) setMaxListeners(0, context.signal);
   await writeOutput(task, context);
   return true;
 }
