@@ -76,5 +76,7 @@ if(NEARFIELD_TESTS)
   add_executable(nearfield_tests ${test_sources} ${testing_sources})
   # The tests' own code is not worth the time that optimizing it takes.
   target_compile_options(nearfield_tests PRIVATE -O1)
+  set_source_files_properties(generate/mixture_test.cc PROPERTIES COMPILE_DEFINITIONS
+                              NEARFIELD_SOURCE_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
   target_link_libraries(nearfield_tests PRIVATE nearfield_core GTest::gtest GTest::gtest_main)
 endif()

@@ -16,8 +16,8 @@ The file is little-endian, and every text or array follows its length as a uint6
     int8[]       4,096 quantiles of a factor
     float32[]    4,096 quantiles of a row's spread
     and for each component:
-    float32[]    its mean
-    float32[]    for each dimension, the step of a uniform signed byte of noise
+    float16[]    its mean
+    float16[]    for each dimension, the step of a uniform signed byte of noise
     float32      the step of a loading times a factor
     int8[]       its loadings, as [dimension][rank]
 """
@@ -42,12 +42,17 @@ ROUNDS = 2
 # A dimension that is zero throughout a group would otherwise make it infinitely likely.
 LEAST_VARIANCE = 0.001
 
-# The likeliest Gaussians are not the likest: these four were set by hand, so that distances to
-# neighbours and recall come out as on the real rows. `npm run bench:generated` compares them.
-NOISE_SHARE = 0.7
-SPREAD_MEAN = 1.1
+# These are not fitted but chosen, so that distances to neighbours and recall come out as on the
+# real rows. `npm run bench:generated` compares them.
+# The share of the deviation beyond the rank that is kept as noise.
+NOISE_SHARE = 0.5
+# Each row's offset from its mean is multiplied by a log-normal spread. Its mean makes up for the
+# variance that clamping and normalizing take away.
+SPREAD_MEAN = 1.24
 SPREAD_LOG_DEVIATION = 0.12
-CEILING = 120.0
+# Tight components are made tighter, and wide ones wider, by this power of their relative variance.
+CONTRAST = 0.2
+CEILING = 130.0
 
 SIGNATURE = b"nearfield mixture 1"
 QUANTILES = 4096
@@ -70,7 +75,9 @@ def describe(roots: Rows) -> Component:
     mean = roots.mean(axis=0)
     centred = roots - mean
     variances, axes = np.linalg.eigh(centred.T @ centred / len(roots))
-    return Component(len(roots), mean, np.maximum(variances[::-1], LEAST_VARIANCE), axes[:, ::-1].copy())
+    return Component(
+        len(roots), mean, np.maximum(variances[::-1], LEAST_VARIANCE), axes[:, ::-1].copy()
+    )
 
 
 def describe_groups(roots: Rows, labels: Rows) -> list[Component]:
@@ -112,8 +119,9 @@ def counted(values: Rows, element: str) -> bytes:
     return struct.pack("<Q", values.size) + values.astype(element).tobytes()
 
 
-def encode_component(component: Component) -> bytes:
-    variances, axes = component.variances, component.axes
+def encode_component(component: Component, usual_variance: float) -> bytes:
+    widening = (component.variances.sum() / usual_variance) ** CONTRAST
+    variances, axes = component.variances * widening**2, component.axes
     noise_variance = NOISE_SHARE**2 * variances[RANK:].mean()
     # The noise is widest in the dimensions that the loadings explain least.
     unexplained = axes[:, RANK:] ** 2 @ variances[RANK:]
@@ -122,8 +130,8 @@ def encode_component(component: Component) -> bytes:
     step = np.abs(loadings).max() / 127
     return b"".join(
         [
-            counted(component.mean, "<f4"),
-            counted(noise / BYTE_DEVIATION, "<f4"),
+            counted(component.mean, "<f2"),
+            counted(noise / BYTE_DEVIATION, "<f2"),
             struct.pack("<f", step / UNITS_PER_DEVIATION),
             counted(np.rint(loadings / step), "i1"),
         ]
@@ -137,6 +145,7 @@ def midpoints(count: int) -> Rows:
 def encode(components: list[Component]) -> bytes:
     ends = np.cumsum([component.rows for component in components])
     normal = np.array([NormalDist().inv_cdf(share) for share in midpoints(QUANTILES)])
+    usual_variance = float(np.median([component.variances.sum() for component in components]))
     spreads = np.exp(SPREAD_LOG_DEVIATION * normal)
     return b"".join(
         [
@@ -145,7 +154,7 @@ def encode(components: list[Component]) -> bytes:
             counted(np.searchsorted(ends, midpoints(CHOICES) * ends[-1]), "<u2"),
             counted(np.rint(normal * UNITS_PER_DEVIATION), "i1"),
             counted(spreads * SPREAD_MEAN / spreads.mean(), "<f4"),
-            *map(encode_component, components),
+            *(encode_component(component, usual_variance) for component in components),
         ]
     )
 

@@ -2,12 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
+#include <numeric>
 #include <span>
 
+#include "base/half.h"
 #include "base/random.h"
 #include "base/serial.h"
-#include "kernels/kernels.h"
 
 namespace nearfield {
 namespace {
@@ -15,42 +15,17 @@ namespace {
 constexpr size_t kDimension = Mixture::kDimension;
 constexpr std::string_view kSignature = "nearfield mixture 1";
 constexpr size_t kSliceRows = 4096;
+constexpr size_t kBatchRows = 16;
 
-constexpr float kLength = 512;
-// Values are held in sixteenths, so that their squares can be added up as integers.
-constexpr float kFine = 16;
-// 128 squares of this fit an int32.
-constexpr float kMostFine = 4095;
-
-using FineValues = std::array<int16_t, kDimension>;
-
-// `values` fills whole words.
-template <typename T>
-void fill_randomly(std::span<T> values, Random& random) {
-  for (size_t i = 0; i < values.size(); i += sizeof(uint64_t) / sizeof(T)) {
-    const uint64_t word = random.next();
-    std::memcpy(&values[i], &word, sizeof word);
-  }
+std::array<float, kDimension> read_halves(ByteReader& reader) {
+  std::array<Half, kDimension> halves;
+  reader.get_array<Half>(halves);
+  std::array<float, kDimension> floats;
+  std::ranges::transform(halves, floats.begin(), to_float);
+  return floats;
 }
 
-// What to multiply `values` by to give them SIFT's length.
-float normalizer(const FineValues& values) {
-  int32_t squares = 0;
-  for (const int16_t value : values) squares += value * value;
-  return kLength / std::sqrt(static_cast<float>(std::max(squares, 1)));
-}
-
-// As SIFT ends: normalize, cut the peaks down to a ceiling, normalize again, and round to bytes.
-void finish_descriptor(FineValues& values, float ceiling, uint8_t* row) {
-  const auto most = static_cast<int16_t>(std::min(ceiling / normalizer(values), kMostFine));
-  for (int16_t& value : values) value = std::min(value, most);
-  const float scale = normalizer(values);
-  for (size_t i = 0; i < kDimension; ++i) {
-    const auto rounded = static_cast<int16_t>(static_cast<float>(values[i]) * scale + 0.5F);
-    row[i] = static_cast<uint8_t>(std::min<int16_t>(rounded, 255));
-  }
-}
-
+// Far more than any fit gives, and little enough that a row's arithmetic stays finite.
 bool are_moderate(std::span<const float> values) {
   return std::ranges::all_of(values, [](float value) { return std::abs(value) <= 16; });
 }
@@ -72,8 +47,8 @@ Mixture::Mixture(Bytes file) {
   std::vector<uint8_t> loadings(kDimension * rank_);
   for (uint32_t i = 0; i < count; ++i) {
     Component& component = components_.emplace_back();
-    reader.get_array<float>(component.mean);
-    reader.get_array<float>(component.noise_steps);
+    component.mean = read_halves(reader);
+    component.noise_steps = read_halves(reader);
     component.loading_step = reader.get<float>();
     ByteReader::expect(are_moderate(component.mean) && are_moderate(component.noise_steps) &&
                        are_moderate({&component.loading_step, 1}));
@@ -87,52 +62,76 @@ Mixture::Mixture(Bytes file) {
   ByteReader::expect(reader.remaining() == 0);
 }
 
-Buffer<uint8_t> Mixture::draw(uint32_t seed, uint64_t first, size_t count,
-                              const Context& context) const {
+Buffer<uint8_t> Mixture::draw(uint32_t seed, uint64_t first, size_t count, const Context& context,
+                              const Kernels& use) const {
   Buffer<uint8_t> rows(count * kDimension);
+  // A step of `Random` is a bijection, so no two rows of a stream have the same key.
   const uint64_t stream = Random(seed).next();
+  const auto key_of = [&](size_t row) { return Random(stream + first + row).next(); };
+  const auto component_of = [&](size_t row) { return choices_[key_of(row) % choices_.size()]; };
+
   context.for_slices(count, kSliceRows, [&](size_t begin, size_t end) {
+    // A counting sort by component. Placing the rows moves each edge from a start to an end.
+    std::vector<size_t> edges(components_.size() + 1);
+    for (size_t row = begin; row < end; ++row) ++edges[component_of(row) + 1];
+    std::partial_sum(edges.begin(), edges.end(), edges.begin());
+    std::vector<Order> orders(end - begin);
     for (size_t row = begin; row < end; ++row) {
-      // A step of `Random` is a bijection, so no two rows of a stream have the same key.
-      draw_row(Random(stream + first + row).next(), &rows[row * kDimension]);
+      orders[edges[component_of(row)]++] = {key_of(row), &rows[row * kDimension]};
+    }
+    size_t done = 0;
+    for (size_t i = 0; i < components_.size(); ++i) {
+      while (done < edges[i]) {
+        const size_t size = std::min(kBatchRows, edges[i] - done);
+        draw_batch(components_[i], std::span(orders).subspan(done, size), use);
+        done += size;
+      }
     }
   });
   return rows;
 }
 
-void Mixture::draw_row(uint64_t key, uint8_t* row) const {
-  Random random(key);
-  const uint64_t bits = random.next();
-  const Component& component = components_[choices_[bits % choices_.size()]];
-  const float spread = spreads_[(bits >> 32) % kQuantiles];
+// Each stage runs for all the rows before the next, since a wide load of bytes that were only just
+// stored one by one stalls.
+void Mixture::draw_batch(const Component& component, std::span<const Order> orders,
+                         const Kernels& use) const {
+  // Four quantiles of factors fill a word, and the noise comes after the most that there can be.
+  constexpr size_t kFactorWords = kMostRank / 4;
+  static_assert(kFactorWords + kDimension / 8 == kRandomWords);
+  alignas(kCacheLineBytes) uint64_t words[kBatchRows][kRandomWords];
+  for (size_t row = 0; row < orders.size(); ++row) use.random_words(orders[row].key, words[row]);
 
-  std::array<uint16_t, kMostRank> places;
-  fill_randomly(std::span(places).first(rank_), random);
-  std::array<int8_t, kMostRank> factors;
-  int32_t factor_sum = 0;
-  for (size_t i = 0; i < rank_; ++i) {
-    factors[i] = factors_[places[i] % kQuantiles];
-    factor_sum += factors[i];
+  int8_t factors[kBatchRows][kMostRank];
+  Table tables[kBatchRows];
+  const size_t rank = rank_;
+  for (size_t row = 0; row < orders.size(); ++row) {
+    int32_t sum = 0;
+    for (size_t i = 0; i < rank; i += 4) {
+      const uint64_t word = words[row][i / 4];
+      for (size_t j = 0; j < 4; ++j) {
+        const int8_t factor = factors_[(word >> (16 * j)) % kQuantiles];
+        factors[row][i + j] = factor;
+        sum += factor;
+      }
+    }
+    tables[row] = {.entries = factors[row], .offset = -128 * sum};
   }
-  std::array<int8_t, kDimension> noise;
-  fill_randomly<int8_t>(noise, random);
 
   // Unscaled, these are whole numbers below 2^24, which every form of the kernel gives exactly.
-  std::array<float, kDimension> products;
-  const Table table = {.entries = factors.data(), .offset = -128 * factor_sum};
-  kernels().bytes.score({.data = component.loadings.data(), .code_bytes = rank_},
-                        kDimension / kBlockRows, &table, 1, products.data(), kDimension);
+  alignas(kCacheLineBytes) float products[kBatchRows * kDimension];
+  use.bytes.score({.data = component.loadings.data(), .code_bytes = rank}, kDimension / kBlockRows,
+                  tables, orders.size(), products, kDimension);
 
-  FineValues values;
-  for (size_t i = 0; i < kDimension; ++i) {
-    const float offset = products[i] * component.loading_step +
-                         static_cast<float>(noise[i]) * component.noise_steps[i];
-    const float root = component.mean[i] + spread * offset;
-    // The square of a positive root, and otherwise zero, without a branch.
-    const float fine = (root + std::abs(root)) * root * (kFine / 2);
-    values[i] = static_cast<int16_t>(std::min(kMostFine, fine));
+  for (size_t row = 0; row < orders.size(); ++row) {
+    const DescriptorRoots roots = {
+        .mean = component.mean.data(),
+        .spread = spreads_[(orders[row].key >> 32) % kQuantiles],
+        .products = &products[row * kDimension],
+        .product_step = component.loading_step,
+        .noise = reinterpret_cast<const int8_t*>(&words[row][kFactorWords]),
+        .noise_steps = component.noise_steps.data()};
+    use.make_descriptor(roots, ceiling_, orders[row].row);
   }
-  finish_descriptor(values, ceiling_, row);
 }
 
 }  // namespace nearfield

@@ -1,7 +1,7 @@
 // The arithmetic that has a form for each instruction set. Everything else in the core is portable
 // and reaches these through `kernels()`.
 //
-// Files compiled with instruction-set flags include only this header and `kernels/simd/`, and keep
+// Files compiled with instruction-set flags include only the headers of `kernels/`, and keep
 // every function in an unnamed namespace. An inline function that they shared with portable code
 // could be linked in its AVX form, and crash an older processor.
 #pragma once
@@ -79,6 +79,20 @@ struct Codebooks {
   size_t codewords = 0;
 };
 
+constexpr size_t kRandomWords = 32;
+constexpr size_t kDescriptorValues = 128;
+
+// The square roots of a generated descriptor's values:
+//   mean[i] + spread * (products[i] * product_step + noise[i] * noise_steps[i])
+struct DescriptorRoots {
+  const float* mean = nullptr;
+  float spread = 1;
+  const float* products = nullptr;
+  float product_step = 0;
+  const int8_t* noise = nullptr;
+  const float* noise_steps = nullptr;
+};
+
 // Distances from a float query to scattered rows. For cosine the query has unit length.
 using DistanceKernel = void (*)(const float* query, size_t dimension, const uint8_t* const* rows,
                                 size_t count, float* out);
@@ -124,6 +138,12 @@ struct Kernels {
   // out[i] = the least of values[i], values[i + width], ... Both sizes are multiples of 16, and
   // width <= count.
   void (*fold_min)(const float* values, size_t count, size_t width, float* out);
+
+  // The first `kRandomWords` numbers of `Random(seed)`.
+  void (*random_words)(uint64_t seed, uint64_t* words);
+  // Squares the positive roots, and ends as SIFT does: normalizes to length 512, cuts the peaks
+  // down to `ceiling`, normalizes again, and rounds to bytes.
+  void (*make_descriptor)(const DescriptorRoots&, float ceiling, uint8_t* out);
 
   // CRC-32C (Castagnoli), continued from `crc`; start with 0.
   uint32_t (*crc32c)(uint32_t crc, const uint8_t* bytes, size_t count);

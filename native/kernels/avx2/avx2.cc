@@ -2,6 +2,7 @@
 
 #include "kernels/avx2/lanes.h"
 // The lanes come first.
+#include "kernels/descriptors.h"
 #include "kernels/simd/byte_blocks.h"
 #include "kernels/simd/float_blocks.h"
 #include "kernels/simd/selection.h"
@@ -76,6 +77,7 @@ void install_avx2(Kernels& table) {
   install_float_blocks(table);
   install_byte_blocks(table);
   install_selection(table);
+  install_descriptors(table);
   install_avx2_pq(table);
   table.transpose = transpose;
   table.crc32c = crc32c;

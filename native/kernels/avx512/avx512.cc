@@ -1,6 +1,7 @@
 // What every AVX-512 processor runs (F, BW, DQ and VL).
 #include "kernels/avx512/lanes.h"
 // The lanes come first.
+#include "kernels/descriptors.h"
 #include "kernels/simd/float_blocks.h"
 #include "kernels/simd/selection.h"
 #include "kernels/simd/vectors.h"
@@ -53,6 +54,7 @@ void install_avx512(Kernels& table) {
   install_vectors(table);
   install_float_blocks(table);
   install_selection(table);
+  install_descriptors(table);
   table.transpose = transpose;
 }
 
