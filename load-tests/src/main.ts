@@ -5,6 +5,7 @@ import { checkCluster } from "./commands/cluster.ts";
 import { prepareData } from "./commands/data.ts";
 import { raceFaiss } from "./commands/faiss.ts";
 import { raceFilters } from "./commands/filters.ts";
+import { compareGenerated } from "./commands/generated.ts";
 import { checkGrowth, parseSizes } from "./commands/growth.ts";
 import { generateLoad } from "./commands/load.ts";
 import { checkRecall } from "./commands/recall.ts";
@@ -87,6 +88,12 @@ program
   .option("--index <spec>", "the index to build", "auto")
   .addOption(out())
   .action(action(checkRecall));
+program
+  .command("generated")
+  .description("compare generated:sift with the real descriptors that it was fitted to")
+  .option("--queries <n>", "queries of each kind", wholeNumber(1, 10_000), 5000)
+  .addOption(out())
+  .action(action(compareGenerated));
 program
   .command("scale")
   .description("measure the time and memory of a large import, and a cold query")

@@ -1,7 +1,8 @@
 /** What the benchmarks share with `nearfield bench` and the rest of the command line. */
+export { recallAxis } from "../../packages/cli/src/bench/axes.ts";
 export { computedTruth } from "../../packages/cli/src/bench/computed-truth.ts";
 export { readInputs, readQueries } from "../../packages/cli/src/bench/inputs.ts";
-export type { Plot } from "../../packages/cli/src/bench/plot.ts";
+export { type Plot, renderChart } from "../../packages/cli/src/bench/plot.ts";
 export * from "../../packages/cli/src/bench/queries.ts";
 export * from "../../packages/cli/src/bench/recall.ts";
 export { LATENCY_HEADINGS, latencyCells } from "../../packages/cli/src/bench/report.ts";

@@ -3,7 +3,7 @@
 import { invalid, show } from "./checks.ts";
 
 /** An import plans a task for every 32 MiB of rows, and holds the plan in memory. */
-export const MAX_GENERATED_ROWS = 10e9;
+const MAX_GENERATED_ROWS = 10e9;
 const MAX_SEED = 2 ** 32 - 1;
 const SUFFIXES: Readonly<Record<string, number>> = { k: 1e3, M: 1e6, B: 1e9 };
 
@@ -28,4 +28,14 @@ export function parseGeneratedInput(name: string): { rows: number; seed: number 
     throw refuse(`SEED must be a whole number from 0 to ${MAX_SEED}`);
   }
   return { rows, seed: Number(seed) };
+}
+
+/** The limit on one name's rows also holds for all the inputs of an import together. */
+export function checkGeneratedTotal(inputs: readonly unknown[]): void {
+  const names = inputs.filter((input) => typeof input === "string").filter(isGeneratedInput);
+  const total = names.reduce((sum, name) => sum + parseGeneratedInput(name).rows, 0);
+  if (total <= MAX_GENERATED_ROWS) return;
+  throw invalid(
+    `an import may generate at most ${MAX_GENERATED_ROWS} rows, not ${total}; make it several imports`,
+  );
 }

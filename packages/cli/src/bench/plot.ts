@@ -1,4 +1,4 @@
-import { recallAxis, throughputAxis } from "./axes.ts";
+import { type Axis, recallAxis, throughputAxis } from "./axes.ts";
 
 export interface Point {
   recall: number;
@@ -15,6 +15,18 @@ export interface Plot {
   series: readonly { name: string; points: readonly Point[]; isPublished?: boolean }[];
   /** Lines of small print, below the legend. */
   notes?: readonly string[];
+}
+
+interface Place {
+  x: number;
+  y: number;
+}
+
+/** A plot of anything against anything. */
+export interface Chart extends Pick<Plot, "title" | "subtitle" | "notes"> {
+  across: Axis & { name: string };
+  up: Axis & { name: string };
+  series: readonly { name: string; dots: Place[]; line: Place[]; isDashed?: boolean }[];
 }
 
 const WIDTH = 760;
@@ -54,13 +66,29 @@ export function frontier<P extends Point>(points: readonly P[]): P[] {
 
 /** An SVG image of throughput against recall: a dot for each point, and a line along each frontier. */
 export function renderPlot(plot: Plot): string {
-  const { title, subtitle, k, series, recallName = `${k}-recall@${k}`, notes = [] } = plot;
-  const { left, right, top, bottom } = FRAME;
+  const { k, series, recallName = `${k}-recall@${k}` } = plot;
   const all = series.flatMap(({ points }) => points);
-  const recalls = recallAxis(all.map((point) => point.recall));
-  const rates = throughputAxis(all.map((point) => point.queriesPerSecond));
-  const x = (recall: number) => left + recalls.fraction(recall) * (right - left);
-  const y = (rate: number) => bottom - rates.fraction(rate) * (bottom - top);
+  const place = (point: Point) => ({ x: point.recall, y: point.queriesPerSecond });
+  return renderChart({
+    ...plot,
+    across: { name: recallName, ...recallAxis(all.map((point) => point.recall)) },
+    up: {
+      name: "queries per second",
+      ...throughputAxis(all.map((point) => point.queriesPerSecond)),
+    },
+    series: series.map(({ name, points, isPublished }) => ({
+      name,
+      dots: points.map(place),
+      line: frontier(points).map(place),
+      isDashed: isPublished,
+    })),
+  });
+}
+
+export function renderChart({ title, subtitle, across, up, series, notes = [] }: Chart): string {
+  const { left, right, top, bottom } = FRAME;
+  const x = (value: number) => left + across.fraction(value) * (right - left);
+  const y = (value: number) => bottom - up.fraction(value) * (bottom - top);
   const legendY = (row: number) => LEGEND.top + row * LEGEND.rowHeight;
   const height = legendY(series.length + notes.length);
 
@@ -68,36 +96,32 @@ export function renderPlot(plot: Plot): string {
     element("rect", { width: WIDTH, height, fill: "white" }),
     text(title, { x: left, y: 30, "font-size": 17, "font-weight": "bold" }),
     text(subtitle, { x: left, y: 52, fill: "#555" }),
-    text(recallName, { x: (left + right) / 2, y: bottom + 42, "text-anchor": "middle" }),
-    text("queries per second", {
+    text(across.name, { x: (left + right) / 2, y: bottom + 42, "text-anchor": "middle" }),
+    text(up.name, {
       transform: `translate(20 ${(top + bottom) / 2}) rotate(-90)`,
       "text-anchor": "middle",
     }),
-    ...recalls.ticks.flatMap((tick) => [
+    ...across.ticks.flatMap((tick) => [
       element("line", { x1: x(tick), x2: x(tick), y1: top, y2: bottom, stroke: "#ddd" }),
       text(String(tick), { x: x(tick), y: bottom + 20, "text-anchor": "middle" }),
     ]),
-    ...rates.ticks.flatMap((tick) => [
+    ...up.ticks.flatMap((tick) => [
       element("line", { x1: left, x2: right, y1: y(tick), y2: y(tick), stroke: "#ddd" }),
       text(tick.toLocaleString("en-US"), { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }),
     ]),
-    ...series.flatMap(({ name, points, isPublished }, position) => {
+    ...series.flatMap(({ name, dots, line, isDashed }, position) => {
       const fill = COLOURS[position % COLOURS.length] ?? "black";
-      const line = frontier(points).map(
-        (point) => `${x(point.recall).toFixed(1)},${y(point.queriesPerSecond).toFixed(1)}`,
-      );
-      const mark = { fill: isPublished ? "white" : fill, stroke: fill };
+      const corners = line.map((place) => `${x(place.x).toFixed(1)},${y(place.y).toFixed(1)}`);
+      const mark = { fill: isDashed ? "white" : fill, stroke: fill };
       return [
         element("polyline", {
-          points: line.join(" "),
+          points: corners.join(" "),
           fill: "none",
           stroke: fill,
           "stroke-width": 2,
-          "stroke-dasharray": isPublished ? "5 4" : "none",
+          "stroke-dasharray": isDashed ? "5 4" : "none",
         }),
-        ...points.map((point) =>
-          element("circle", { cx: x(point.recall), cy: y(point.queriesPerSecond), r: 4, ...mark }),
-        ),
+        ...dots.map((dot) => element("circle", { cx: x(dot.x), cy: y(dot.y), r: 4, ...mark })),
         element("rect", { x: left, y: legendY(position) - 10, width: 12, height: 12, ...mark }),
         text(name, { x: left + 20, y: legendY(position) }),
       ];

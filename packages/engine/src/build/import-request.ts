@@ -1,5 +1,6 @@
 import {
   ATTRIBUTE_TYPES,
+  checkGeneratedTotal,
   checkImportSettings,
   ID_TYPES,
   type ImportOptions,
@@ -43,6 +44,7 @@ export async function toImportRequest<Input, File>(
 ): Promise<ImportRequest<File>> {
   const settings = checkImportSettings(collection, options);
   if (inputs.length === 0) throw invalid("an import needs the path of at least one file");
+  checkGeneratedTotal(inputs);
   const request: ImportRequest<File> = { ...settings, files: [], trainingFiles: [] };
   for (const input of inputs)
     request.files = request.files.concat(await toFiles(input, settings.rows));

@@ -5,6 +5,7 @@ import { testCollections } from "./behaviour/collections.ts";
 import { testConcurrency } from "./behaviour/concurrency.ts";
 import { testDegenerateInput } from "./behaviour/degenerate-input.ts";
 import { testFilters } from "./behaviour/filters.ts";
+import { testGeneratedRows } from "./behaviour/generated-rows.ts";
 import { testIds } from "./behaviour/ids.ts";
 import { testIndexes } from "./behaviour/indexes.ts";
 import { testLifecycle } from "./behaviour/lifecycle.ts";
@@ -23,6 +24,7 @@ export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits =
   describe("degenerate input", () => testDegenerateInput(factory));
   describe("ids", () => testIds(factory));
   describe("appends", () => testAppends(factory));
+  describe("generated rows", () => testGeneratedRows(factory));
   describe("writes", () => testWrites(factory));
   describe("attributes", () => testAttributes(factory));
   describe("filters", () => testFilters(factory));
