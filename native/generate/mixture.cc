@@ -98,13 +98,14 @@ void Mixture::draw_batch(const Component& component, std::span<const Order> orde
   // Four quantiles of factors fill a word, and the noise comes after the most that there can be.
   constexpr size_t kFactorWords = kMostRank / 4;
   static_assert(kFactorWords + kDimension / 8 == kRandomWords);
+  const size_t count = orders.size();
   alignas(kCacheLineBytes) uint64_t words[kBatchRows][kRandomWords];
-  for (size_t row = 0; row < orders.size(); ++row) use.random_words(orders[row].key, words[row]);
+  for (size_t row = 0; row < count; ++row) use.random_words(orders[row].key, words[row]);
 
   int8_t factors[kBatchRows][kMostRank];
   Table tables[kBatchRows];
   const size_t rank = rank_;
-  for (size_t row = 0; row < orders.size(); ++row) {
+  for (size_t row = 0; row < count; ++row) {
     int32_t sum = 0;
     for (size_t i = 0; i < rank; i += 4) {
       const uint64_t word = words[row][i / 4];
@@ -120,9 +121,9 @@ void Mixture::draw_batch(const Component& component, std::span<const Order> orde
   // Unscaled, these are whole numbers below 2^24, which every form of the kernel gives exactly.
   alignas(kCacheLineBytes) float products[kBatchRows * kDimension];
   use.bytes.score({.data = component.loadings.data(), .code_bytes = rank}, kDimension / kBlockRows,
-                  tables, orders.size(), products, kDimension);
+                  tables, count, products, kDimension);
 
-  for (size_t row = 0; row < orders.size(); ++row) {
+  for (size_t row = 0; row < count; ++row) {
     const DescriptorRoots roots = {
         .mean = component.mean.data(),
         .spread = spreads_[(orders[row].key >> 32) % kQuantiles],
