@@ -24,7 +24,7 @@ endif()
 
 file(GLOB core_sources CONFIGURE_DEPENDS
      base/*.cc kernels/*.cc kernels/scalar/*.cc math/*.cc train/*.cc
-     transform/*.cc partition/*.cc codec/*.cc refine/*.cc scan/*.cc segment/*.cc
+     transform/*.cc graph/*.cc partition/*.cc codec/*.cc refine/*.cc scan/*.cc segment/*.cc
      filter/*.cc index/*.cc generate/*.cc)
 set(test_sources ${core_sources})
 list(FILTER core_sources EXCLUDE REGEX "_test\\.cc$")
@@ -79,4 +79,9 @@ if(NEARFIELD_TESTS)
   set_source_files_properties(generate/mixture_test.cc PROPERTIES COMPILE_DEFINITIONS
                               NEARFIELD_SOURCE_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
   target_link_libraries(nearfield_tests PRIVATE nearfield_core GTest::gtest GTest::gtest_main)
+
+  file(GLOB method_sources CONFIGURE_DEPENDS methods/*.cc)
+  add_executable(nearfield_methods EXCLUDE_FROM_ALL ${method_sources} testing/support.cc
+                 testing/test_index.cc)
+  target_link_libraries(nearfield_methods PRIVATE nearfield_core)
 endif()

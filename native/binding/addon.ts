@@ -40,6 +40,14 @@ export interface SpecTraits {
   hasRefiner: boolean;
   /** Stored for each row, besides its id and its original vector. */
   codeBytes: number;
+  /** How many centroids of whole rows its partitioner needs. They can be found apart from it. */
+  centroids: number;
+}
+
+export interface Centroids {
+  centroids: Float32Array;
+  /** The training rows of each. */
+  sizes: Uint32Array;
 }
 
 export interface SegmentFacts {
@@ -102,6 +110,19 @@ export interface CellRange {
 export interface Probes {
   offsets: Uint32Array;
   cells: Uint32Array;
+  /** For each query, the worst rank of a list that it scans in those cells. Empty if it scans all. */
+  limits: Float32Array;
+}
+
+/** For each query, the ranks and sizes of the lists that can be within its `max_codes`. */
+export interface Tally {
+  offsets: Uint32Array;
+  /** Pairs of a float32 and a uint32. */
+  lists: Uint8Array;
+}
+
+export interface PartialTally extends Tally {
+  queries: Uint32Array;
 }
 
 export interface PartialHits extends PackedHits {
@@ -148,7 +169,7 @@ export interface FanOut {
   errands: { queries: Uint32Array; vectors: Uint8Array; probes: Probes }[];
   /** For each shard, how many queries visit it. */
   shardQueries: Uint32Array;
-  /** After a `home` round that chose the cells: all of them. */
+  /** After a round that chose the cells, if it was `home` or had `max_codes`: all of them. */
   probes?: Probes;
 }
 
@@ -177,7 +198,14 @@ export interface OpenedSegments {
 export interface AsyncCalls {
   checkRows: [Sample, undefined];
   varianceShares: [Sample & { axes: number }, Float64Array];
-  trainModel: [Sample & { spec: string; seed: number }, Uint8Array];
+  trainModel: [
+    Sample & { spec: string; seed: number; centroids: readonly Centroids[] },
+    Uint8Array,
+  ];
+  clusterRegions: [
+    OfModel & { pieces: readonly Uint8Array[]; extra: number; seed: number },
+    Centroids,
+  ];
   loadModel: [
     { file: Uint8Array },
     SpecTraits & { handle: Handle<"model">; dimension: number; cellCount: number },
@@ -206,6 +234,11 @@ export interface AsyncCalls {
   masks: [OfSegments, Uint16Array[]];
   countRows: [OfMembers, RowCount];
   search: [OfSegments & Scan & { queries: VectorArray }, ScannedHits];
+  tallyLists: [OfSegments & Scan & { queries: VectorArray }, Tally];
+  limitsForBudget: [
+    { parts: readonly PartialTally[]; queryCount: number; maxCodes: number },
+    Float32Array,
+  ];
   fanOut: [OfModel & FanOutRequest & { queries: VectorArray }, FanOut];
   mergeHits: [{ parts: readonly PartialHits[]; queryCount: number; k: number }, PackedHits];
   /** `ids` are the rows to find or, with `limit`, at most one id to start after. */

@@ -1,8 +1,10 @@
 export type {
   CellRange,
+  Centroids,
   FanOutRequest,
   MergedSegment,
   PartialHits,
+  PartialTally,
   Probes,
   RowCount,
   SearchParams,
@@ -12,7 +14,7 @@ export type {
 } from "./addon.ts";
 export { BadRowError, namingRows } from "./errors.ts";
 export { GENERATED_DIMENSION, generateRows } from "./generated-rows.ts";
-export { describeSpec, Model } from "./model.ts";
+export { describeSpec, Model, type Run } from "./model.ts";
 export { describeMachine, Runtime } from "./runtime.ts";
 export {
   type Derivation,

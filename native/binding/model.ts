@@ -1,6 +1,7 @@
 import { type Metric, packIds, type RowBatch, type VectorArray } from "@nearfield/common";
 import {
   addon,
+  type Centroids,
   type FanOut,
   type FanOutRequest,
   type Handle,
@@ -20,6 +21,8 @@ export interface TrainOptions extends CallOptions {
   spec: string;
   metric: Metric;
   seed: number;
+  /** From `clusterRegions`, in order. Without them, the sample is clustered. */
+  centroids?: readonly Centroids[];
 }
 
 export interface EncodeOptions extends CallOptions {
@@ -49,8 +52,12 @@ export class Model {
   /** Returns the model's file. */
   static train(runtime: Runtime, sample: RowBatch, options: TrainOptions): Promise<Uint8Array> {
     const { vectors, dimension } = sample;
-    const { spec, metric, seed } = options;
-    return runtime.call("trainModel", { vectors, dimension, spec, metric, seed }, options);
+    const { spec, metric, seed, centroids = [] } = options;
+    return runtime.call(
+      "trainModel",
+      { vectors, dimension, spec, metric, seed, centroids },
+      options,
+    );
   }
 
   static async load(runtime: Runtime, file: Uint8Array): Promise<Model> {
@@ -95,6 +102,22 @@ export class Model {
     const columns = { vectors: rows.vectors, ids, attributes: [...(rows.attributes ?? [])] };
     const args = { ...columns, firstId, firstInputRow, keepVectors, partitionEnds };
     return this.runtime.call("encodeRun", { model: this.handle, ...args }, options);
+  }
+
+  /**
+   * Clusters the rows of some pieces of runs, cell by cell: into one centroid for each cell, and
+   * at most `extra` more.
+   */
+  clusterRegions(
+    pieces: readonly Uint8Array[],
+    options: CallOptions & { extra: number; seed: number },
+  ): Promise<Centroids> {
+    const { extra, seed } = options;
+    return this.runtime.call(
+      "clusterRegions",
+      { model: this.handle, pieces, extra, seed },
+      options,
+    );
   }
 
   /** Joins pieces of runs, or whole segments, into the file of one segment. */

@@ -1,5 +1,6 @@
 // Training, and the steps of a build that need a model.
 #include "binding/exports.h"
+#include "index/cluster_regions.h"
 #include "index/distortion.h"
 #include "index/encode.h"
 #include "index/model.h"
@@ -24,8 +25,8 @@ Napi::Object describe(Napi::Env env, const Model& model) {
   traits.Set("paramNames", from_texts(env, model.param_names()));
   traits.Set("needsVectors", model.needs_vectors());
   traits.Set("hasRefiner", model.refiner() != nullptr);
-  traits.Set("codeBytes", static_cast<double>(shape.layout.code_bytes + shape.refine_bytes +
-                                              (shape.has_terms ? sizeof(float) : 0)));
+  traits.Set("codeBytes", static_cast<double>(shape.code_bytes()));
+  traits.Set("centroids", static_cast<double>(model.partitioner().wanted_centroids()));
   return traits;
 }
 
@@ -55,13 +56,49 @@ Work profile(const Napi::Object& arguments) {
   };
 }
 
+Clustering to_clustering(const Napi::Value& value, size_t dimension) {
+  const auto object = value.As<Napi::Object>();
+  const auto values = to_span<float>(object["centroids"]);
+  const auto sizes = to_span<uint32_t>(object["sizes"]);
+  if (values.size() != sizes.size() * dimension) {
+    fail(ErrorCode::invalid_argument, "every centroid needs a size");
+  }
+  return {copy_of({values.data(), sizes.size(), dimension, dimension}),
+          {sizes.begin(), sizes.end()}};
+}
+
+Napi::Value from_clustering(Napi::Env env, const Clustering& clustering) {
+  Napi::Object result = Napi::Object::New(env);
+  result.Set("centroids", from_span<float>(env, clustering.centroids.values()));
+  result.Set("sizes", from_span<uint32_t>(env, clustering.sizes));
+  return result;
+}
+
 Work train_model(const Napi::Object& arguments) {
-  return [spec = to_text(arguments["spec"]), metric = to_metric(arguments["metric"]),
-          sample = rows_argument(arguments),
+  const Rows sample = rows_argument(arguments);
+  const auto parts = std::make_shared<std::vector<Clustering>>(
+      to_vector(arguments["centroids"],
+                [&](const Napi::Value& part) { return to_clustering(part, sample.dimension); }));
+  return [spec = to_text(arguments["spec"]), metric = to_metric(arguments["metric"]), sample, parts,
           seed = to_size(arguments["seed"])](const Context& context) {
+    Clustering centroids = join_clusterings(*parts, sample.dimension);
+    parts->clear();
     return finish_with(
-        Model::train(spec, metric, sample, seed, context),
+        Model::train(spec, metric, sample, std::move(centroids), seed, context),
         [](Napi::Env env, Buffer<uint8_t>& file) { return from_buffer(env, std::move(file)); });
+  };
+}
+
+std::vector<Bytes> pieces_argument(const Napi::Object& arguments) {
+  return to_vector(arguments["pieces"],
+                   [](const Napi::Value& piece) { return to_bytes(piece, 8); });
+}
+
+Work find_centroids(const Napi::Object& arguments) {
+  return [model = ModelHandle::get(arguments["model"]), pieces = pieces_argument(arguments),
+          extra = to_size(arguments["extra"]),
+          seed = to_size(arguments["seed"])](const Context& context) {
+    return finish_with(cluster_regions(*model, pieces, extra, seed, context), from_clustering);
   };
 }
 
@@ -133,9 +170,7 @@ Work encode(const Napi::Object& arguments) {
 
 Work merge(const Napi::Object& arguments) {
   return [model = ModelHandle::get(arguments["model"]),
-          pieces = to_vector(arguments["pieces"], [](const Napi::Value& piece) {
-            return to_bytes(piece, 8);
-          })](const Context& context) {
+          pieces = pieces_argument(arguments)](const Context& context) {
     const SegmentShape shape = model->segment_shape();
     return finish_with(merge_segments(pieces, shape, context),
                        [shape](Napi::Env env, Buffer<uint8_t>& file) {
@@ -152,6 +187,7 @@ void export_models(Exports& exports) {
   exports.add_async("checkRows", check_rows);
   exports.add_async("varianceShares", profile);
   exports.add_async("trainModel", train_model);
+  exports.add_async("clusterRegions", find_centroids);
   exports.add_async("loadModel", load_model);
   exports.add_async("effortLadder", effort_ladder);
   exports.add_async("distortion", measure_distortion);

@@ -9,6 +9,7 @@ Napi::Value from_probes(Napi::Env env, const Probes& probes) {
   Napi::Object result = Napi::Object::New(env);
   result.Set("offsets", from_span<uint32_t>(env, probes.offsets));
   result.Set("cells", from_span<uint32_t>(env, probes.cells));
+  result.Set("limits", from_span<float>(env, probes.limits));
   return result;
 }
 
@@ -48,8 +49,8 @@ Work fan_out_queries(const Napi::Object& arguments) {
     Probes chosen =
         probes.cells.empty() ? choose_cells(*model, queries, params, context) : Probes();
     FanOut fan = fan_out(queries, probes.cells.empty() ? chosen : probes, round, shards);
-    // They are wanted back only for the round that follows.
-    if (round != Round::home) chosen = Probes();
+    // They are wanted back only for a round that follows.
+    if (round != Round::home && !params.contains("max_codes")) chosen = Probes();
     return finish_with(std::pair(std::move(chosen), std::move(fan)), from_fan_out);
   };
 }
@@ -78,11 +79,31 @@ Work merge(const Napi::Object& arguments) {
   };
 }
 
+PartialTally to_partial_tally(const Napi::Value& value) {
+  const auto object = value.As<Napi::Object>();
+  const Bytes lists = to_bytes(object["lists"], alignof(ListSize));
+  return {to_span<uint32_t>(object["queries"]),
+          to_span<uint32_t>(object["offsets"]),
+          {reinterpret_cast<const ListSize*>(lists.data()), lists.size() / sizeof(ListSize)}};
+}
+
+Work find_limits(const Napi::Object& arguments) {
+  return [parts = to_vector(arguments["parts"], to_partial_tally),
+          count = to_size(arguments["queryCount"]),
+          budget = arguments["maxCodes"].As<Napi::Number>().DoubleValue()](const Context&) {
+    return finish_with(limits_for_budget(parts, count, budget),
+                       [](Napi::Env env, const std::vector<float>& limits) {
+                         return from_span<float>(env, limits);
+                       });
+  };
+}
+
 }  // namespace
 
 void export_routing(Exports& exports) {
   exports.add("widenParams", widen_params);
   exports.add_async("fanOut", fan_out_queries);
+  exports.add_async("limitsForBudget", find_limits);
   exports.add_async("mergeHits", merge);
 }
 

@@ -7,6 +7,7 @@ import {
   type Handle,
   type MachineFacts,
   type PartialHits,
+  type PartialTally,
 } from "./addon.ts";
 import { fromAddon, translatingErrors } from "./errors.ts";
 
@@ -60,6 +61,15 @@ export class Runtime {
   /** For each query, the best k of several answers, by (distance, id). */
   mergeHits(parts: readonly PartialHits[], queryCount: number, k: number): Promise<PackedHits> {
     return this.call("mergeHits", { parts, queryCount, k });
+  }
+
+  /** For each query, the limit at which its lists in all shards hold `maxCodes` live rows. */
+  limitsForBudget(
+    parts: readonly PartialTally[],
+    queryCount: number,
+    maxCodes: number,
+  ): Promise<Float32Array> {
+    return this.call("limitsForBudget", { parts, queryCount, maxCodes });
   }
 
   /** For the other classes of this folder. */

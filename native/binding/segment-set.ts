@@ -11,6 +11,7 @@ import {
   type VectorArray,
 } from "@nearfield/common";
 import {
+  type AsyncCalls,
   addon,
   type CellRange,
   type CopiedRows,
@@ -22,6 +23,7 @@ import {
   type ScannedHits,
   type SegmentFacts,
   type SegmentSource,
+  type Tally,
 } from "./addon.ts";
 import type { Model } from "./model.ts";
 import type { CallOptions, Runtime } from "./runtime.ts";
@@ -105,9 +107,27 @@ export class SegmentSet {
   }
 
   searchPacked(queries: VectorArray, request: ScanRequest): Promise<ScannedHits> {
-    const { k, exact, everyCell, params, probes, members, bounds } = request;
-    const scan = { k, exact, everyCell, params, probes, members, bounds };
-    return this.#runtime.call("search", { segments: this.#segments, queries, ...scan }, request);
+    return this.#runtime.call("search", this.#scanArguments(queries, request), request);
+  }
+
+  /** What these segments have towards each query's `max_codes`, in the cells of its `probes`. */
+  tallyLists(queries: VectorArray, request: ScanRequest): Promise<Tally> {
+    return this.#runtime.call("tallyLists", this.#scanArguments(queries, request), request);
+  }
+
+  #scanArguments(queries: VectorArray, scan: Scan): AsyncCalls["search"][0] {
+    const { k, exact, everyCell, params, probes, members, bounds } = scan;
+    return {
+      segments: this.#segments,
+      queries,
+      k,
+      exact,
+      everyCell,
+      params,
+      probes,
+      members,
+      bounds,
+    };
   }
 
   /** `members` has a flag for each segment that is to be counted. Default: all. */

@@ -87,15 +87,15 @@ Napi::Value close_segments(const Napi::Object& arguments) {
   return arguments.Env().Undefined();
 }
 
-Work search_segments(const Napi::Object& arguments) {
-  const auto open = SegmentsHandle::get(arguments["segments"]);
+// `probes` is given what the request points to.
+SearchRequest to_request(const Napi::Object& arguments, const Model& model,
+                         std::shared_ptr<Probes>& probes) {
   SearchRequest request;
-  request.queries = to_rows(arguments["queries"], open->model->space().dimension());
+  request.queries = to_rows(arguments["queries"], model.space().dimension());
   request.k = to_size(arguments["k"]);
   request.exact = arguments["exact"].As<Napi::Boolean>();
   request.every_cell = arguments.Get("everyCell").ToBoolean();
   request.params = to_params(arguments["params"]);
-  std::shared_ptr<Probes> probes;
   if (const Napi::Value given = arguments["probes"]; !given.IsUndefined()) {
     probes = std::make_shared<Probes>(to_probes(given));
     request.probes = probes.get();
@@ -104,6 +104,13 @@ Work search_segments(const Napi::Object& arguments) {
   if (const Napi::Value bounds = arguments["bounds"]; !bounds.IsUndefined()) {
     request.bounds = to_span<float>(bounds);
   }
+  return request;
+}
+
+Work search_segments(const Napi::Object& arguments) {
+  const auto open = SegmentsHandle::get(arguments["segments"]);
+  std::shared_ptr<Probes> probes;
+  const SearchRequest request = to_request(arguments, *open->model, probes);
   return [open, request, probes](const Context& context) {
     return finish_with(search(*open->model, open->set, request, context),
                        [has_probes = probes != nullptr](Napi::Env env, const Hits& hits) {
@@ -111,6 +118,23 @@ Work search_segments(const Napi::Object& arguments) {
                          if (has_probes) result.Set("bounds", from_span<float>(env, hits.bounds));
                          return result;
                        });
+  };
+}
+
+Napi::Value from_tally(Napi::Env env, const Tally& tally) {
+  Napi::Object result = Napi::Object::New(env);
+  result.Set("offsets", from_span<uint32_t>(env, tally.offsets));
+  result.Set("lists", from_span<uint8_t>(env, {byte_pointer(tally.lists.data()),
+                                               tally.lists.size() * sizeof(ListSize)}));
+  return result;
+}
+
+Work tally(const Napi::Object& arguments) {
+  const auto open = SegmentsHandle::get(arguments["segments"]);
+  std::shared_ptr<Probes> probes;
+  const SearchRequest request = to_request(arguments, *open->model, probes);
+  return [open, request, probes](const Context& context) {
+    return finish_with(tally_lists(*open->model, open->set, request, context), from_tally);
   };
 }
 
@@ -160,6 +184,7 @@ void export_segments(Exports& exports) {
   exports.add("closeSegments", close_segments);
   exports.add_async("openSegments", open_segments);
   exports.add_async("search", search_segments);
+  exports.add_async("tallyLists", tally);
   exports.add_async("deriveSegments", derive_segments);
   exports.add_async("mergeSegments", merge_cells);
   exports.add_async("masks", copy_masks);

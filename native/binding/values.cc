@@ -94,7 +94,10 @@ Probes to_probes(const Napi::Value& value) {
   const auto object = value.As<Napi::Object>();
   const auto offsets = to_span<uint32_t>(object.Get("offsets"));
   const auto cells = to_span<uint32_t>(object.Get("cells"));
-  return {{offsets.begin(), offsets.end()}, {cells.begin(), cells.end()}};
+  const auto limits = to_span<float>(object.Get("limits"));
+  return {{offsets.begin(), offsets.end()},
+          {cells.begin(), cells.end()},
+          {limits.begin(), limits.end()}};
 }
 
 Napi::Value from_buffer(Napi::Env env, Buffer<uint8_t> buffer) {
@@ -129,8 +132,8 @@ Napi::Object from_member(Napi::Env env, const Member& member) {
   Napi::Object facts = Napi::Object::New(env);
   facts.Set("rows", static_cast<double>(segment.rows()));
   facts.Set("liveRows", static_cast<double>(member.live_rows));
-  facts.Set("firstCell", segment.cells().front());
-  facts.Set("lastCell", segment.cells().back());
+  facts.Set("firstCell", segment.lists().first_cell());
+  facts.Set("lastCell", segment.lists().last_cell());
   facts.Set("hotBytes", static_cast<double>(segment.hot_bytes() + mask_bytes));
   if (vectors.data != nullptr) facts.Set("elementType", from_type(env, vectors.type));
   return facts;

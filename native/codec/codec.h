@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "scan/scanner.h"
+#include "scan/tour_scanner.h"
 #include "segment/code_layout.h"
 #include "train/part.h"
 
@@ -28,6 +28,9 @@ class Codec : public Part {
   virtual size_t bytes_per_query() const = 0;
   // `queries` must outlive the scanner.
   virtual std::unique_ptr<Scanner> scanner(MatrixView queries, Metric metric) const = 0;
+  virtual std::unique_ptr<TourScanner> tour_scanner(const TourSetup& setup) const {
+    return scan_list_by_list(scanner(setup.queries, setup.metric));
+  }
 };
 
 }  // namespace nearfield

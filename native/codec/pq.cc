@@ -73,6 +73,16 @@ class Pq final : public TableCodec {
             0.5F * step * static_cast<float>(inexact)};
   }
 
+  float product(std::span<const float> /*query*/, const float* scratch, const uint8_t* code,
+                float* /*decoded*/) const override {
+    float sum = 0;
+    for (size_t subspace = 0, end = quantizer_.subspaces(); subspace < end; ++subspace) {
+      sum += nibbles_ ? scratch[16 * subspace + get_nibble(code, subspace)]
+                      : scratch[256 * subspace + code[subspace]];
+    }
+    return sum;
+  }
+
  private:
   ProductQuantizer quantizer_;
   bool nibbles_;

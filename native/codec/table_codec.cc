@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstring>
 
 #include "math/distances.h"
@@ -28,11 +29,8 @@ class TableScanner final : public Scanner {
     Buffer<float> scratch(table_bytes_);
     tables_.reserve(queries.rows);
     for (size_t query = 0; query < queries.rows; ++query) {
-      TableCodec::FittedTable& fitted = tables_.emplace_back(
-          codec.make_table(queries.row(query), scratch.data(), &entries_[query * table_bytes_]));
-      fitted.table.bias *= factor;
-      fitted.table.scale *= factor;
-      fitted.error *= -factor;
+      tables_.push_back(codec.make_scaled_table(queries.row(query), factor, scratch.data(),
+                                                &entries_[query * table_bytes_]));
     }
   }
 
@@ -146,6 +144,21 @@ class TableScanner final : public Scanner {
 
 std::unique_ptr<Scanner> TableCodec::scanner(MatrixView queries, Metric metric) const {
   return std::make_unique<TableScanner>(*this, queries, metric);
+}
+
+TableCodec::FittedTable TableCodec::make_scaled_table(const float* query, float factor,
+                                                      float* scratch, uint8_t* entries) const {
+  FittedTable fitted = make_table(query, scratch, entries);
+  fitted.table.bias *= factor;
+  fitted.table.scale *= factor;
+  fitted.error *= std::fabs(factor);
+  return fitted;
+}
+
+float TableCodec::product(std::span<const float> query, const float* /*scratch*/,
+                          const uint8_t* code, float* decoded) const {
+  decode(code, decoded);
+  return dot(query.data(), decoded, query.size());
 }
 
 void pack_nibbles(const uint8_t* values, size_t count, uint8_t* code) {

@@ -14,6 +14,7 @@ class TableCodec : public Codec {
  public:
   bool codes_offsets() const final { return true; }
   std::unique_ptr<Scanner> scanner(MatrixView queries, Metric metric) const final;
+  std::unique_ptr<TourScanner> tour_scanner(const TourSetup& setup) const final;
 
   struct FittedTable {
     // Scores <query, r>.
@@ -23,7 +24,13 @@ class TableCodec : public Codec {
   };
   // `entries` has `bytes_per_query()` bytes, and `scratch` as many floats.
   virtual FittedTable make_table(const float* query, float* scratch, uint8_t* entries) const = 0;
+  // The same for `factor` times that product.
+  FittedTable make_scaled_table(const float* query, float factor, float* scratch,
+                                uint8_t* entries) const;
   virtual ScanKernel kernel() const = 0;
+  // <query, r> in float. `scratch` is as `make_table` left it, and `decoded` has room for r.
+  virtual float product(std::span<const float> query, const float* scratch, const uint8_t* code,
+                        float* decoded) const;
 };
 
 // The 4-bit codes that the kernels take: value i is in a byte of group i / 8.

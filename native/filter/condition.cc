@@ -92,11 +92,17 @@ void Condition::narrow(const Columns& columns, size_t first_row, std::span<uint6
 uint64_t Condition::test_ids(const Ids& ids, size_t first, uint64_t among) const {
   if (std::ranges::count(tags_, ids.are_text ? Tag::string : Tag::integer) == 0) return 0;
   // With `null` there are no values, so no id is among them.
-  const uint64_t holds =
-      ids.are_text
-          ? bits_where(among, [&](size_t i) { return holds_for_text(ids[first + i].text); })
-          : numbers_.ids.find(word_of(ids.numbers, first), among);
-  return with_negation(holds, among);
+  if (ids.are_text) {
+    const auto holds = [&](size_t i) { return holds_for_text(ids[first + i].text); };
+    return with_negation(bits_where(among, holds), among);
+  }
+  std::array<uint64_t, kWordRows> widened;
+  const std::span<const uint64_t> numbers =
+      ids.short_numbers.empty()
+          ? word_of(ids.numbers, first)
+          : std::span(widened.begin(),
+                      std::ranges::copy(word_of(ids.short_numbers, first), widened.begin()).out);
+  return with_negation(numbers_.ids.find(numbers, among), among);
 }
 
 uint64_t Condition::test_attribute(const AttributeColumn* column, size_t first,

@@ -305,7 +305,7 @@ TEST_P(DerivedSet, MergingRangesOfCellsKeepsJustTheLiveRows) {
     ASSERT_EQ(file.has_value(), cells.first < cells.end);
     if (file) merged.add(Segment::copy(file->span(), shape), {});
   }
-  EXPECT_EQ(merged.members()[0].segment->cells().back(), 2U);
+  EXPECT_EQ(merged.members()[0].segment->lists().last_cell(), 2U);
   EXPECT_EQ(merged.members()[0].segment->columns().input_rows, nullptr);
   expect_rows(by_id(merged), merged, rows_);
   const SearchRequest request = {as_rows(vectors_.view()).slice(0, 9)};

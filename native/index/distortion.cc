@@ -27,7 +27,7 @@ double total_distortion(const Model& model, Matrix rows) {
   double total =
       dimension < model.space().dimension() ? std::max(0.0, energy - total_energy(rows)) : 0;
 
-  const std::vector<uint32_t> cells = model.place(rows);
+  const Places places = model.place(rows);
   const Codec& codec = model.codec();
   const size_t code_bytes = codec.layout().code_bytes;
   Buffer<uint8_t> codes(rows.rows() * code_bytes);
@@ -38,7 +38,7 @@ double total_distortion(const Model& model, Matrix rows) {
     if (codec.codes_offsets()) {
       codec.decode(&codes[row * code_bytes], scratch.data());
     } else {
-      made = model.partitioner().anchor(cells[row], scratch.data());
+      made = model.partitioner().anchor(places.lists[row], places.lambdas[row], scratch.data());
     }
     total += distance(Metric::l2, rows.row(row), made, dimension);
   }

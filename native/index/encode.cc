@@ -6,71 +6,12 @@
 #include <numeric>
 #include <utility>
 
+#include "base/radix_sort.h"
+#include "index/encoded_rows.h"
 #include "segment/segment_writer.h"
 
 namespace nearfield {
 namespace {
-
-// The rows' columns, row-major and in input order.
-class EncodedRows {
- public:
-  EncodedRows(const Model& model, const Rows& rows, const Context& context)
-      : model_(model),
-        shape_(model.segment_shape()),
-        cells_(rows.count),
-        codes_(rows.count * shape_.layout.code_bytes),
-        terms_(shape_.has_terms ? rows.count : 0),
-        refine_codes_(rows.count * shape_.refine_bytes) {
-    context.expect_work(rows.count);
-    context.for_slices(rows.count, 512, [&](size_t begin, size_t end) {
-      encode(checked_floats(rows.slice(begin, end), model.space().metric(), begin), begin);
-      context.report_work(end - begin);
-    });
-  }
-
-  std::span<const uint32_t> cells() const { return cells_.span(); }
-
-  Columns columns() const {
-    Columns result;
-    result.layout = shape_.layout.row_major();
-    result.codes = codes_.data();
-    result.terms = terms_.data();
-    result.refine_codes = {refine_codes_.data(), cells_.size(), shape_.refine_bytes,
-                           ElementType::uint8};
-    return result;
-  }
-
- private:
-  void encode(Matrix rows, size_t first) {
-    model_.space().centre(rows);
-    if (shape_.refine_bytes > 0) {
-      model_.refiner()->encode(rows.view(), &refine_codes_[first * shape_.refine_bytes]);
-    }
-    rows = model_.transform_rows(std::move(rows));
-    std::ranges::copy(model_.place(rows), &cells_[first]);
-    if (shape_.layout.code_bytes == 0) return;
-    model_.codec().encode(rows.view(), &codes_[first * shape_.layout.code_bytes]);
-    if (shape_.has_terms) compute_terms(first, first + rows.rows(), rows.columns());
-  }
-
-  void compute_terms(size_t begin, size_t end, size_t dimension) {
-    std::vector<float> offset(dimension);
-    std::vector<float> scratch(dimension);
-    for (size_t row = begin; row < end; ++row) {
-      model_.codec().decode(&codes_[row * shape_.layout.code_bytes], offset.data());
-      const float* anchor = model_.partitioner().anchor(cells_[row], scratch.data());
-      terms_[row] =
-          dot(offset.data(), offset.data(), dimension) + 2 * dot(anchor, offset.data(), dimension);
-    }
-  }
-
-  const Model& model_;
-  SegmentShape shape_;
-  Buffer<uint32_t> cells_;
-  Buffer<uint8_t> codes_;
-  Buffer<float> terms_;
-  Buffer<uint8_t> refine_codes_;
-};
 
 // Pixels and SIFT descriptors often come as floats. As bytes they are the same numbers, a quarter
 // of the size and faster to compare. Empty if the rows are anything else; they must be finite.
@@ -93,13 +34,10 @@ Buffer<uint8_t> as_bytes_if_exact(const Rows& rows) {
   return bytes;
 }
 
-std::vector<Placement> order_by_cell(std::span<const uint32_t> cells, size_t cell_count) {
-  std::vector<uint32_t> next(cell_count + 1);
-  for (const uint32_t cell : cells) ++next[cell + 1];
-  std::partial_sum(next.begin(), next.end(), next.begin());
-  std::vector<Placement> placements(cells.size());
-  for (uint32_t row = 0; row < cells.size(); ++row)
-    placements[next[cells[row]]++] = {cells[row], 0, row};
+std::vector<Placement> order_by_list(std::span<const uint32_t> lists) {
+  std::vector<Placement> placements(lists.size());
+  for (uint32_t row = 0; row < lists.size(); ++row) placements[row] = {lists[row], 0, row};
+  radix_sort(placements, [](const Placement& placement) { return placement.list; });
   return placements;
 }
 
@@ -136,12 +74,12 @@ Run encode_run(const Model& model, const RunInput& input, const Context& context
   if (input.ids) columns.input_rows = numbers.data();
   columns.attributes = input.attributes;
 
-  const std::vector<Placement> placements = order_by_cell(encoded.cells(), shape.cell_count);
+  const std::vector<Placement> placements = order_by_list(encoded.lists());
   const size_t partitions = input.partition_ends.size();
   const auto end_of = [&](size_t partition) -> size_t {
     if (shape.cell_count == 1) return (partition + 1) * rows / partitions;
-    return std::ranges::lower_bound(placements, input.partition_ends[partition], {},
-                                    &Placement::cell) -
+    return std::ranges::lower_bound(placements, input.partition_ends[partition] * shape.groups, {},
+                                    &Placement::list) -
            placements.begin();
   };
 

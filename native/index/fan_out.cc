@@ -52,12 +52,7 @@ Probes choose_cells(const Model& model, const Rows& queries, const SearchParams&
         model.partitioner().route(model.transform_queries(prepared.centred.view()).view(), params);
   });
   Probes all;
-  for (const Probes& slice : slices) {
-    for (size_t query = 0; query + 1 < slice.offsets.size(); ++query) {
-      all.cells.insert(all.cells.end(), slice.of(query).begin(), slice.of(query).end());
-      all.end_query();
-    }
-  }
+  for (const Probes& slice : slices) all.append(slice, 0, slice.query_count());
   return all;
 }
 
@@ -85,6 +80,7 @@ FanOut fan_out(const Rows& queries, const Probes& probes, Round round, const Sha
     for (Errand& errand : result.errands) {
       if (errand.probes.cells.size() == errand.probes.offsets.back()) continue;
       errand.probes.end_query();
+      if (!probes.limits.empty()) errand.probes.limits.push_back(probes.limits[query]);
       errand.queries.push_back(query);
       errand.vectors.insert(errand.vectors.end(), queries.row(query), queries.row(query + 1));
     }

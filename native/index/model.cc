@@ -1,6 +1,7 @@
 #include "index/model.h"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 namespace nearfield {
@@ -14,31 +15,13 @@ size_t checked_dimension(size_t dimension) {
   return dimension;
 }
 
-// Runs `convert(begin, end)` on slices in parallel, and stacks what it returns.
-template <typename Convert>
-Matrix stack_slices(size_t rows, size_t columns, const Context& context, const Convert& convert) {
-  Matrix result(rows, columns);
-  context.for_slices(rows, 1024, [&](size_t begin, size_t end) {
-    const Matrix slice = convert(begin, end);
-    std::ranges::copy(slice.values(), result.row(begin));
-  });
-  return result;
-}
-
-void train_on_share(Part& part, MatrixView rows, uint64_t seed, const Context& context) {
-  if (rows.rows > part.useful_rows()) {
-    part.train(spread_sample(rows, part.useful_rows()).view(), seed, context);
-  } else {
-    part.train(rows, seed, context);
-  }
-  context.report_work(1);
-}
-
 }  // namespace
 
 Model::Model(std::string_view spec, size_t dimension, Metric metric)
     : space_(checked_dimension(dimension), metric),
-      parts_(make_parts(spec, dimension, space_.part_metric())) {}
+      parts_(make_parts(spec, dimension, space_.part_metric())) {
+  if (has_terms() && partitioner().form().has_byte_terms) term_levels_.emplace();
+}
 
 std::vector<Model::NamedPart> Model::named_parts() const {
   std::vector<NamedPart> all = {{"transform", parts_.transform.get()},
@@ -72,12 +55,20 @@ bool Model::needs_vectors() const {
   return scans_vectors() || (refiner() != nullptr && refiner()->needs_vectors());
 }
 
+size_t Model::coded_dimension() const {
+  return transform() != nullptr ? transform()->output_dimension() : space_.dimension();
+}
+
 SegmentShape Model::segment_shape() const {
+  const ListForm form = partitioner().form();
+  const TermKind terms = term_levels_ ? TermKind::bytes : TermKind::floats;
   return {.model_checksum = checksum_,
           .dimension = space_.dimension(),
           .cell_count = partitioner().cell_count(),
+          .groups = form.groups,
           .layout = scans_vectors() ? CodeLayout() : codec().layout(),
-          .has_terms = codec().codes_offsets() && space_.part_metric() == Metric::l2,
+          .terms = has_terms() ? terms : TermKind::none,
+          .has_lambdas = codec().codes_offsets() && form.lambdas != nullptr,
           .refine_bytes = refiner() != nullptr ? refiner()->code_bytes() : 0,
           .needs_vectors = needs_vectors()};
 }
@@ -96,62 +87,50 @@ Matrix Model::transform_queries(MatrixView queries) const {
   return result;
 }
 
-std::vector<uint32_t> Model::place(Matrix& rows) const {
-  std::vector<uint32_t> cells(rows.rows());
-  partitioner().assign(rows.view(), cells.data());
+Places Model::place(Matrix& rows, const uint32_t* landmarks) const {
+  Places places = {std::vector<uint32_t>(rows.rows()), std::vector<uint8_t>(rows.rows())};
+  partitioner().assign(rows.view(), {places.lists.data(), places.lambdas.data(), landmarks});
   std::vector<float> scratch(rows.columns());
   for (size_t row = 0; codec().codes_offsets() && row < rows.rows(); ++row) {
-    subtract(rows.row(row), partitioner().anchor(cells[row], scratch.data()), rows.columns());
+    subtract(rows.row(row),
+             partitioner().anchor(places.lists[row], places.lambdas[row], scratch.data()),
+             rows.columns());
   }
-  return cells;
+  return places;
+}
+
+void Model::compute_terms(MatrixView rows, const Places& places, const uint8_t* codes,
+                          float* terms) const {
+  const size_t dimension = rows.columns;
+  const float error_weight = partitioner().form().error_weight;
+  const size_t code_bytes = codec().layout().code_bytes;
+  std::vector<float> offset(dimension);
+  std::vector<float> scratch(dimension);
+  for (size_t row = 0; row < places.lists.size(); ++row) {
+    const uint32_t list = places.lists[row];
+    codec().decode(codes + row * code_bytes, offset.data());
+    const float* anchor = partitioner().anchor(list, places.lambdas[row], scratch.data());
+    terms[row] = dot(offset.data(), offset.data(), dimension) +
+                 2 * dot(anchor, offset.data(), dimension) +
+                 partitioner().bend(list, places.lambdas[row]);
+    if (error_weight == 0) continue;
+    terms[row] += error_weight * squared_distance(rows.row(row), offset.data(), dimension);
+  }
 }
 
 std::vector<uint32_t> Model::split_cells(size_t count) const {
+  const std::span<const uint32_t> weights = partitioner().weights();
   const size_t cells = partitioner().cell_count();
-  uint64_t total = 0;
-  for (size_t cell = 0; cell < cells; ++cell) total += partitioner().cell_weight(cell);
+  const uint64_t total = std::accumulate(weights.begin(), weights.end(), uint64_t{0});
   std::vector<uint32_t> ends;
   uint64_t weight = 0;
-  uint32_t cell = 0;
+  size_t taken = 0;
   for (size_t range = 1; range < count; ++range) {
-    while (weight * count < total * range) weight += partitioner().cell_weight(cell++);
-    ends.push_back(cell);
+    while (weight * count < total * range) weight += weights[taken++];
+    ends.push_back(static_cast<uint32_t>(taken * (cells / weights.size())));
   }
   ends.push_back(static_cast<uint32_t>(cells));
   return ends;
-}
-
-void Model::fit(const Rows& sample, uint64_t seed, const Context& context) {
-  if (sample.count < least_rows()) {
-    fail(ErrorCode::invalid_argument, "index \"", spec(), "\" needs at least ", least_rows(),
-         " rows to train on, not ", sample.count);
-  }
-  context.expect_work(named_parts().size());
-  Matrix rows =
-      stack_slices(sample.count, sample.dimension, context, [&](size_t begin, size_t end) {
-        return checked_floats(sample.slice(begin, end), space_.metric(), begin);
-      });
-  space_.train(rows.view());
-  space_.centre(rows);
-
-  if (parts_.refiner) train_on_share(*parts_.refiner, rows.view(), seed, context);
-  if (parts_.transform) {
-    train_on_share(*parts_.transform, rows.view(), seed, context);
-    rows = stack_slices(rows.rows(), transform()->output_dimension(), context,
-                        [&](size_t begin, size_t end) {
-                          return transform_rows(copy_of(rows.view().slice(begin, end)));
-                        });
-  }
-  train_on_share(*parts_.partitioner, rows.view(), seed, context);
-
-  rows = spread_sample(rows.view(), codec().useful_rows());
-  rows = stack_slices(rows.rows(), rows.columns(), context, [&](size_t begin, size_t end) {
-    Matrix slice = copy_of(rows.view().slice(begin, end));
-    place(slice);
-    return slice;
-  });
-  coded_energy_ = mean_squared_norm(rows.view());
-  train_on_share(*parts_.codec, rows.view(), seed, context);
 }
 
 Buffer<uint8_t> Model::save(const Context& context) const {
@@ -162,6 +141,7 @@ Buffer<uint8_t> Model::save(const Context& context) const {
   meta.put(static_cast<uint8_t>(space_.metric()));
   meta.put(coded_energy_);
   space_.save(meta);
+  if (term_levels_) term_levels_->save(sections.emplace_back("term_levels", ByteWriter()).second);
   for (const NamedPart& named : named_parts()) {
     named.part->save(sections.emplace_back(named.section, ByteWriter()).second);
   }
@@ -177,13 +157,6 @@ Buffer<uint8_t> Model::save(const Context& context) const {
   return file;
 }
 
-Buffer<uint8_t> Model::train(std::string_view spec, Metric metric, const Rows& sample,
-                             uint64_t seed, const Context& context) {
-  Model model(spec, sample.dimension, metric);
-  model.fit(sample, seed, context);
-  return model.save(context);
-}
-
 Model Model::load(Bytes file, const Context& context) {
   const SectionFile sections(file, FileKind::model);
   sections.verify(context);
@@ -197,6 +170,11 @@ Model Model::load(Bytes file, const Context& context) {
   model.checksum_ = sections.checksum();
   model.coded_energy_ = meta.get<float>();
   model.space_.load(meta);
+  if (!sections.has("term_levels")) model.term_levels_.reset();
+  if (model.term_levels_) {
+    ByteReader levels(sections.section("term_levels"));
+    model.term_levels_->load(levels);
+  }
   for (const NamedPart& named : model.named_parts()) {
     ByteReader reader(sections.section(named.section));
     named.part->load(reader);

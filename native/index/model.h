@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -9,6 +10,13 @@
 #include "transform/space.h"
 
 namespace nearfield {
+
+// Where some rows belong.
+struct Places {
+  std::vector<uint32_t> lists;
+  // Zeros unless the lists have lines of anchors.
+  std::vector<uint8_t> lambdas;
+};
 
 // The trained parts that all segments of one index share.
 class Model {
@@ -20,6 +28,9 @@ class Model {
   // one that can encode and search.
   static Buffer<uint8_t> train(std::string_view spec, Metric metric, const Rows& sample,
                                uint64_t seed, const Context& context);
+  // With the partitioner's centroids, from `cluster_regions`.
+  static Buffer<uint8_t> train(std::string_view spec, Metric metric, const Rows& sample,
+                               Clustering centroids, uint64_t seed, const Context& context);
   static Model load(Bytes file, const Context& context);
 
   const std::string& spec() const { return parts_.spec; }
@@ -29,6 +40,8 @@ class Model {
   const Codec& codec() const { return *parts_.codec; }
   const Refiner* refiner() const { return parts_.refiner.get(); }
 
+  // Of what the partitioner and the codec are given.
+  size_t coded_dimension() const;
   size_t least_rows() const;
   size_t useful_rows() const;
   std::vector<std::string> param_names() const;
@@ -41,11 +54,17 @@ class Model {
   // The mean squared length of what the codec is given.
   float coded_energy() const { return coded_energy_; }
 
+  // Set if rows' terms are stored as bytes.
+  const Levels* term_levels() const { return term_levels_ ? &*term_levels_ : nullptr; }
+
   // Applies the transform, if there is one, to centred rows or queries.
   Matrix transform_rows(Matrix rows) const;
   Matrix transform_queries(MatrixView queries) const;
-  // Turns transformed rows into what the codec is given, and returns their cells.
-  std::vector<uint32_t> place(Matrix& rows) const;
+  // Turns transformed rows into what the codec is given. See `Assignment` for `landmarks`.
+  Places place(Matrix& rows, const uint32_t* landmarks = nullptr) const;
+  // Writes the part of each row's L2 score that no query changes. `rows` are as `place` left them.
+  void compute_terms(MatrixView rows, const Places& places, const uint8_t* codes,
+                     float* terms) const;
 
   // Where `count` ranges of cells with like numbers of rows end. A range may be empty. The ends for
   // any multiple of `count` include these, so finer ranges never straddle two shards.
@@ -57,12 +76,18 @@ class Model {
     Part* part;
   };
   std::vector<NamedPart> named_parts() const;
-  void fit(const Rows& sample, uint64_t seed, const Context& context);
+  bool has_terms() const { return codec().codes_offsets() && space_.part_metric() == Metric::l2; }
+  Matrix transform_all(Matrix rows, const Context& context) const;
+  void fit(const Rows& sample, Clustering centroids, uint64_t seed, const Context& context);
+  void fit_transform(MatrixView rows, uint64_t seed, const Context& context);
+  void fit_codec(MatrixView rows, uint64_t seed, const Context& context);
+  void fit_term_levels(MatrixView rows, const Context& context);
   Buffer<uint8_t> save(const Context& context) const;
 
   Space space_;
   Parts parts_;
   float coded_energy_ = 0;
+  std::optional<Levels> term_levels_;
   uint32_t checksum_ = 0;
 };
 

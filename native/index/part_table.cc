@@ -3,7 +3,11 @@
 #include "codec/floats.h"
 #include "codec/pq.h"
 #include "codec/sq.h"
+#include "partition/grouped_ivf.h"
+#include "partition/hnsw_ivf.h"
+#include "partition/imi.h"
 #include "partition/ivf.h"
+#include "partition/vlq.h"
 #include "refine/original_refiner.h"
 #include "transform/opq.h"
 #include "transform/pca.h"
@@ -21,6 +25,15 @@ std::span<const PartEntry> part_table() {
       {"RR#", make_random_rotation, ""},
 
       {"IVF#", make_ivf, "IVF1024"},
+      {"IVF#_HNSW#", make_hnsw_ivf, "IVF65536_HNSW32"},
+      {"IVF#_HNSW", make_hnsw_ivf, ""},
+      {"IMI2x#", make_imi, "IMI2x10"},
+      {"GroupedIVF#x#", make_grouped_ivf, "GroupedIVF1024x64"},
+      {"GroupedIVF#x#_Nfloat", make_grouped_ivf_with_float_terms, ""},
+      {"GroupedIVF#x#_Nerror", make_grouped_ivf_with_errors, ""},
+      {"VLQ#x#", make_vlq, "VLQ1024x32"},
+      {"VLQ#x#_HNSW#", make_vlq, ""},
+      {"VLQ#x#_Lines", make_vlq_of_lines, ""},
 
       {"Flat", make_flat, "Flat"},
       {"SQfp16", make_fp16, "SQfp16"},

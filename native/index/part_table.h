@@ -20,7 +20,7 @@ struct PartEntry {
   std::string_view pattern;
   // The alternatives are in the order that a spec has them.
   std::variant<Factory<Transform>, Factory<Partitioner>, Factory<Codec>, Factory<Refiner>> make;
-  // Shown in messages. Empty for another spelling of a part that is already shown.
+  // Shown in messages. Empty for another spelling or a variant of a part that is already shown.
   std::string_view example;
 };
 

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "index/tile_search.h"
+#include "index/tour_planner.h"
 
 namespace nearfield {
 namespace {
@@ -127,6 +128,24 @@ Hits search(const Model& model, const SegmentSet& segments, const SearchRequest&
     hits.offsets[query + 1] = static_cast<uint32_t>(hits.distances.size());
   }
   return hits;
+}
+
+Tally tally_lists(const Model& model, const SegmentSet& segments, const SearchRequest& request,
+                  const Context& context) {
+  check_request(model, segments, request);
+  if (request.probes == nullptr || model.partitioner().cell_count() == 1) {
+    fail(ErrorCode::invalid_argument, "lists are counted only in chosen cells");
+  }
+  const Matrix coded =
+      model.transform_queries(model.space().prepare(request.queries, 0).centred.view());
+  const std::vector<const Member*> members = segments.chosen(request.members);
+  TourPlanner planner(model.partitioner(), members, request);
+  Tally tally;
+  for (size_t query = 0; query < coded.rows(); ++query) {
+    context.throw_if_cancelled();
+    planner.count(query, coded.row(query), tally);
+  }
+  return tally;
 }
 
 }  // namespace nearfield

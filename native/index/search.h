@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "index/code_budget.h"
 #include "index/model.h"
 #include "segment/segment_set.h"
 
@@ -41,5 +42,9 @@ struct Hits {
 // A query's hits do not depend on the other queries or on the number of threads.
 Hits search(const Model& model, const SegmentSet& segments, const SearchRequest& request,
             const Context& context);
+
+// What these segments have towards each query's `max_codes`. The request has probes.
+Tally tally_lists(const Model& model, const SegmentSet& segments, const SearchRequest& request,
+                  const Context& context);
 
 }  // namespace nearfield

@@ -11,6 +11,7 @@
 #include "base/random.h"
 #include "index/distortion.h"
 #include "segment/id_lookup.h"
+#include "testing/answers.h"
 #include "testing/support.h"
 #include "testing/test_index.h"
 
@@ -20,16 +21,6 @@ namespace {
 constexpr size_t kRows = 333;
 constexpr size_t kQueries = 9;
 
-// Whole numbers from 1 to 255 for uint8, and otherwise around zero but never zero.
-TypedRows clustered(size_t rows, size_t dimension, ElementType type, uint64_t seed) {
-  Matrix values = rows_around(normal_rows(12, dimension, 1).view(), rows, 0.7F, seed);
-  for (float& value : values.values()) {
-    value = type == ElementType::uint8 ? std::max(1.0F, 100 + 30 * value)
-                                       : 30 * value + std::copysign(1.0F, value);
-  }
-  return {values.view(), type};
-}
-
 SearchRequest request_for(const Rows& queries, size_t k, double nprobe, double k_factor) {
   return {queries, k, false, {{"nprobe", nprobe}, {"k_factor", k_factor}}};
 }
@@ -37,87 +28,6 @@ SearchRequest request_for(const Rows& queries, size_t k, double nprobe, double k
 // Visits every cell, and refines every row.
 SearchRequest full_effort(const Rows& queries, size_t k = 10) {
   return request_for(queries, k, 1e6, 1e6);
-}
-
-using Answer = std::vector<std::pair<float, uint64_t>>;
-
-Answer answer_to(const Hits& hits, size_t query) {
-  Answer answer;
-  for (size_t i = hits.offsets[query]; i < hits.offsets[query + 1]; ++i) {
-    answer.emplace_back(hits.distances[i], hits.ids.numbers[i]);
-  }
-  return answer;
-}
-
-void expect_same(const Hits& found, const Hits& expected) {
-  EXPECT_EQ(found.offsets, expected.offsets);
-  EXPECT_EQ(found.ids.numbers, expected.ids.numbers);
-  EXPECT_EQ(found.distances, expected.distances);
-}
-
-// The distances from each query to each live row, by id.
-using Truth = std::vector<std::map<uint64_t, double>>;
-
-Truth brute_force(Metric metric, MatrixView queries, MatrixView rows) {
-  Truth truth(queries.rows);
-  for (size_t query = 0; query < queries.rows; ++query) {
-    for (size_t row = 0; row < rows.rows; ++row) {
-      truth[query][row] = plain_distance(metric, queries.row(query), rows.row(row), rows.columns);
-    }
-  }
-  return truth;
-}
-
-std::vector<float> decoded_row(const Model& model, const Segment& segment, size_t row,
-                               size_t dimension) {
-  std::vector<uint8_t> code(segment.columns().layout.code_bytes);
-  segment.columns().layout.read(segment.columns().codes, row, code.data());
-  std::vector<float> decoded(dimension);
-  model.codec().decode(code.data(), decoded.data());
-  if (!model.codec().codes_offsets()) return decoded;
-  std::vector<float> scratch(dimension);
-  const float* anchor = model.partitioner().anchor(segment.cell_of(row), scratch.data());
-  for (size_t i = 0; i < dimension; ++i) decoded[i] += anchor[i];
-  return decoded;
-}
-
-Truth brute_force_on_codes(const TestIndex& index, const Rows& queries) {
-  const Space& space = index.model.space();
-  const Queries prepared = space.prepare(queries, 0);
-  const Matrix coded = index.model.transform_queries(prepared.centred.view());
-  const double factor = space.metric() == Metric::cosine ? 0.5 : 1;
-  Truth truth(queries.count);
-  for (const Member& member : index.segments.members()) {
-    const Segment& segment = *member.segment;
-    for (size_t row = 0; row < segment.rows(); ++row) {
-      const std::vector<float> decoded = decoded_row(index.model, segment, row, coded.columns());
-      for (size_t query = 0; query < queries.count; ++query) {
-        truth[query][segment.columns().ids[row].number] =
-            prepared.shifts[query] + factor * plain_distance(space.part_metric(), coded.row(query),
-                                                             decoded.data(), coded.columns());
-      }
-    }
-  }
-  return truth;
-}
-
-// Rows whose distances differ by no more than rounding may come in either order.
-void expect_nearest(const Hits& hits, const Truth& truth, size_t k) {
-  for (size_t query = 0; query < truth.size(); ++query) {
-    std::vector<double> sorted;
-    for (const auto& [id, distance] : truth[query]) sorted.push_back(distance);
-    std::ranges::sort(sorted);
-    const Answer answer = answer_to(hits, query);
-    ASSERT_EQ(answer.size(), std::min(k, sorted.size()));
-    ASSERT_TRUE(std::ranges::adjacent_find(answer, std::greater_equal()) == answer.end());
-    const double tolerance = 2e-6 * std::max({1.0, -sorted.front(), sorted.back()});
-    for (size_t rank = 0; rank < answer.size(); ++rank) {
-      const auto [distance, id] = answer[rank];
-      ASSERT_TRUE(truth[query].contains(id)) << "id " << id;
-      ASSERT_NEAR(distance, truth[query].at(id), tolerance) << "id " << id;
-      ASSERT_NEAR(distance, sorted[rank], tolerance) << "query " << query << ", rank " << rank;
-    }
-  }
 }
 
 // One index on one set of rows.
@@ -278,10 +188,11 @@ TEST_P(EveryIndex, DistortionIsTheMeanSquaredDistanceToWhatIsStored) {
   const Matrix axes = model.transform_rows(std::move(identity));
   double total = 0;
   for (size_t row = 0; row < kRows; ++row) {
-    std::vector<float> coded = decoded_row(model, segment, row, 8);
-    const float* made = model.codec().codes_offsets()
-                            ? coded.data()
-                            : model.partitioner().anchor(segment.cell_of(row), coded.data());
+    std::vector<float> coded = decoded_row(model, segment, row);
+    const float* made =
+        model.codec().codes_offsets()
+            ? coded.data()
+            : model.partitioner().anchor(segment.lists().number_of_row(row), 0, coded.data());
     const float* original = centred.row(segment.columns().ids[row].number);
     for (size_t i = 0; i < 25; ++i)
       total += std::pow(original[i] - plain_dot(axes.row(i), made, 8), 2);

@@ -99,12 +99,22 @@ TEST(Spec, APartThatDoesNotFitIsRefusedWithOneThatDoes) {
                         {"PQ256x4fs", 128, "PQ128x4fs"},
                         {"PCA32,PQ100", 128, "PQ32"},
                         {"IVF99999999", 128, "IVF16777216"},
+                        {"IVF99999999_HNSW32", 128, "IVF16777216"},
+                        {"IMI2x16", 128, "IMI2x15"},
+                        {"IMI2x4", 5000, "PCA1024"},
                         {"RR", 5000, "PCAR1024"}};
   for (const Case& test : cases) {
     const Error error = refusal_of(test.spec, test.dimension);
     EXPECT_TRUE(mentions(error, test.advice)) << error.what();
     EXPECT_NO_THROW(resolved(test.advice, test.dimension));
   }
+}
+
+TEST(Spec, ImpossibleListsAndGraphsAreRefusedWithTheLimit) {
+  EXPECT_TRUE(mentions(refusal_of("VLQ1024x2000"), "at most 1024 lists, not 2000; use x64"));
+  EXPECT_TRUE(mentions(refusal_of("GroupedIVF16777216x256"), "at most 128 lists"));
+  EXPECT_TRUE(mentions(refusal_of("IVF64_HNSW1"), "from 2 to 128 links, not 1"));
+  EXPECT_TRUE(mentions(refusal_of("IMI2x4", 1), "not 1; use IVF"));
 }
 
 TEST(Spec, MalformedTextIsRefused) {

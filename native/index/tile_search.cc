@@ -8,8 +8,10 @@
 
 #include "index/list_schedule.h"
 #include "index/sort_hits.h"
+#include "index/tour_planner.h"
 #include "math/distances.h"
 #include "scan/row_scanner.h"
+#include "segment/cell_owners.h"
 
 namespace nearfield {
 namespace {
@@ -39,24 +41,19 @@ class TileSearch final : private Rescorer {
       transformed_ = model_.transform_queries(coded_);
       coded_ = transformed_.view();
     }
-    scanner_ = scans_vectors_
-                   ? make_row_scanner(queries_.original.view(), model_.space().metric(), {})
-                   : model_.codec().scanner(coded_, model_.space().part_metric());
     anchor_.resize(coded_.columns);
     members_ = segments_.chosen(request_.members);
     std::erase_if(members_, [](const Member* member) { return member->live_rows == 0; });
-    for (size_t query = 0; query < count_; ++query) {
-      if (scanner_->error(query) == 0 || !must_rescore(query)) continue;
-      const float shift_rounding = 0x1p-22F * std::fabs(queries_.shifts[query]);
-      shortlists_.set_error(query, scanner_->error(query) + shift_rounding);
-    }
+    if (!plan.takes_tours()) make_scanner();
     for (size_t query = 0; query < count_ && !request_.bounds.empty(); ++query) {
       shortlists_.set_bound(query, request_.bounds[begin + query]);
     }
   }
 
   void run(FoundRows& found) {
-    if (request_.chooses_cells()) {
+    if (scanner_ == nullptr) {
+      scan_tours();
+    } else if (request_.chooses_cells()) {
       scan_cells();
     } else {
       scan_everything();
@@ -75,12 +72,48 @@ class TileSearch final : private Rescorer {
   }
 
  private:
-  // A refiner measures its shortlist anyway, and the rounding of a table is normally lost in the
-  // codec's own error. It is not for a query far from the mean when the cells are small.
-  bool must_rescore(size_t query) const {
-    if (refiner_ == nullptr) return true;
-    return model_.space().part_metric() == Metric::l2 &&
-           scanner_->error(query) > 0.5F * model_.coded_energy();
+  // How far a table's rounding may go unmended. A refiner measures its shortlist anyway, and the
+  // rounding is normally lost in the codec's own error. It is not for a query far from the mean
+  // when the cells are small.
+  float tolerated_error() const {
+    if (refiner_ == nullptr) return 0;
+    return model_.space().part_metric() == Metric::l2 ? 0.5F * model_.coded_energy() : kNoLimit;
+  }
+
+  std::unique_ptr<Scanner> vector_scanner() const {
+    return make_row_scanner(queries_.original.view(), model_.space().metric(), {});
+  }
+
+  void make_scanner() {
+    scanner_ = scans_vectors_ ? vector_scanner()
+                              : model_.codec().scanner(coded_, model_.space().part_metric());
+    for (size_t query = 0; query < count_; ++query) {
+      if (scanner_->error(query) <= tolerated_error()) continue;
+      const float shift_rounding = 0x1p-22F * std::fabs(queries_.shifts[query]);
+      shortlists_.set_error(query, scanner_->error(query) + shift_rounding);
+    }
+  }
+
+  void scan_tours() {
+    const Levels* terms = model_.term_levels();
+    const Levels* lambdas = model_.partitioner().form().lambdas;
+    const std::unique_ptr<TourScanner> scanner =
+        scans_vectors_ ? scan_list_by_list(vector_scanner())
+                       : model_.codec().tour_scanner(
+                             {.queries = coded_,
+                              .metric = model_.space().part_metric(),
+                              .shifts = queries_.shifts,
+                              .term_levels = terms != nullptr ? terms->data() : nullptr,
+                              .lambda_levels = lambdas != nullptr ? lambdas->data() : nullptr,
+                              .tolerated_error = tolerated_error()});
+    TourPlanner planner(model_.partitioner(), members_, request_);
+    for (size_t query = 0; query < count_; ++query) {
+      scanner->start(query);
+      planner.plan(first_query_ + query, coded_.row(query), [&](const Itinerary& itinerary) {
+        context_.throw_if_cancelled();
+        scanner->scan(itinerary, shortlists_);
+      });
+    }
   }
 
   void scan(ListVisit visit) {
@@ -105,38 +138,42 @@ class TileSearch final : private Rescorer {
         scan({member, member->all_rows(), nullptr, all});
         continue;
       }
-      const Segment& segment = *member->segment;
-      for (size_t list = 0; list < segment.cells().size(); ++list) {
-        if (!member->has_live(segment.list(list))) continue;
-        const float* anchor = model_.partitioner().anchor(segment.cells()[list], anchor_.data());
-        scan({member, segment.list(list), anchor, all});
-      }
+      member->segment->lists().for_each_cell([&](uint32_t cell, RowRange rows) {
+        if (!member->has_live(rows)) return;
+        scan({member, rows, model_.partitioner().anchor(cell, 0, anchor_.data()), all});
+      });
     }
   }
 
   void scan_cells() {
     const Partitioner& partitioner = model_.partitioner();
-    const ListSchedule schedule(request_.probes != nullptr
-                                    ? request_.probes->slice(first_query_, first_query_ + count_)
-                                    : partitioner.route(coded_, request_.params),
-                                partitioner.cell_count());
+    Probes probes;
+    if (request_.probes != nullptr) {
+      probes.append(*request_.probes, first_query_, first_query_ + count_);
+    } else {
+      probes = partitioner.route(coded_, request_.params);
+    }
+    const ListSchedule schedule(probes, partitioner.cell_count());
+    const CellOwners owners(members_);
     // Each list is scanned one step late, while the next is on its way from memory.
     ListVisit waiting;
     uint32_t waiting_cell = 0;
     const auto scan_waiting = [&] {
       if (waiting.member == nullptr) return;
-      waiting.anchor = partitioner.anchor(waiting_cell, anchor_.data());
+      waiting.anchor = partitioner.anchor(waiting_cell, 0, anchor_.data());
       scan(waiting);
     };
     for (size_t step = 0; step < schedule.size(); ++step) {
-      for (const Member* member : members_) {
-        const RowRange rows = member->segment->list_of(schedule.cell(step));
-        if (rows.begin == rows.end || (member->hidden && !member->has_live(rows))) continue;
-        scanner_->prefetch(*member, rows);
+      const uint32_t cell = schedule.cell(step);
+      owners.for_each(cell, [&](const Member& member) {
+        const ListTable& lists = member.segment->lists();
+        const RowRange rows = lists.rows(lists.of_cell(cell));
+        if (rows.begin == rows.end || (member.hidden && !member.has_live(rows))) return;
+        scanner_->prefetch(member, rows);
         scan_waiting();
-        waiting = {member, rows, nullptr, schedule.queries(step)};
-        waiting_cell = schedule.cell(step);
-      }
+        waiting = {&member, rows, nullptr, schedule.queries(step)};
+        waiting_cell = cell;
+      });
     }
     scan_waiting();
   }
@@ -151,8 +188,8 @@ class TileSearch final : private Rescorer {
       ref.columns().layout.read(ref.columns().codes, ref.row, code.data());
       model_.codec().decode(code.data(), decoded);
       if (model_.codec().codes_offsets()) {
-        const float* anchor =
-            model_.partitioner().anchor(ref.member->segment->cell_of(ref.row), scratch.row(1));
+        const uint32_t list = ref.member->segment->lists().number_of_row(ref.row);
+        const float* anchor = model_.partitioner().anchor(list, 0, scratch.row(1));
         for (size_t j = 0; j < dimension; ++j) decoded[j] += anchor[j];
       }
       // Rounded as the final distance will be, so that rows tie here if they tie when shards merge.
@@ -226,6 +263,7 @@ class TileSearch final : private Rescorer {
   Matrix transformed_;
   // The queries in the space of the partitioner and the codec.
   MatrixView coded_;
+  // Null when the queries take tours.
   std::unique_ptr<Scanner> scanner_;
   Shortlists shortlists_;
   std::vector<float> anchor_;
@@ -234,9 +272,17 @@ class TileSearch final : private Rescorer {
 
 }  // namespace
 
+bool TilePlan::takes_tours() const {
+  const Partitioner& partitioner = model.partitioner();
+  if (request.exact) return false;
+  if (request.every_cell) return partitioner.form().are_short && model.codec().codes_offsets();
+  return partitioner.form().are_short ||
+         (partitioner.cell_count() > 1 && request.params.contains("max_codes"));
+}
+
 size_t TilePlan::bytes_per_query() const {
   const size_t common = 8 * model.space().dimension() + Shortlists::bytes_per_query(shortlist_size);
-  if (request.exact) return common;
+  if (request.exact || takes_tours()) return common;
   const size_t cells = request.every_cell ? 0 : model.partitioner().most_cells(request.params);
   return common + model.codec().bytes_per_query() + 4 * cells;
 }

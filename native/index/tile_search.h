@@ -24,6 +24,8 @@ struct TilePlan {
   // How many rows a query takes from the scan to the refiner; k if there is none.
   size_t shortlist_size;
 
+  // Whether each query scans its lists by itself. Otherwise each list is scanned for all queries.
+  bool takes_tours() const;
   size_t bytes_per_query() const;
 };
 

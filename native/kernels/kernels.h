@@ -56,6 +56,27 @@ struct Survivors {
 };
 constexpr size_t kStoreSlack = 16;
 
+// Consecutive rows that share an anchor, or a line of anchors.
+struct ShortList {
+  uint32_t begin;
+  uint32_t end;
+  // One query's score for the anchor is bias + slope * lambda.
+  float bias;
+  float slope;
+};
+
+constexpr size_t kSpreadSlack = 48;
+
+// The columns that add to a row's score, padded to whole blocks. Any may be null. A byte stands for
+// one of 256 levels.
+struct RowTerms {
+  const float* terms = nullptr;
+  const uint8_t* term_codes = nullptr;
+  const float* term_levels = nullptr;
+  const uint8_t* lambdas = nullptr;
+  const float* lambda_levels = nullptr;
+};
+
 // Scans the range once for `count` queries.
 using ScanKernel = void (*)(const Blocks&, RowRange, const Table*, Survivors*, size_t count);
 
@@ -97,6 +118,25 @@ struct DescriptorRoots {
 using DistanceKernel = void (*)(const float* query, size_t dimension, const uint8_t* const* rows,
                                 size_t count, float* out);
 
+// Points whose coordinates are whole steps, from 0 to `kGridTop`.
+struct GridRows {
+  const uint8_t* data;
+  // Bytes in a row: a multiple of 64.
+  size_t width;
+  float squared_step;
+};
+constexpr float kGridTop = 127;
+
+// The best few nodes of a walk of a graph, in order. Nodes are below 2^31, and get `kFollowed` once
+// their links have been followed. An empty place has `kNoNode` and infinity.
+struct NarrowBeam {
+  static constexpr size_t kMostWidth = 16;
+  float scores[kMostWidth];
+  uint32_t nodes[kMostWidth];
+};
+constexpr uint32_t kFollowed = uint32_t{1} << 31;
+constexpr uint32_t kNoNode = ~uint32_t{0};
+
 struct Kernels {
   DistanceKernel distances[kMetrics][kElementTypes];
   void (*widen[kElementTypes])(const uint8_t* values, size_t count, float* out);
@@ -124,8 +164,26 @@ struct Kernels {
   // 8-bit codes in wide blocks with groups of one byte. Entries: [subspace][256] bytes.
   ScanKernel scan_pq8;
   // Writes [subspace][codeword] bytes with <weights, codeword> ~ step * (byte - 128), and returns
-  // the step. `scratch` holds as many floats.
+  // the step. Leaves the products themselves in `scratch`.
   float (*make_pq_table)(const float* weights, const Codebooks&, float* scratch, uint8_t* table);
+  // For each of `rows`, all of its score but the code's part: its list's bias, and its own term and
+  // lambda. A row in none of the lists gets infinity. The lists are in order and lie within `rows`,
+  // whose ends are multiples of 16. `out` and `scratch` start at `rows.begin` and need
+  // `kSpreadSlack`.
+  void (*spread_terms)(const ShortList* lists, size_t count, const RowTerms&, RowRange rows,
+                       float* out, float* scratch);
+
+  // out = round((point - lows) * inverse_step), within the grid.
+  void (*round_to_grid)(const float* point, const float* lows, float inverse_step, size_t dimension,
+                        uint8_t* out);
+  // Squared distances from one point of the grid to some of its rows. Needs `kStoreSlack`.
+  void (*grid_distances)(const uint8_t* query, const GridRows&, const uint32_t* indexes,
+                         size_t count, float* out);
+  // Takes into the first `width` places those of the nodes that beat the last and are not there
+  // yet. Only such as are there may be given twice. Then marks and returns the best node that has
+  // not been followed, or `kNoNode`.
+  uint32_t (*advance_beam)(NarrowBeam&, size_t width, const float* scores, const uint32_t* nodes,
+                           size_t count);
 
   size_t (*count_at_most)(const float* values, size_t count, float limit);
   // A limit that at least `keep` values are at most, with 1 <= keep <= count. It aims for no more

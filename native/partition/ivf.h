@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "partition/partitioner.h"
+#include "partition/centroid_partitioner.h"
 
 namespace nearfield {
 
@@ -11,5 +11,8 @@ namespace nearfield {
 // `nprobe` is the most cells that a query visits. With `reach`, it visits only those that
 // `CellChooser` finds close enough, on a budget of `reach` times the size of its own distances.
 std::unique_ptr<Partitioner> make_ivf(const PartSetup& setup);
+
+// As the first level of the partitioner called `name`.
+std::unique_ptr<CentroidPartitioner> make_exact_cells(const PartSetup& setup, const char* name);
 
 }  // namespace nearfield

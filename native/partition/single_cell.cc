@@ -5,14 +5,20 @@
 namespace nearfield {
 namespace {
 
+constexpr uint32_t kWeight = 1;
+
 class SingleCell final : public Partitioner {
  public:
   explicit SingleCell(size_t dimension) : origin_(dimension) {}
 
   size_t cell_count() const override { return 1; }
-  uint32_t cell_weight(size_t /*cell*/) const override { return 1; }
-  void assign(MatrixView rows, uint32_t* cells) const override { std::fill_n(cells, rows.rows, 0); }
-  const float* anchor(size_t /*cell*/, float* /*scratch*/) const override { return origin_.data(); }
+  std::span<const uint32_t> weights() const override { return {&kWeight, 1}; }
+  void assign(MatrixView rows, const Assignment& out) const override {
+    std::fill_n(out.lists, rows.rows, 0);
+  }
+  const float* anchor(size_t /*list*/, uint8_t /*lambda*/, float* /*scratch*/) const override {
+    return origin_.data();
+  }
 
   Probes route(MatrixView queries, const SearchParams& /*params*/) const override {
     Probes probes;
@@ -22,12 +28,11 @@ class SingleCell final : public Partitioner {
     }
     return probes;
   }
-  size_t most_cells(const SearchParams& /*params*/) const override { return 1; }
+  std::unique_ptr<Guide> guide() const override { return nullptr; }
   std::vector<std::string> param_names() const override { return {}; }
   std::vector<SearchParams> effort_ladder(MatrixView /*queries*/) const override {
     return {SearchParams()};
   }
-  SearchParams widen(SearchParams params) const override { return params; }
 
  private:
   std::vector<float> origin_;

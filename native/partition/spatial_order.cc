@@ -49,4 +49,11 @@ std::vector<uint32_t> spatial_order(MatrixView points) {
   return order;
 }
 
+Clustering in_spatial_order(const Clustering& clustering) {
+  const std::vector<uint32_t> order = spatial_order(clustering.centroids.view());
+  Clustering ordered = {pick_rows(clustering.centroids.view(), order), {}};
+  for (const uint32_t cluster : order) ordered.sizes.push_back(clustering.sizes[cluster]);
+  return ordered;
+}
+
 }  // namespace nearfield

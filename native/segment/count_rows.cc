@@ -4,6 +4,8 @@
 #include <cmath>
 #include <vector>
 
+#include "base/radix_sort.h"
+
 namespace nearfield {
 namespace {
 
@@ -11,19 +13,23 @@ namespace {
 // would be within three deviations.
 constexpr double kLeastExpectedRows = 12;
 
-std::vector<RowCount> count_by_cell(std::span<const Member* const> members) {
-  std::vector<RowCount> cells;
+struct CellCount {
+  uint32_t cell;
+  uint32_t live;
+  uint32_t stored;
+};
+
+// In order of cell, with an entry for each segment that has the cell.
+std::vector<CellCount> count_by_cell(std::span<const Member* const> members) {
+  std::vector<CellCount> counts;
   for (const Member* member : members) {
-    const Segment& segment = *member->segment;
-    cells.resize(std::max<size_t>(cells.size(), segment.cells().back() + size_t{1}));
-    for (size_t list = 0; list < segment.cells().size(); ++list) {
-      const RowRange rows = segment.list(list);
-      RowCount& cell = cells[segment.cells()[list]];
-      cell.live += member->count_live(rows);
-      cell.stored += rows.end - rows.begin;
-    }
+    member->segment->lists().for_each_cell([&](uint32_t cell, RowRange rows) {
+      counts.push_back(
+          {cell, static_cast<uint32_t>(member->count_live(rows)), rows.end - rows.begin});
+    });
   }
-  return cells;
+  radix_sort(counts, [](const CellCount& count) { return count.cell; });
+  return counts;
 }
 
 bool is_cold(const RowCount& run, double live_share) {
@@ -45,9 +51,11 @@ RowCount count_rows(const SegmentSet& segments, MemberFlags flags) {
 
   const double live_share = static_cast<double>(total.live) / static_cast<double>(total.stored);
   RowCount run;
-  for (const RowCount& cell : count_by_cell(members)) {
-    run.live += cell.live;
-    run.stored += cell.stored;
+  const std::vector<CellCount> counts = count_by_cell(members);
+  for (size_t i = 0; i < counts.size(); ++i) {
+    run.live += counts[i].live;
+    run.stored += counts[i].stored;
+    if (i + 1 < counts.size() && counts[i + 1].cell == counts[i].cell) continue;
     if (live_share * static_cast<double>(run.stored) < kLeastExpectedRows) continue;
     if (is_cold(run, live_share)) total.cold += run.stored;
     run = {};

@@ -25,10 +25,13 @@ struct Ids {
   // The ids, or where each text ends in `text`.
   std::span<const uint64_t> numbers;
   std::string_view text;
+  // In place of `numbers`, in a segment whose ids all fit.
+  std::span<const uint32_t> short_numbers = {};
 
-  size_t size() const { return numbers.size(); }
+  size_t size() const { return numbers.size() + short_numbers.size(); }
 
   Id operator[](size_t row) const {
+    if (!short_numbers.empty()) return {short_numbers[row], {}};
     if (!are_text) return {numbers[row], {}};
     const uint64_t begin = row > 0 ? numbers[row - 1] : 0;
     if (begin > numbers[row] || numbers[row] > text.size()) {

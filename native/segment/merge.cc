@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "base/radix_sort.h"
 #include "segment/segment_writer.h"
 
 namespace nearfield {
@@ -13,48 +14,48 @@ bool have_same_columns(const Columns& a, const Columns& b) {
          (a.vectors.data == nullptr) == (b.vectors.data == nullptr);
 }
 
+RowRange rows_in(const Member& member, CellRange cells) {
+  const ListTable& lists = member.segment->lists();
+  return lists.rows(lists.of_cells(cells.first, cells.end));
+}
+
+void place_live_rows(const Member& member, CellRange cells, uint32_t source,
+                     std::vector<Placement>& placements) {
+  const ListTable& lists = member.segment->lists();
+  const ListRange range = lists.of_cells(cells.first, cells.end);
+  for (size_t index = range.begin; index < range.end; ++index) {
+    const RowRange rows = lists.rows(index);
+    for (uint32_t row = rows.begin; row < rows.end; ++row) {
+      if (!member.hides(row)) placements.push_back({lists.number(index), source, row});
+    }
+  }
+}
+
 enum class InputRows : uint8_t { drop, keep };
 
 std::optional<Buffer<uint8_t>> merge(std::span<const Member> members, CellRange cells,
                                      InputRows input_rows, const SegmentShape& shape,
                                      const Context& context) {
-  struct List {
-    uint32_t cell;
-    uint32_t source;
-    const Member* member;
-    RowRange rows;
-  };
+  size_t most_rows = 0;
+  for (const Member& member : members) most_rows += member.count_live(rows_in(member, cells));
+  std::vector<Placement> placements;
+  placements.reserve(most_rows);
   std::vector<Columns> sources;
-  std::vector<List> lists;
-  size_t rows = 0;
   for (const Member& member : members) {
+    if (!member.has_live(rows_in(member, cells))) continue;
     const Segment& segment = *member.segment;
-    const size_t rows_before = rows;
-    for (size_t list = 0; list < segment.cells().size(); ++list) {
-      const uint32_t cell = segment.cells()[list];
-      if (cell < cells.first || cell >= cells.end || !member.has_live(segment.list(list))) continue;
-      lists.push_back({cell, static_cast<uint32_t>(sources.size()), &member, segment.list(list)});
-      rows += member.count_live(segment.list(list));
-    }
-    if (rows == rows_before) continue;
     // Damage that went in here would come out under a fresh checksum.
     segment.file().verify(context);
+    place_live_rows(member, cells, static_cast<uint32_t>(sources.size()), placements);
     sources.push_back(segment.columns());
     if (input_rows == InputRows::drop) sources.back().input_rows = nullptr;
     if (!have_same_columns(sources.front(), sources.back())) {
       fail(ErrorCode::invalid_argument, "segments with different columns cannot be merged");
     }
   }
-  if (rows == 0) return std::nullopt;
+  if (placements.empty()) return std::nullopt;
 
-  std::ranges::stable_sort(lists, {}, &List::cell);
-  std::vector<Placement> placements;
-  placements.reserve(rows);
-  for (const List& list : lists) {
-    for (const uint32_t row : list.member->list_live(list.rows)) {
-      placements.push_back({list.cell, list.source, row});
-    }
-  }
+  radix_sort(placements, [](const Placement& placement) { return placement.list; });
   SegmentWriter writer(shape, sources, placements, SegmentWriter::IdOrder::store);
   Buffer<uint8_t> file(writer.file_bytes());
   writer.write(file.data(), context);

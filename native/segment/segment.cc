@@ -1,7 +1,6 @@
 #include "segment/segment.h"
 
 #include <algorithm>
-#include <functional>
 
 #include "base/mapped_file.h"
 #include "base/serial.h"
@@ -19,14 +18,19 @@ Segment::Segment(Bytes bytes, std::shared_ptr<const void> owner, const SegmentSh
   const size_t rows = meta.get<uint32_t>();
   const auto element_type = meta.get<uint8_t>();
   ByteReader::expect(rows > 0 && element_type < kElementTypes);
-  read_lists(rows, shape.cell_count);
+  lists_ = ListTable(file_, rows, shape.cell_count, shape.groups);
 
   const size_t padded_rows = shape.layout.padded_rows(rows);
   columns_.layout = shape.layout;
   if (shape.layout.code_bytes > 0) {
     columns_.codes = file_.array<uint8_t>("codes", padded_rows * shape.layout.code_bytes).data();
   }
-  if (shape.has_terms) columns_.terms = file_.array<float>("terms", padded_rows).data();
+  if (shape.terms == TermKind::floats) {
+    columns_.terms = file_.array<float>("terms", padded_rows).data();
+  } else if (shape.terms == TermKind::bytes) {
+    columns_.term_codes = file_.array<uint8_t>("term_codes", padded_rows).data();
+  }
+  if (shape.has_lambdas) columns_.lambdas = file_.array<uint8_t>("lambdas", padded_rows).data();
   const auto rows_of = [&](const char* name, size_t dimension, ElementType type) {
     return Rows{file_.array<uint8_t>(name, rows * dimension * element_bytes(type)).data(), rows,
                 dimension, type};
@@ -38,25 +42,17 @@ Segment::Segment(Bytes bytes, std::shared_ptr<const void> owner, const SegmentSh
     columns_.vectors = rows_of("vectors", shape.dimension, static_cast<ElementType>(element_type));
   }
 
-  columns_.ids.numbers = file_.array<uint64_t>("ids", rows);
   columns_.ids.are_text = file_.has("id_text");
+  if (columns_.ids.are_text || file_.has("ids")) {
+    columns_.ids.numbers = file_.array<uint64_t>("ids", rows);
+  } else {
+    columns_.ids.short_numbers = file_.array<uint32_t>("short_ids", rows);
+  }
   if (columns_.ids.are_text) columns_.ids.text = as_text(file_.section("id_text"));
   if (file_.has("id_order")) id_order_ = file_.array<uint32_t>("id_order", rows);
   if (file_.has("input_rows"))
     columns_.input_rows = file_.array<uint64_t>("input_rows", rows).data();
   columns_.attributes = read_attributes(file_, rows);
-}
-
-void Segment::read_lists(size_t rows, size_t cell_count) {
-  const size_t lists = file_.verified_section("cells").size() / sizeof(uint32_t);
-  file_.verified_section("list_ends");
-  cells_ = file_.array<uint32_t>("cells", lists);
-  list_ends_ = file_.array<uint32_t>("list_ends", lists);
-  const auto rises = [](std::span<const uint32_t> values) {
-    return std::ranges::adjacent_find(values, std::greater_equal()) == values.end();
-  };
-  ByteReader::expect(lists > 0 && rises(cells_) && cells_.back() < cell_count &&
-                     rises(list_ends_) && list_ends_.back() == rows);
 }
 
 std::shared_ptr<const Segment> Segment::copy(Bytes bytes, const SegmentShape& shape) {
@@ -70,25 +66,10 @@ std::shared_ptr<const Segment> Segment::map(const std::string& path, const Segme
   // Without this, the first touch of the header reads megabytes ahead.
   advise(mapped->bytes(), Access::scattered);
   auto segment = std::make_shared<const Segment>(mapped->bytes(), mapped, shape);
-  for (const char* name : {"codes", "terms"}) {
+  for (const char* name : {"codes", "terms", "term_codes", "lambdas"}) {
     if (segment->file_.has(name)) advise(segment->file_.section(name), Access::hot);
   }
   return segment;
-}
-
-RowRange Segment::list_of(uint32_t cell) const {
-  if (cell < cells_.front() || cell > cells_.back()) return {};
-  // The cell is `distance` places in, less the cells before it that are missing. Few usually are.
-  const size_t distance = cell - cells_.front();
-  const size_t missing = size_t{cells_.back()} - cells_.front() + 1 - cells_.size();
-  const uint32_t* found = std::lower_bound(&cells_[distance - std::min(distance, missing)],
-                                           &cells_[std::min(distance, cells_.size() - 1)], cell);
-  if (*found != cell) return {};
-  return list(found - cells_.data());
-}
-
-uint32_t Segment::cell_of(size_t row) const {
-  return cells_[std::ranges::upper_bound(list_ends_, row) - list_ends_.begin()];
 }
 
 void Segment::fail_id_order() {
@@ -96,8 +77,8 @@ void Segment::fail_id_order() {
 }
 
 size_t Segment::hot_bytes() const {
-  size_t total = vectors_are_hot_ ? file_.section("vectors").size() : 0;
-  for (const char* name : {"cells", "list_ends", "codes", "terms", "refine_codes"}) {
+  size_t total = lists_.bytes() + (vectors_are_hot_ ? file_.section("vectors").size() : 0);
+  for (const char* name : {"codes", "terms", "term_codes", "lambdas", "refine_codes"}) {
     if (file_.has(name)) total += file_.section(name).size();
   }
   return total;

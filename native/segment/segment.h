@@ -10,6 +10,7 @@
 #include "segment/attributes.h"
 #include "segment/code_layout.h"
 #include "segment/ids.h"
+#include "segment/list_table.h"
 #include "segment/section_file.h"
 
 namespace nearfield {
@@ -20,6 +21,10 @@ struct Columns {
   const uint8_t* codes = nullptr;
   // The part of a row's L2 score that no query changes. Padded like the codes.
   const float* terms = nullptr;
+  // In place of `terms`: the nearest of the model's 256 levels.
+  const uint8_t* term_codes = nullptr;
+  // Where each row's anchor is along its list's line. Padded too.
+  const uint8_t* lambdas = nullptr;
   // Row-major bytes.
   Rows refine_codes;
   // The original vectors.
@@ -30,18 +35,29 @@ struct Columns {
   AttributeColumns attributes;
 };
 
+enum class TermKind : uint8_t { none, floats, bytes };
+
 // What a model requires of its segments.
 struct SegmentShape {
   uint32_t model_checksum = 0;
   size_t dimension = 0;
   size_t cell_count = 0;
+  // Lists in a cell.
+  size_t groups = 1;
   CodeLayout layout;
-  bool has_terms = false;
+  TermKind terms = TermKind::none;
+  bool has_lambdas = false;
   size_t refine_bytes = 0;
   bool needs_vectors = false;
+
+  // Of a row, besides its id and its original vector.
+  size_t code_bytes() const {
+    return layout.code_bytes + refine_bytes + (has_lambdas ? 1 : 0) +
+           (terms == TermKind::floats ? sizeof(float) : 0) + (terms == TermKind::bytes ? 1 : 0);
+  }
 };
 
-// The rows of some cells, in order of cell. Immutable, and used in place.
+// The rows of some cells, in order of list. Immutable, and used in place.
 //
 // Construction checks sizes, and the checksums of the small sections that are used as offsets. The
 // rest is read unchecked: damage there gives wrong hits until `verify` finds it, but never a crash.
@@ -56,15 +72,7 @@ class Segment {
   const Columns& columns() const { return columns_; }
   const SectionFile& file() const { return file_; }
 
-  // The cells that have rows here, in rising order, and where the list of each ends.
-  std::span<const uint32_t> cells() const { return cells_; }
-  std::span<const uint32_t> list_ends() const { return list_ends_; }
-  RowRange list(size_t index) const {
-    return {index > 0 ? list_ends_[index - 1] : 0, list_ends_[index]};
-  }
-  // Empty if the cell has no rows here.
-  RowRange list_of(uint32_t cell) const;
-  uint32_t cell_of(size_t row) const;
+  const ListTable& lists() const { return lists_; }
 
   // The row with the `rank`-th lowest id.
   uint32_t row_by_id(size_t rank) const {
@@ -77,14 +85,12 @@ class Segment {
   size_t hot_bytes() const;
 
  private:
-  void read_lists(size_t rows, size_t cell_count);
   [[noreturn]] static void fail_id_order();
 
   std::shared_ptr<const void> owner_;
   SectionFile file_;
   Columns columns_;
-  std::span<const uint32_t> cells_;
-  std::span<const uint32_t> list_ends_;
+  ListTable lists_;
   std::span<const uint32_t> id_order_;
   bool vectors_are_hot_;
 };

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "base/radix_sort.h"
 #include "base/serial.h"
 #include "math/distances.h"
 
@@ -14,7 +15,7 @@ namespace {
 constexpr size_t kMetaBytes = 9;
 
 bool ends_list(std::span<const Placement> placements, size_t row) {
-  return row + 1 == placements.size() || placements[row + 1].cell != placements[row].cell;
+  return row + 1 == placements.size() || placements[row + 1].list != placements[row].list;
 }
 
 }  // namespace
@@ -34,24 +35,31 @@ SegmentWriter::SegmentWriter(const SegmentShape& shape, std::span<const Columns>
   const Columns& model = sources[0];
   size_t lists = 0;
   size_t text_bytes = 0;
+  uint64_t id_bits = 0;
   for (size_t row = 0; row < rows; ++row) {
     lists += ends_list(placements, row) ? 1 : 0;
-    if (model.ids.are_text) text_bytes += id_at(row).text.size();
+    const Id id = id_at(row);
+    text_bytes += id.text.size();
+    id_bits |= id.number;
   }
+  const bool ids_are_short = !model.ids.are_text && id_bits >> 32 == 0;
 
   const size_t padded_rows = shape.layout.padded_rows(rows);
   const auto declare_if = [this](bool present, const char* name, size_t bytes) {
     if (present) writer_.declare(name, bytes);
   };
   writer_.declare("meta", kMetaBytes);
-  writer_.declare("cells", 4 * lists);
+  writer_.declare("lists", 4 * lists);
   writer_.declare("list_ends", 4 * lists);
   declare_if(shape.layout.code_bytes > 0, "codes", padded_rows * shape.layout.code_bytes);
-  declare_if(shape.has_terms, "terms", 4 * padded_rows);
+  declare_if(shape.terms == TermKind::floats, "terms", 4 * padded_rows);
+  declare_if(shape.terms == TermKind::bytes, "term_codes", padded_rows);
+  declare_if(shape.has_lambdas, "lambdas", padded_rows);
   declare_if(shape.refine_bytes > 0, "refine_codes", rows * shape.refine_bytes);
   declare_if(model.vectors.data != nullptr, "vectors",
              rows * shape.dimension * element_bytes(element_type_));
-  writer_.declare("ids", 8 * rows);
+  declare_if(!ids_are_short, "ids", 8 * rows);
+  declare_if(ids_are_short, "short_ids", 4 * rows);
   declare_if(model.ids.are_text, "id_text", text_bytes);
   declare_if(id_order == IdOrder::store, "id_order", 4 * rows);
   const auto has_input_rows = [](const Columns& source) { return source.input_rows != nullptr; };
@@ -95,6 +103,7 @@ void SegmentWriter::write(uint8_t* file, const Context& context) {
     }
     const size_t begin = (task - 1) * kSliceRows;
     write_codes(begin, std::min(rows, begin + kSliceRows));
+    write_terms(begin, std::min(rows, begin + kSliceRows));
     write_vectors(begin, std::min(rows, begin + kSliceRows));
   });
   std::ranges::copy(attribute_names_.bytes(), writer_.section(kAttributeNamesSection));
@@ -110,18 +119,17 @@ void SegmentWriter::write_attribute(size_t column) const {
 }
 
 void SegmentWriter::write_lists() const {
-  auto* cells = writer_.section<uint32_t>("cells");
+  auto* lists = writer_.section<uint32_t>("lists");
   auto* list_ends = writer_.section<uint32_t>("list_ends");
   for (size_t row = 0; row < placements_.size(); ++row) {
     if (!ends_list(placements_, row)) continue;
-    *cells++ = placements_[row].cell;
+    *lists++ = placements_[row].list;
     *list_ends++ = static_cast<uint32_t>(row + 1);
   }
 }
 
 void SegmentWriter::write_codes(size_t begin, size_t end) const {
   uint8_t* codes = writer_.section("codes");
-  auto* terms = writer_.section<float>("terms");
   uint8_t* refine_codes = writer_.section("refine_codes");
   std::vector<uint8_t> code(shape_.layout.code_bytes);
   for (size_t row = begin; row < end; ++row) {
@@ -131,7 +139,6 @@ void SegmentWriter::write_codes(size_t begin, size_t end) const {
       source.layout.read(source.codes, from, code.data());
       shape_.layout.write(code.data(), row, codes);
     }
-    if (terms != nullptr) terms[row] = source.terms[from];
     if (refine_codes != nullptr) {
       std::copy_n(source.refine_codes.row(from), shape_.refine_bytes,
                   refine_codes + row * shape_.refine_bytes);
@@ -140,8 +147,20 @@ void SegmentWriter::write_codes(size_t begin, size_t end) const {
   std::ranges::fill(code, 0);
   for (size_t row = end; row < shape_.layout.padded_rows(end); ++row) {
     if (codes != nullptr) shape_.layout.write(code.data(), row, codes);
-    if (terms != nullptr) terms[row] = 0;
   }
+}
+
+void SegmentWriter::write_terms(size_t begin, size_t end) const {
+  const auto gather = [&](auto* to, auto column) {
+    if (to == nullptr) return;
+    for (size_t row = begin; row < end; ++row) {
+      to[row] = (sources_[placements_[row].source].*column)[placements_[row].row];
+    }
+    std::fill(to + end, to + shape_.layout.padded_rows(end), 0);
+  };
+  gather(writer_.section<float>("terms"), &Columns::terms);
+  gather(writer_.section("term_codes"), &Columns::term_codes);
+  gather(writer_.section("lambdas"), &Columns::lambdas);
 }
 
 void SegmentWriter::write_vectors(size_t begin, size_t end) const {
@@ -161,13 +180,15 @@ void SegmentWriter::write_vectors(size_t begin, size_t end) const {
 
 void SegmentWriter::write_ids() const {
   auto* numbers = writer_.section<uint64_t>("ids");
+  auto* short_numbers = writer_.section<uint32_t>("short_ids");
   auto* text = writer_.section<char>("id_text");
   auto* input_rows = writer_.section<uint64_t>("input_rows");
   size_t text_end = 0;
   for (size_t row = 0; row < placements_.size(); ++row) {
     const Id id = id_at(row);
     if (text != nullptr) text_end += id.text.copy(text + text_end, id.text.size());
-    numbers[row] = text != nullptr ? text_end : id.number;
+    if (numbers != nullptr) numbers[row] = text != nullptr ? text_end : id.number;
+    if (short_numbers != nullptr) short_numbers[row] = static_cast<uint32_t>(id.number);
     if (input_rows != nullptr) {
       // Rows that were given their ids have no place stored, since no other row can have the same.
       const uint64_t* places = sources_[placements_[row].source].input_rows;
@@ -184,6 +205,13 @@ void SegmentWriter::write_id_order() const {
     std::iota(order, order + rows, 0);
     std::stable_sort(order, order + rows,
                      [this](uint32_t a, uint32_t b) { return id_at(a) < id_at(b); });
+    return;
+  }
+  if (const auto* numbers = writer_.section<uint32_t>("short_ids")) {
+    std::vector<std::pair<uint32_t, uint32_t>> keyed(rows);
+    for (uint32_t row = 0; row < rows; ++row) keyed[row] = {numbers[row], row};
+    radix_sort(keyed, [](const auto& entry) { return entry.first; });
+    for (size_t rank = 0; rank < rows; ++rank) order[rank] = keyed[rank].second;
     return;
   }
   // Sorting the numbers themselves saves two cache misses a comparison.

@@ -17,7 +17,7 @@ class SegmentWriter {
   // Whether to store the order of the ids. The pieces of a run are only merged, so they go without.
   enum class IdOrder : uint8_t { omit, store };
 
-  // `placements` is not empty and is in order of cell. It and `sources` must outlive the writer.
+  // `placements` is not empty and is in order of list. It and `sources` must outlive the writer.
   SegmentWriter(const SegmentShape& shape, std::span<const Columns> sources,
                 std::span<const Placement> placements, IdOrder id_order);
 
@@ -29,6 +29,7 @@ class SegmentWriter {
   void write_attribute(size_t column) const;
   void write_lists() const;
   void write_codes(size_t begin, size_t end) const;
+  void write_terms(size_t begin, size_t end) const;
   void write_vectors(size_t begin, size_t end) const;
   void write_ids() const;
   void write_id_order() const;

@@ -1,6 +1,10 @@
 #include "testing/test_index.h"
 
+#include <algorithm>
+
+#include "base/radix_sort.h"
 #include "index/encode.h"
+#include "index/tour_planner.h"
 #include "segment/merge.h"
 #include "testing/support.h"
 
@@ -54,6 +58,45 @@ SegmentSet TestIndex::open(const std::vector<File>& files) const {
 
 Hits TestIndex::search(const SearchRequest& request) const {
   return nearfield::search(model, segments, request, test_context());
+}
+
+std::vector<float> anchor_of_row(const Model& model, const Segment& segment, size_t row) {
+  const uint8_t* lambdas = segment.columns().lambdas;
+  std::vector<float> scratch(model.coded_dimension());
+  const float* anchor = model.partitioner().anchor(
+      segment.lists().number_of_row(row), lambdas != nullptr ? lambdas[row] : 0, scratch.data());
+  return {anchor, anchor + scratch.size()};
+}
+
+std::vector<float> decoded_row(const Model& model, const Segment& segment, size_t row) {
+  std::vector<uint8_t> code(segment.columns().layout.code_bytes);
+  segment.columns().layout.read(segment.columns().codes, row, code.data());
+  std::vector<float> decoded(model.coded_dimension());
+  model.codec().decode(code.data(), decoded.data());
+  if (!model.codec().codes_offsets()) return decoded;
+  std::ranges::transform(decoded, anchor_of_row(model, segment, row), decoded.begin(), std::plus());
+  return decoded;
+}
+
+std::vector<uint64_t> scanned_ids(const TestIndex& index, const SearchRequest& request,
+                                  size_t query) {
+  const Model& model = index.model;
+  const Matrix coded = model.transform_queries(
+      model.space().prepare(request.queries.slice(query, query + 1), 0).centred.view());
+  const std::vector<const Member*> members = index.segments.chosen({});
+  std::vector<uint64_t> ids;
+  TourPlanner(model.partitioner(), members, request)
+      .plan(query, coded.row(0), [&](const Itinerary& itinerary) {
+        for (const auto& [member, lists] : itinerary.legs) {
+          for (const ShortList& list : lists) {
+            for (uint32_t row = list.begin; row < list.end; ++row) {
+              if (!member->hides(row)) ids.push_back(RowRef{member, row}.id().number);
+            }
+          }
+        }
+      });
+  radix_sort(ids, [](uint64_t id) { return id; });
+  return ids;
 }
 
 std::vector<std::string> codec_names() {

@@ -40,6 +40,14 @@ struct TestIndex {
   SegmentSet segments;
 };
 
+// The anchor of a stored row, and what its code stands for. Both are in the partitioner's space.
+std::vector<float> anchor_of_row(const Model& model, const Segment& segment, size_t row);
+std::vector<float> decoded_row(const Model& model, const Segment& segment, size_t row);
+
+// The ids of the live rows that one query of the request scans, rising, if it takes a tour.
+std::vector<uint64_t> scanned_ids(const TestIndex& index, const SearchRequest& request,
+                                  size_t query);
+
 // The example of every codec in the table of parts.
 std::vector<std::string> codec_names();
 

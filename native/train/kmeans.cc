@@ -102,25 +102,6 @@ Clustering one_level(MatrixView points, size_t count, int iterations, uint64_t s
   return improve_centroids(points, std::move(start), precision, iterations, context);
 }
 
-// Shares `count` centroids among the groups by their sizes, at least one to each that has points.
-std::vector<size_t> share_out(const std::vector<std::vector<uint32_t>>& groups, size_t count) {
-  size_t points_left = 0;
-  size_t spare = count;
-  for (const auto& group : groups) {
-    points_left += group.size();
-    spare -= group.empty() ? 0 : 1;
-  }
-  std::vector<size_t> shares;
-  for (const auto& group : groups) {
-    const size_t extra =
-        points_left > 0 ? (spare * group.size() + points_left / 2) / points_left : 0;
-    shares.push_back(group.empty() ? 0 : 1 + extra);
-    spare -= extra;
-    points_left -= group.size();
-  }
-  return shares;
-}
-
 Clustering two_levels(MatrixView points, size_t count, uint64_t seed, const Context& context) {
   const auto group_count = static_cast<size_t>(std::sqrt(static_cast<double>(count)));
   const Clustering top = one_level(spread_sample(points, 256 * group_count).view(), group_count,
@@ -130,7 +111,9 @@ Clustering two_levels(MatrixView points, size_t count, uint64_t seed, const Cont
   std::vector<std::vector<uint32_t>> groups(top.sizes.size());
   for (uint32_t i = 0; i < points.rows; ++i) groups[group_of[i]].push_back(i);
 
-  const std::vector<size_t> shares = share_out(groups, count);
+  std::vector<size_t> sizes(groups.size());
+  std::ranges::transform(groups, sizes.begin(), [](const auto& group) { return group.size(); });
+  const std::vector<size_t> shares = share_out(sizes, count);
   std::vector<Clustering> inner(groups.size());
   context.for_each(groups.size(), [&](size_t group) {
     if (groups[group].empty()) return;
@@ -138,22 +121,45 @@ Clustering two_levels(MatrixView points, size_t count, uint64_t seed, const Cont
                              kLevelIterations, seed + 1 + group, context);
   });
 
-  // Centroids that a group had no use for stay empty, as copies of the first.
-  Matrix centroids(count, points.columns);
-  std::vector<uint32_t> sizes;
-  for (const Clustering& part : inner) {
-    std::ranges::copy(part.centroids.values(), centroids.row(sizes.size()));
-    sizes.insert(sizes.end(), part.sizes.begin(), part.sizes.end());
-  }
-  if (count > kMostForMending) return without_empty(centroids, sizes);
-  for (size_t spare = sizes.size(); spare < count; ++spare) {
-    std::copy_n(centroids.row(0), points.columns, centroids.row(spare));
-  }
+  Clustering joined = join_clusterings(inner, points.columns);
+  if (count > kMostForMending) return joined;
+  // Centroids that a group had no use for start empty, as copies of the first.
+  std::vector<uint32_t> starts(count);
+  std::iota(starts.begin(), starts.begin() + static_cast<ptrdiff_t>(joined.sizes.size()), 0);
+  Matrix centroids = pick_rows(joined.centroids.view(), starts);
   const Precision precision = choose_precision(points, centroids.view(), context);
   return improve_centroids(points, std::move(centroids), precision, kMendingIterations, context);
 }
 
 }  // namespace
+
+std::vector<size_t> share_out(std::span<const size_t> sizes, size_t count) {
+  size_t points_left = 0;
+  size_t spare = count;
+  for (const size_t size : sizes) {
+    points_left += size;
+    spare -= size == 0 ? 0 : 1;
+  }
+  std::vector<size_t> shares;
+  for (const size_t size : sizes) {
+    const size_t extra = points_left > 0 ? (spare * size + points_left / 2) / points_left : 0;
+    shares.push_back(size == 0 ? 0 : 1 + extra);
+    spare -= extra;
+    points_left -= size;
+  }
+  return shares;
+}
+
+Clustering join_clusterings(std::span<const Clustering> parts, size_t dimension) {
+  Clustering joined;
+  for (const Clustering& part : parts) {
+    joined.sizes.insert(joined.sizes.end(), part.sizes.begin(), part.sizes.end());
+  }
+  joined.centroids = Matrix(joined.sizes.size(), dimension);
+  float* next = joined.centroids.row(0);
+  for (const Clustering& part : parts) next = std::ranges::copy(part.centroids.values(), next).out;
+  return joined;
+}
 
 Clustering improve_centroids(MatrixView points, Matrix centroids, Precision precision,
                              int iterations, const Context& context) {

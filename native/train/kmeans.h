@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "base/context.h"
@@ -13,6 +14,10 @@ struct Clustering {
   // How many points each centroid is the mean of. None is zero.
   std::vector<uint32_t> sizes;
 };
+
+// Shares `count` centroids among groups by their sizes, at least one to each that has points.
+std::vector<size_t> share_out(std::span<const size_t> sizes, size_t count);
+Clustering join_clusterings(std::span<const Clustering> parts, size_t dimension);
 
 // Lloyd's iterations from the given centroids. One that loses all its points takes over part of
 // the cluster with the largest error; if every cluster is already a single point, it is dropped.

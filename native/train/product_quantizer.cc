@@ -7,7 +7,7 @@
 namespace nearfield {
 
 ProductQuantizer::ProductQuantizer(size_t dimension, size_t subspaces, size_t codewords)
-    : starts_(1, 0), words_(codewords, dimension) {
+    : starts_(1, 0), copies_fours_(dimension % (4 * subspaces) == 0), words_(codewords, dimension) {
   for (uint32_t subspace = 0; subspace < subspaces; ++subspace) {
     starts_.push_back(static_cast<uint32_t>((subspace + 1) * dimension / subspaces));
     subspace_of_.resize(starts_.back(), subspace);
@@ -66,6 +66,19 @@ void ProductQuantizer::encode(MatrixView rows, uint8_t* indexes) const {
     }
     for (size_t row = 0; row < rows.rows; ++row) {
       indexes[row * count + subspace] = static_cast<uint8_t>(nearest[row]);
+    }
+  }
+}
+
+void ProductQuantizer::reconstruct(MatrixView rows, float* out) const {
+  std::vector<uint32_t> nearest(rows.rows);
+  for (size_t subspace = 0; subspace < subspaces(); ++subspace) {
+    const MatrixView words = subspace_view(words_.view(), subspace);
+    if (words.columns == 0) continue;
+    assigners_[subspace].assign(subspace_view(rows, subspace), nearest.data());
+    for (size_t row = 0; row < rows.rows; ++row) {
+      std::copy_n(words.row(nearest[row]), words.columns,
+                  out + row * rows.columns + starts_[subspace]);
     }
   }
 }

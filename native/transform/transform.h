@@ -13,6 +13,8 @@ class Transform : public Part {
   virtual void apply(MatrixView rows, float* out) const = 0;
   // Differs only in a transform that is fitted to the queries too.
   virtual void apply_to_queries(MatrixView queries, float* out) const { apply(queries, out); }
+  // Whether its purpose is to suit the codec, and not to keep what matters in the rows.
+  virtual bool serves_codec() const { return false; }
 };
 
 // A transform that is one matrix, [output][input].

@@ -5,6 +5,7 @@
 #include "kernels/descriptors.h"
 #include "kernels/simd/byte_blocks.h"
 #include "kernels/simd/float_blocks.h"
+#include "kernels/simd/grid.h"
 #include "kernels/simd/selection.h"
 #include "kernels/simd/vectors.h"
 
@@ -77,6 +78,7 @@ void install_avx2(Kernels& table) {
   install_float_blocks(table);
   install_byte_blocks(table);
   install_selection(table);
+  install_grid(table);
   install_descriptors(table);
   install_avx2_pq(table);
   table.transpose = transpose;

@@ -212,6 +212,27 @@ NEARFIELD_INLINE void store_low_bytes(uint8_t* to, Ints values, size_t count = 1
   __builtin_memcpy(to, &bytes, count);
 }
 
+NEARFIELD_INLINE Floats look_up(const float* levels, const uint8_t* bytes) {
+  return {_mm256_i32gather_ps(levels, _mm256_cvtepu8_epi32(_mm_loadu_si64(bytes)), 4),
+          _mm256_i32gather_ps(levels, _mm256_cvtepu8_epi32(_mm_loadu_si64(bytes + 8)), 4)};
+}
+
+NEARFIELD_INLINE Ints add_squared_gaps(Ints sums, Ints a, Ints b) {
+  const auto squares = [](__m256i x, __m256i y) {
+    const __m256i gaps = _mm256_abs_epi8(_mm256_sub_epi8(x, y));
+    return _mm256_madd_epi16(_mm256_maddubs_epi16(gaps, gaps), _mm256_set1_epi16(1));
+  };
+  return add(sums, {squares(a.low, b.low), squares(a.high, b.high)});
+}
+
+NEARFIELD_INLINE void store_four_sums(Ints a, Ints b, Ints c, Ints d, float scale, float* to) {
+  const auto folded = [](Ints values) { return _mm256_add_epi32(values.low, values.high); };
+  const __m256i all = _mm256_hadd_epi32(_mm256_hadd_epi32(folded(a), folded(b)),
+                                        _mm256_hadd_epi32(folded(c), folded(d)));
+  const __m128i sums = _mm_add_epi32(_mm256_castsi256_si128(all), _mm256_extracti128_si256(all, 1));
+  _mm_storeu_ps(to, _mm_mul_ps(_mm_cvtepi32_ps(sums), _mm_set1_ps(scale)));
+}
+
 // `vpmaddubsw` would saturate, so even and odd bytes are widened and multiplied apart.
 NEARFIELD_INLINE Ints add_byte_products(Ints sums, Ints unsigned_bytes, Ints signed_bytes) {
   const auto products = [](__m256i codes, __m256i weights) {

@@ -48,6 +48,50 @@ void transpose(const uint8_t* rows, size_t count, size_t row_bytes, size_t strid
   }
 }
 
+// The beam is two registers, and an insertion is a masked shift of both.
+uint32_t advance_beam(NarrowBeam& beam, size_t width, const float* scores, const uint32_t* nodes,
+                      size_t count) {
+  const Ints followed = splat(static_cast<int32_t>(kFollowed));
+  const Floats bound = splat(beam.scores[width - 1]);
+  Floats best = load(beam.scores);
+  Ints best_nodes = load_ints(beam.nodes);
+  alignas(64) uint32_t present[16];
+  store(present, _mm512_andnot_si512(followed, best_nodes));
+  for (size_t first = 0; first < count; first += 64) {
+    uint64_t wanted = 0;
+    for (size_t i = first; i < lesser(count, first + 64); i += 16) {
+      const auto lanes = static_cast<Mask>(first_lanes(lesser<size_t>(16, count - i)));
+      const Ints offered = _mm512_maskz_loadu_epi32(lanes, nodes + i);
+      // Zero where a node is present.
+      Ints nearest = splat(-1);
+      for (size_t rank = 0; rank < width; ++rank) {
+        nearest = _mm512_min_epu32(nearest, bit_xor(offered, splat(load_group(present + rank))));
+      }
+      const Mask better = _mm512_mask_cmp_ps_mask(lanes, _mm512_maskz_loadu_ps(lanes, scores + i),
+                                                  bound, _CMP_LT_OQ);
+      wanted |= uint64_t{_mm512_mask_test_epi32_mask(better, nearest, nearest)} << (i - first);
+    }
+    for (; wanted != 0; wanted &= wanted - 1) {
+      const size_t i = first + __builtin_ctzll(wanted);
+      const Floats score = splat(scores[i]);
+      const Ints node = splat(load_group(nodes + i));
+      const Floats before =
+          _mm512_castsi512_ps(_mm512_alignr_epi32(as_ints(best), as_ints(score), 15));
+      const Ints moved = _mm512_mask_alignr_epi32(
+          node, _mm512_cmp_ps_mask(score, before, _CMP_LT_OQ), best_nodes, node, 15);
+      best_nodes =
+          _mm512_mask_mov_epi32(best_nodes, _mm512_cmp_ps_mask(score, best, _CMP_LT_OQ), moved);
+      best = min(best, max(before, score));
+    }
+  }
+  const uint32_t waiting =
+      _mm512_mask_testn_epi32_mask(static_cast<Mask>(first_lanes(width)), best_nodes, followed);
+  const auto next = static_cast<Mask>(waiting & -waiting);
+  store(beam.scores, best);
+  store(beam.nodes, _mm512_mask_or_epi32(best_nodes, next, best_nodes, followed));
+  return _mm512_cvtsi512_si32(_mm512_mask_compress_epi32(splat(-1), next, best_nodes));
+}
+
 }  // namespace
 
 void install_avx512(Kernels& table) {
@@ -56,6 +100,7 @@ void install_avx512(Kernels& table) {
   install_selection(table);
   install_descriptors(table);
   table.transpose = transpose;
+  table.advance_beam = advance_beam;
 }
 
 }  // namespace nearfield

@@ -95,12 +95,48 @@ NEARFIELD_INLINE void store_low_bytes(uint8_t* to, Ints values, size_t count = 1
   _mm_mask_storeu_epi8(to, static_cast<Mask>(first_lanes(count)), _mm512_cvtepi32_epi8(values));
 }
 
+// levels[bytes[i]] for 16 bytes. A gather takes several times as long as these permutations.
+NEARFIELD_INLINE Floats look_up(const float* levels, const uint8_t* bytes) {
+  const Ints indexes =
+      _mm512_cvtepu8_epi32(_mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes)));
+  Floats found[8];
+  NEARFIELD_UNROLL
+  for (size_t i = 0; i < 8; ++i) {
+    found[i] = _mm512_permutex2var_ps(load(levels + 32 * i), indexes, load(levels + 32 * i + 16));
+  }
+  NEARFIELD_UNROLL
+  for (int half = 4; half > 0; half /= 2) {
+    const Mask upper = _mm512_test_epi32_mask(indexes, splat(32 * half));
+    NEARFIELD_UNROLL
+    for (int i = 0; i < half; ++i) found[i] = _mm512_mask_mov_ps(found[i], upper, found[i + half]);
+  }
+  return found[0];
+}
+
+// Writes the sum of the lanes of each of the four, times `scale`.
+NEARFIELD_INLINE void store_four_sums(Ints a, Ints b, Ints c, Ints d, float scale, float* to) {
+  const Ints ab = add(_mm512_unpacklo_epi32(a, b), _mm512_unpackhi_epi32(a, b));
+  const Ints cd = add(_mm512_unpacklo_epi32(c, d), _mm512_unpackhi_epi32(c, d));
+  const Ints all = add(_mm512_unpacklo_epi64(ab, cd), _mm512_unpackhi_epi64(ab, cd));
+  const __m256i half =
+      _mm256_add_epi32(_mm512_castsi512_si256(all), _mm512_extracti64x4_epi64(all, 1));
+  const __m128i sums =
+      _mm_add_epi32(_mm256_castsi256_si128(half), _mm256_extracti128_si256(half, 1));
+  _mm_storeu_ps(to, _mm_mul_ps(_mm_cvtepi32_ps(sums), _mm_set1_ps(scale)));
+}
+
 #ifdef __AVX512VNNI__
 // Adds to each lane the dot product of its four unsigned bytes and its four signed ones.
 NEARFIELD_INLINE Ints add_byte_products(Ints sums, Ints unsigned_bytes, Ints signed_bytes) {
   // With the intrinsic, GCC 12 copies the sums to another register and back at every step.
   asm("vpdpbusd %2, %1, %0" : "+v"(sums) : "v"(unsigned_bytes), "v"(signed_bytes));
   return sums;
+}
+
+// Adds to each lane the squared differences of its four bytes, which are below 128.
+NEARFIELD_INLINE Ints add_squared_gaps(Ints sums, Ints a, Ints b) {
+  const Ints gaps = _mm512_abs_epi8(_mm512_sub_epi8(a, b));
+  return add_byte_products(sums, gaps, gaps);
 }
 #endif
 

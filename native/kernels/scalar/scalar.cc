@@ -31,6 +31,7 @@ void install_scalar(Kernels& table) {
   install_scalar_vectors(table);
   install_scalar_blocks(table);
   install_scalar_selection(table);
+  install_scalar_walks(table);
   install_descriptors(table);
   table.crc32c = crc32c;
 }

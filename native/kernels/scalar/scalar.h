@@ -9,5 +9,6 @@ namespace nearfield {
 void install_scalar_vectors(Kernels&);
 void install_scalar_blocks(Kernels&);
 void install_scalar_selection(Kernels&);
+void install_scalar_walks(Kernels&);
 
 }  // namespace nearfield

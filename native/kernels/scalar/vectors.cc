@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <limits>
 #include <type_traits>
 
 #include "base/half.h"
@@ -70,6 +71,21 @@ float make_pq_table(const float* weights, const Codebooks& books, float* scratch
   return quantize_around(scratch, books.subspaces * books.codewords, 128, table);
 }
 
+void spread_terms(const ShortList* lists, size_t count, const RowTerms& stored, RowRange rows,
+                  float* out, float* /*scratch*/) {
+  std::fill_n(out, rows.end - rows.begin, std::numeric_limits<float>::infinity());
+  for (const ShortList* list = lists; list < lists + count; ++list) {
+    for (size_t row = list->begin; row < list->end; ++row) {
+      float term = list->bias;
+      if (stored.terms != nullptr) term += stored.terms[row];
+      if (stored.term_codes != nullptr) term += stored.term_levels[stored.term_codes[row]];
+      if (stored.lambdas != nullptr)
+        term += stored.lambda_levels[stored.lambdas[row]] * list->slope;
+      out[row - rows.begin] = term;
+    }
+  }
+}
+
 template <typename Element>
 void install_for(Kernels& table, ElementType element_type) {
   const auto type = static_cast<size_t>(element_type);
@@ -88,6 +104,7 @@ void install_scalar_vectors(Kernels& table) {
   install_for<int8_t>(table, ElementType::int8);
   table.quantize = quantize;
   table.make_pq_table = make_pq_table;
+  table.spread_terms = spread_terms;
 }
 
 }  // namespace nearfield

@@ -1,6 +1,7 @@
 // Kernels on row-major vectors.
 #pragma once
 
+#include "kernels/simd/short_lists.h"
 #include "kernels/simd/tiles.h"
 
 namespace nearfield {
@@ -149,6 +150,7 @@ inline void install_vectors(Kernels& table) {
   install_vectors_of<ElementType::int8>(table);
   table.quantize = quantize;
   table.make_pq_table = make_pq_table;
+  table.spread_terms = spread_terms;
 }
 
 }  // namespace

@@ -87,6 +87,8 @@ export function checkAttributeChoice(choice: unknown): boolean | readonly string
   throw invalid(`attributes is ${show(choice)}; it must be true, false or a list of names`);
 }
 
+const COUNTING_PARAMS = ["nprobe", "ef_search", "max_codes"];
+
 /** All but the names of `params`, which only the index knows. Empty `params` count as none. */
 export function checkSearchOptions(
   options: SearchOptions,
@@ -106,7 +108,10 @@ export function checkSearchOptions(
     throw invalid(`recall is ${show(target)}; it must be above 0 and at most 1, such as 0.95`);
   }
   for (const [param, value] of given) {
-    if (param === "nprobe") checkInteger(param, value, 1, Number.MAX_SAFE_INTEGER);
+    if (COUNTING_PARAMS.includes(param)) checkInteger(param, value, 1, Number.MAX_SAFE_INTEGER);
+    if (param === "keep_share" && !(value > 0 && value <= 1)) {
+      throw invalid(`${param} is ${show(value)}; it must be above 0 and at most 1, such as 0.5`);
+    }
     const least = param === "k_factor" ? 1 : 0;
     if (!Number.isFinite(value) || value < least) {
       throw invalid(`${param} is ${show(value)}; it must be a number of at least ${least}`);

@@ -1,7 +1,8 @@
 // A searcher's end of the streams that coordinators keep open to it.
 
 import type { ServerDuplexStream } from "@grpc/grpc-js";
-import { bytesOf, NearfieldError } from "@nearfield/common";
+import { bytesOf, NearfieldError, type VectorArray } from "@nearfield/common";
+import type { ScanRequest, SegmentSet } from "@nearfield/native";
 import { fromWireVectors, internal, toFailure, toWireHits, unpack } from "@nearfield/proto";
 import { Admission } from "@nearfield/rpc";
 import type { Holdings, ShardsWanted } from "./holdings.ts";
@@ -63,6 +64,8 @@ export class Exchange {
     switch (request?.$case) {
       case "scan":
         return this.#scan(request.value, signal);
+      case "tally":
+        return this.#tally(request.value, signal);
       case "select":
         return this.#select(request.value, signal);
       case "count":
@@ -78,6 +81,25 @@ export class Exchange {
   }
 
   #scan(scan: internal.Scan, signal: AbortSignal): Promise<Answer> {
+    return this.#withScan(scan, signal, async (segments, queries, request) => {
+      const hits = await segments.searchPacked(queries, request);
+      const bounds = bytesOf(hits.bounds ?? new Float32Array());
+      return { $case: "scanned", value: { hits: toWireHits(hits), bounds } };
+    });
+  }
+
+  #tally(scan: internal.Scan, signal: AbortSignal): Promise<Answer> {
+    return this.#withScan(scan, signal, async (segments, queries, request) => {
+      const { offsets, lists } = await segments.tallyLists(queries, request);
+      return { $case: "tallied", value: { offsets: bytesOf(offsets), lists } };
+    });
+  }
+
+  #withScan(
+    scan: internal.Scan,
+    signal: AbortSignal,
+    use: (segments: SegmentSet, queries: VectorArray, request: ScanRequest) => Promise<Answer>,
+  ): Promise<Answer> {
     const { k, exact, everyCell } = scan;
     const queries = fromWireVectors(scan.queries);
     const count = queries.length / (scan.queries?.dimension || 1);
@@ -86,26 +108,17 @@ export class Exchange {
         ? {
             offsets: unpack(Uint32Array, scan.probeOffsets),
             cells: unpack(Uint32Array, scan.probeCells),
+            limits: unpack(Float32Array, scan.probeLimits),
           }
         : undefined;
     const params = Object.fromEntries(scan.params);
+    const bounds = scan.bounds.length > 0 ? unpack(Float32Array, scan.bounds) : undefined;
     return this.#admission.admit(
       queries.byteLength + scan.probeCells.length + count * k * HIT_BYTES,
       () =>
-        this.holdings.use(toWanted(scan.shards), async (segments, members) => {
-          const hits = await segments.searchPacked(queries, {
-            k,
-            exact,
-            everyCell,
-            params,
-            probes,
-            members,
-            bounds: scan.bounds.length > 0 ? unpack(Float32Array, scan.bounds) : undefined,
-            signal,
-          });
-          const bounds = bytesOf(hits.bounds ?? new Float32Array());
-          return { $case: "scanned", value: { hits: toWireHits(hits), bounds } };
-        }),
+        this.holdings.use(toWanted(scan.shards), (segments, members) =>
+          use(segments, queries, { k, exact, everyCell, params, probes, members, bounds, signal }),
+        ),
     );
   }
 

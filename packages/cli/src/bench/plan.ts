@@ -99,7 +99,7 @@ function prefixOf(dataset: Dataset, rows = dataset.rows): Dataset {
 }
 
 function groupedIndex(rows: number): string {
-  return `GroupedIVF${2 ** Math.round(Math.log2(rows / ROWS_PER_CELL))}x64,PQ8`;
+  return `OPQ8,GroupedIVF${2 ** Math.round(Math.log2(rows / ROWS_PER_CELL))}x64_Nerror,PQ8`;
 }
 
 async function filesOf(

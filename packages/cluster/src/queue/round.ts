@@ -17,6 +17,8 @@ const MOST_BYTES = 32 * 2 ** 20;
 const FIRST_STEP: Record<Task["kind"], Progress["step"]> = {
   read: "read",
   train: "sample",
+  scatter: "sample",
+  cluster: "train",
   map: "map",
   reduce: "reduce",
   dedupe: "reduce",

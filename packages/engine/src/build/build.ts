@@ -6,19 +6,18 @@
 
 import { describeSpec, type SpecTraits } from "@nearfield/native";
 import { calibrationQueriesFor } from "../calibration/truth.ts";
-import type { Calibration, Manifest, ModelEntry, SegmentEntry } from "../catalog/manifest.ts";
+import type { Calibration, Manifest, SegmentEntry } from "../catalog/manifest.ts";
 import { keepsVectors, liveRowsOf } from "../catalog/manifest.ts";
-import { loadModel } from "../catalog/open-index.ts";
-import { mapInTurns } from "../promises.ts";
 import { groupBySize } from "./budget.ts";
 import type { BuildPlan } from "./build-plan.ts";
 import { type BuildWork, runAlone, runTogether } from "./builder.ts";
 import { type CalibrateTask, readCalibration } from "./calibrate-task.ts";
 import { type DedupeTask, readDeduped } from "./dedupe-task.ts";
 import { countRows, type NumberedRange } from "./input-range.ts";
-import { type MapTask, type Piece, readPieces } from "./map-task.ts";
+import { bytesOfPieces, type MapTask, readPartitions } from "./map-task.ts";
 import { type ReduceTask, readSegmentOutlines } from "./reduce-task.ts";
 import { readValue, writeValue } from "./scratch-format.ts";
+import { train } from "./train.ts";
 import type { TruthTask } from "./truth-task.ts";
 
 export interface BuildJob {
@@ -46,7 +45,10 @@ const RECALIBRATE_GROWTH = 1.25;
 
 export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
   const { base, plan } = job;
-  const model = plan.trains && plan.ranges.length > 0 ? await train(work, job) : base.model;
+  const model =
+    plan.trains && plan.ranges.length > 0
+      ? await train(work, base.settings, plan, job.seed)
+      : base.model;
   if (!model) return base;
   const { dimension, metric } = base.settings;
   const maps = mapTasks(work, job, model.key, describeSpec(model.spec, dimension, metric));
@@ -105,33 +107,6 @@ function hasGrown({ calibration, segments }: Manifest): boolean {
     keepsVectors(segments) &&
     liveRowsOf(segments) >= RECALIBRATE_GROWTH * calibration.rows
   );
-}
-
-async function train(work: BuildWork, { base, plan, seed }: BuildJob): Promise<ModelEntry> {
-  const { keys } = work;
-  await runAlone(work, {
-    kind: "train",
-    output: keys.model,
-    queriesKey: keys.queries,
-    settings: base.settings,
-    ranges: plan.ranges,
-    trainingRanges: plan.trainingRanges,
-    sampleBytes: work.budget.sampleBytes,
-    seed,
-  });
-  // Remembered, so that a replay need not load the model.
-  const { spec, cellCount } = await work.remember(
-    keys.decision("traits"),
-    async () => (await loadModel(work, keys.model)).traits,
-  );
-  return {
-    key: keys.model,
-    sizeBytes: (await work.store.size(keys.model)) ?? 0,
-    spec,
-    cells: cellCount,
-    trainedRows: Math.max(countRows(plan.ranges), countRows(plan.trainingRanges)),
-    builtRows: countRows(plan.ranges),
-  };
 }
 
 function mapTasks(
@@ -205,20 +180,14 @@ async function reduce(
 ): Promise<Reduced> {
   const { store, budget, keys } = work;
   const { partitions = 0, modelKey = "" } = maps[0] ?? {};
-  const byPartition = Array.from({ length: partitions }, (): Piece[] => []);
-  for (const pieces of await mapInTurns(maps, ({ output }) =>
-    readPieces(store, output, partitions),
-  )) {
-    for (const [partition, piece] of pieces.entries()) byPartition[partition]?.push(piece);
-  }
-  const tasks = byPartition
+  const tasks = (await readPartitions(store, maps, partitions))
     .flatMap((all, partition) => {
       const shard = Math.floor((partition * base.settings.shards) / partitions);
       // One segment, unless it has many more rows than the sample foretold, as when one cell holds most.
-      const filled = all.filter(({ length }) => length > 0);
-      return groupBySize(filled, 1.5 * budget.segmentBytes, ({ length }) => length).map(
-        (pieces) => ({ pieces, shard }),
-      );
+      return groupBySize(all, 1.5 * budget.segmentBytes, ({ length }) => length).map((pieces) => ({
+        pieces,
+        shard,
+      }));
     })
     .map(
       (group, index): ReduceTask => ({
@@ -230,7 +199,7 @@ async function reduce(
         ...group,
       }),
     );
-  const sizes = tasks.map(({ pieces }) => pieces.reduce((bytes, { length }) => bytes + length, 0));
+  const sizes = tasks.map(({ pieces }) => bytesOfPieces(pieces));
   await runTogether(work, tasks, { step: "reduce", unit: "bytes", sizes });
 
   const outlines = await readSegmentOutlines(store, tasks);

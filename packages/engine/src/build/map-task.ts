@@ -1,8 +1,9 @@
 import { bytesOf } from "@nearfield/common";
-import { type Model, namingRows } from "@nearfield/native";
+import { type Model, namingRows, type Run } from "@nearfield/native";
 import type { ObjectStore } from "@nearfield/store";
 import { loadModel } from "../catalog/open-index.ts";
 import type { TaskContext } from "../environment.ts";
+import { mapInTurns } from "../promises.ts";
 import { type NumberedRange, numberedId, rowName, withRange } from "./input-range.ts";
 import { type TruthTask, writeTruth } from "./truth-task.ts";
 
@@ -43,10 +44,11 @@ export async function runMap(task: MapTask, context: TaskContext): Promise<void>
   });
   const run = await namingRows(encoding, (row) => rowName(range, row));
   if (task.truth) await writeTruth(task.truth, rows, context);
-  await context.store.create(task.output, [
-    bytesOf(BigUint64Array.from(run.pieceEnds, BigInt)),
-    run.bytes,
-  ]);
+  await writeRun(context.store, task.output, run);
+}
+
+export async function writeRun(store: ObjectStore, key: string, run: Run): Promise<void> {
+  await store.create(key, [bytesOf(BigUint64Array.from(run.pieceEnds, BigInt)), run.bytes]);
 }
 
 const lastSplits = new WeakMap<Model, number[]>();
@@ -59,12 +61,28 @@ function partitionEndsOf(model: Model, partitions: number): number[] {
   return ends;
 }
 
-/** One for each partition. */
-export async function readPieces(
+/** For each partition, its pieces of these runs, in their order. None is empty. */
+export async function readPartitions(
   store: ObjectStore,
-  key: string,
+  runs: readonly { output: string }[],
   partitions: number,
-): Promise<Piece[]> {
+): Promise<Piece[][]> {
+  const byPartition = Array.from({ length: partitions }, (): Piece[] => []);
+  for (const pieces of await mapInTurns(runs, ({ output }) =>
+    readPieces(store, output, partitions),
+  )) {
+    for (const [partition, piece] of pieces.entries()) {
+      if (piece.length > 0) byPartition[partition]?.push(piece);
+    }
+  }
+  return byPartition;
+}
+
+export function bytesOfPieces(pieces: readonly Piece[]): number {
+  return pieces.reduce((bytes, { length }) => bytes + length, 0);
+}
+
+async function readPieces(store: ObjectStore, key: string, partitions: number): Promise<Piece[]> {
   const tableBytes = partitions * BigUint64Array.BYTES_PER_ELEMENT;
   const table = await store.read(key, { offset: 0, length: tableBytes });
   const ends = Array.from(new BigUint64Array(table.buffer, 0, partitions), Number);

@@ -16,6 +16,13 @@ import {
   withRange,
 } from "./input-range.ts";
 
+interface Reading {
+  /** A range is read whole if the sample takes this share of its rows. */
+  denseShare: number;
+  /** A sparser sample takes neighbouring rows together, to keep to about this many reads. */
+  mostSeeks: number;
+}
+
 export interface SampleRequest {
   ranges: readonly NumberedRange[];
   dimension: number;
@@ -27,6 +34,7 @@ export interface SampleRequest {
   /** Rows to calibrate with. */
   queries: number;
   seed: number;
+  reading?: Reading;
   signal?: AbortSignal;
   onRows?: (done: number, total: number) => void;
 }
@@ -38,16 +46,13 @@ export interface Sample {
   queries: RowBatch;
 }
 
-/** Reading all of a range is cheaper than seeking to more than this share of its rows. */
-const DENSE_SHARE = 1 / 64;
-/** A sparse sample takes neighbouring rows together, to keep to about this many reads. */
-const MOST_SEEKS = 16_384;
+const USUAL_READING: Reading = { denseShare: 1 / 64, mostSeeks: 16_384 };
 
 export async function drawSample(
   environment: Environment,
   request: SampleRequest,
 ): Promise<Sample> {
-  const { ranges, dimension } = request;
+  const { ranges, dimension, reading = USUAL_READING } = request;
   const total = countRows(ranges);
   const size = Math.min(total, request.rows + request.queries);
   const queryCount = Math.min(size, request.queries);
@@ -64,8 +69,8 @@ export async function drawSample(
     seen += range.rows;
     const count = Math.round((size * seen) / total) - drawn;
     if (count === 0) continue;
-    const isDense = count >= range.rows * DENSE_SHARE;
-    const runLength = isDense ? 1 : Math.ceil(size / MOST_SEEKS);
+    const isDense = count >= range.rows * reading.denseShare;
+    const runLength = isDense ? 1 : Math.ceil(size / reading.mostSeeks);
     const offsets = spreadOffsets(range.rows, count, runLength, random);
     const flags = isQuery.subarray(drawn);
     const queryOffsets = offsets.filter((_, place) => flags[place]);

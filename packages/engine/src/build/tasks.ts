@@ -4,18 +4,22 @@
 import { setMaxListeners } from "node:events";
 import type { TaskContext } from "../environment.ts";
 import { type CalibrateTask, runCalibrate } from "./calibrate-task.ts";
+import { type ClusterTask, runCluster } from "./cluster-task.ts";
 import { type CompactTask, runCompact } from "./compact-task.ts";
 import { type DedupeTask, runDedupe } from "./dedupe-task.ts";
 import { type FoldTask, runFold } from "./fold-task.ts";
 import { type MapTask, runMap } from "./map-task.ts";
 import { type ReadTask, runRead } from "./read-task.ts";
 import { type ReduceTask, runReduce } from "./reduce-task.ts";
+import { runScatter, type ScatterTask } from "./scatter-task.ts";
 import { runTrain, type TrainTask } from "./train-task.ts";
 import { runTruth, type TruthTask } from "./truth-task.ts";
 
 export type Task =
   | ReadTask
   | TrainTask
+  | ScatterTask
+  | ClusterTask
   | MapTask
   | ReduceTask
   | DedupeTask
@@ -43,6 +47,10 @@ function writeOutput(task: Task, context: TaskContext): Promise<void> {
       return runTruth(task, context);
     case "train":
       return runTrain(task, context);
+    case "scatter":
+      return runScatter(task, context);
+    case "cluster":
+      return runCluster(task, context);
     case "map":
       return runMap(task, context);
     case "reduce":

@@ -3,7 +3,9 @@ import { CALIBRATION_QUERIES } from "../calibration/truth.ts";
 import type { Settings } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
 import type { TaskContext } from "../environment.ts";
+import { mapInTurns } from "../promises.ts";
 import { axesToProfile, chooseSpec, LEAST_AUTO_ROWS } from "./auto-spec.ts";
+import { readCentroids } from "./cluster-task.ts";
 import { countRows, type NumberedRange } from "./input-range.ts";
 import { drawSample, type Sample } from "./sample.ts";
 import { writeRows } from "./scratch-format.ts";
@@ -17,6 +19,8 @@ export interface TrainTask {
   ranges: readonly NumberedRange[];
   /** The user's training file, or none. */
   trainingRanges: readonly NumberedRange[];
+  /** The outputs of cluster tasks, if those have found the centroids. */
+  centroidKeys?: readonly string[];
   sampleBytes: number;
   seed: number;
 }
@@ -29,6 +33,24 @@ const PROFILE_ROWS = 4096;
 export function leastRowsFor({ index, dimension, metric }: Settings): number {
   if (index === AUTO) return LEAST_AUTO_ROWS;
   return Math.max(LEAST_ROWS, describeSpec(index, dimension, metric).leastRows);
+}
+
+export function sourceOf({ ranges, trainingRanges }: TrainTask): readonly NumberedRange[] {
+  return trainingRanges.length > 0 ? trainingRanges : ranges;
+}
+
+/** How many rows the task may hold. */
+export function sampleRowsOf({ sampleBytes, settings }: TrainTask): number {
+  return Math.floor(sampleBytes / (4 * settings.dimension));
+}
+
+export function resolveSpec(task: TrainTask, varianceShares: ArrayLike<number>): string {
+  const { settings } = task;
+  const sourceRows = countRows(sourceOf(task));
+  if (sourceRows < leastRowsFor(settings)) return "Flat";
+  if (settings.index !== AUTO) return settings.index;
+  const rows = Math.min(countRows(task.ranges), 1024 * sourceRows);
+  return chooseSpec(settings, { rows, varianceShares });
 }
 
 export async function runTrain(task: TrainTask, context: TaskContext): Promise<void> {
@@ -54,19 +76,20 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
     });
 
   const ownFile = task.trainingRanges.length > 0;
-  const source = ownFile ? task.trainingRanges : task.ranges;
-  const budgetRows = Math.floor(task.sampleBytes / (4 * dimension));
-  let spec = countRows(source) < leastRowsFor(settings) ? "Flat" : settings.index;
-  if (spec === AUTO) {
-    const axes = axesToProfile(dimension);
-    const sample = await draw(source, axes > 0 ? Math.min(PROFILE_ROWS, budgetRows) : 0);
-    const varianceShares = await runtime.varianceShares(sample.rows, { metric, axes, signal });
-    const rows = Math.min(countRows(task.ranges), 1024 * countRows(source));
-    spec = chooseSpec(settings, { rows, varianceShares });
-  }
+  const source = sourceOf(task);
+  const budgetRows = sampleRowsOf(task);
+  const axes =
+    settings.index === AUTO && resolveSpec(task, []) !== "Flat" ? axesToProfile(dimension) : 0;
+  const profiled = axes > 0 && (await draw(source, Math.min(PROFILE_ROWS, budgetRows))).rows;
+  const spec = resolveSpec(
+    task,
+    profiled ? await runtime.varianceShares(profiled, { metric, axes, signal }) : [],
+  );
 
-  const { leastRows, usefulRows } = describeSpec(spec, dimension, metric);
-  const rows = Math.max(leastRows, Math.min(usefulRows, budgetRows));
+  const centroids = await mapInTurns(task.centroidKeys ?? [], (key) => readCentroids(store, key));
+  const traits = describeSpec(spec, dimension, metric);
+  const leastRows = centroids.length > 0 ? LEAST_ROWS : traits.leastRows;
+  const rows = Math.max(leastRows, Math.min(traits.usefulRows, budgetRows));
   const queries = spec === "Flat" ? 0 : CALIBRATION_QUERIES;
   const sample = await draw(source, rows, ownFile ? 0 : queries, leastRows);
   const held = ownFile ? await draw(task.ranges, 0, queries) : sample;
@@ -76,6 +99,7 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
     spec,
     metric,
     seed,
+    centroids,
     signal,
     onProgress:
       onProgress && ((done, total) => onProgress({ step: "train", done, total, unit: "steps" })),

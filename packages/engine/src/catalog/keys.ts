@@ -61,6 +61,16 @@ export class BuildKeys {
   get folded(): string {
     return this.#scratch("folded");
   }
+  /** For training in two levels: the model of the first, and the outputs of the steps after it. */
+  get regions(): string {
+    return this.#scratch("regions");
+  }
+  scattered(index: number): string {
+    return this.#scratch(`scattered-${index}`);
+  }
+  centroids(index: number): string {
+    return this.#scratch(`centroids-${index}`);
+  }
   get reduced(): string {
     return this.#scratch("reduced");
   }

@@ -4,14 +4,19 @@ import { invalid, show } from "@nearfield/common";
 import { describeSpec, type SearchParams } from "@nearfield/native";
 import { effortFor } from "../calibration/effort.ts";
 import type { Version } from "../catalog/catalog.ts";
-import type { Manifest } from "../catalog/manifest.ts";
+import { liveRowsOf, type Manifest } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
 
 interface Traits {
   /** Those of the index in use, and of the requested one while it waits for enough rows. */
   paramNames: string[];
   needsVectors: boolean;
+  hasReach: boolean;
 }
+
+const AUTO_KINDS = ["IVF1,SQ8,RFlat", "GroupedIVF1x1,SQ8"];
+/** With `max_codes` alone, a query may visit this many times the cells that hold so many on average. */
+const SPARE_CELLS = 8;
 
 const traitsByManifest = new WeakMap<Manifest, Traits>();
 
@@ -21,15 +26,24 @@ export function traitsOf(manifest: Manifest): Traits {
     const { index, dimension, metric } = manifest.settings;
     const inUse = describeSpec(manifest.model?.spec ?? "Flat", dimension, metric);
     // Whatever `auto` comes to choose, a program may already name its parameters.
-    const requested = describeSpec(index === AUTO ? "IVF1,SQ8,RFlat" : index, dimension, metric);
-    const paramNames = [...new Set([...inUse.paramNames, ...requested.paramNames])];
-    traits = { paramNames, needsVectors: inUse.needsVectors };
+    const requested = (index === AUTO ? AUTO_KINDS : [index]).flatMap(
+      (spec) => describeSpec(spec, dimension, metric).paramNames,
+    );
+    const paramNames = [...new Set([...inUse.paramNames, ...requested])];
+    traits = {
+      paramNames,
+      needsVectors: inUse.needsVectors,
+      hasReach: inUse.paramNames.includes("reach"),
+    };
     traitsByManifest.set(manifest, traits);
   }
   return traits;
 }
 
-/** A setting that the user leaves out is the one calibrated for a recall of 0.99. */
+/**
+ * `k_factor`, and the choice of cells, are as calibrated for a recall of 0.99 unless the user gives
+ * them. With `nprobe` or `reach`, only the limits that the user gives apply.
+ */
 export function completeParams(
   { name, manifest }: Version,
   k: number,
@@ -44,6 +58,12 @@ export function completeParams(
   }
   if (!manifest.calibration) return given;
   const { k_factor, ...cellParams } = effortFor(manifest.calibration, k, 0.99).params;
-  const choosesCells = Object.keys(given).some((param) => param !== "k_factor");
-  return { ...(choosesCells ? {} : cellParams), ...(k_factor ? { k_factor } : {}), ...given };
+  const { nprobe, reach, max_codes } = given;
+  const choosesCells = nprobe !== undefined || (reach !== undefined && traitsOf(manifest).hasReach);
+  const cells = max_codes === undefined ? cellParams : { nprobe: cellsToHold(manifest, max_codes) };
+  return { ...(choosesCells ? {} : cells), ...(k_factor ? { k_factor } : {}), ...given };
+}
+
+function cellsToHold({ model, segments }: Manifest, rows: number): number {
+  return Math.ceil((SPARE_CELLS * rows * (model?.cells ?? 1)) / Math.max(1, liveRowsOf(segments)));
 }

@@ -107,11 +107,11 @@ function thinnedEffort(
 function scanIsCheaper(
   { model, segments }: Manifest,
   { rows, storedRows }: RowCount,
-  { nprobe, reach }: SearchParams,
+  { nprobe, reach, keep_share = 1 }: SearchParams,
 ): boolean {
   const cells = model?.cells ?? 1;
   // With a reach, a query visits about a third of the cells that it may.
   const visited = Math.min(cells, (nprobe ?? cells) / (reach === undefined ? 1 : 3));
   const width = VECTOR_ARRAYS[segments[0]?.elementType ?? "uint8"].BYTES_PER_ELEMENT;
-  return rows * width <= (storedRows * visited) / cells;
+  return rows * width <= (storedRows * visited * keep_share) / cells;
 }

@@ -11,6 +11,7 @@ import { testIndexes } from "./behaviour/indexes.ts";
 import { testLifecycle } from "./behaviour/lifecycle.ts";
 import { testRecall } from "./behaviour/recall.ts";
 import { testRefusals } from "./behaviour/refusals.ts";
+import { testShortLists } from "./behaviour/short-lists.ts";
 import { testUpkeep } from "./behaviour/upkeep.ts";
 import { testWrites } from "./behaviour/writes.ts";
 import type { DatabaseFactory, Traits } from "./workspace.ts";
@@ -20,8 +21,11 @@ export { type DatabaseFactory, failure, NAME, temporaryFolder, Workspace } from 
 /** Declares the tests that every `Database` must pass, embedded or behind a server. */
 export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits = {}): void {
   describe("collections", () => testCollections(factory));
-  describe("indexes", () => testIndexes(factory));
-  describe("degenerate input", () => testDegenerateInput(factory));
+  if (!traits.sharesEngine) {
+    describe("indexes", () => testIndexes(factory));
+    describe("short lists", () => testShortLists(factory));
+    describe("degenerate input", () => testDegenerateInput(factory));
+  }
   describe("ids", () => testIds(factory));
   describe("appends", () => testAppends(factory));
   describe("generated rows", () => testGeneratedRows(factory));

@@ -6,13 +6,13 @@ export const INDEXES: readonly { index: string; metric: Metric }[] = [
   { index: "Flat", metric: "cosine" },
   { index: "IVF16,Flat", metric: "ip" },
   { index: "SQ8", metric: "l2" },
-  { index: "IVF16,SQ4", metric: "cosine" },
-  { index: "IVF16,SQfp16", metric: "l2" },
+  { index: "GroupedIVF16x4,SQ4", metric: "cosine" },
+  { index: "IVF16_HNSW4,SQfp16", metric: "l2" },
   { index: "IVF16,PQ8", metric: "l2" },
   { index: "PQ8x4fs,RFlat", metric: "ip" },
   { index: "OPQ4,IVF16,PQ4,RFlat", metric: "cosine" },
-  { index: "PCA8,IVF16,SQ8,RFlat", metric: "l2" },
-  { index: "RR,IVF16,PQ16x4fs,Refine(SQ8)", metric: "ip" },
+  { index: "PCA8,IMI2x3,SQ8,RFlat", metric: "l2" },
+  { index: "RR,VLQ16x4,PQ16x4fs,Refine(SQ8)", metric: "ip" },
 ];
 
 /** For tests of writes: an exact scan, a refined fast scan, and codes without their vectors. */

@@ -16,6 +16,8 @@ import { type Entry, jsonLinesFile, npyFile, type Vector } from "./data.ts";
 export type DatabaseFactory = (folder: string) => Database | Promise<Database>;
 
 export interface Traits {
+  /** It is a thin shell around the embedded engine, so not every index is tried again. */
+  sharesEngine?: boolean;
   /** Imports run elsewhere: their progress is sampled, and a cancellation takes time to arrive. */
   remote?: boolean;
   /** Opens a second database on the collections of the first. Default: the factory. */

@@ -2,10 +2,14 @@
 // what one process would, as each step is the core's own.
 
 import { type BatchResult, type PackedHits, type RowBatch, unpackHits } from "@nearfield/common";
-import { liveRowsOf, pickRows, type ShardRequest } from "@nearfield/engine";
-import type { PartialHits, SearchParams } from "@nearfield/native";
+import { liveRowsOf, pickRows, type ShardRequest, sliceRows } from "@nearfield/engine";
+import type { Model, PartialHits, SearchParams } from "@nearfield/native";
 import { countRemotely } from "./remote-rows.ts";
 import { type Scanned, type SearchScope, scanCells, scanWholeShards } from "./scan-rounds.ts";
+
+/** These keep the cells of one round, and the lists that a tally answers with, to about 32 MiB. */
+const MOST_PROBES = 2 ** 23;
+const MOST_TALLIED_PROBES = 2 ** 16;
 
 export async function searchRemotely(
   scope: SearchScope,
@@ -28,12 +32,10 @@ async function searchUntilFull(
 ): Promise<Omit<Scanned, "replies"> & { hits: PackedHits }> {
   const { replicas, model, snapshot } = scope;
   const { k, params } = request;
-  const hasCells = !request.exact && !request.everyCell && model.traits.cellCount > 1;
-  const { replies, ...scanned } = await (hasCells ? scanCells : scanWholeShards)(
-    scope,
-    queries,
-    request,
-  );
+  const hasCells = cellsPerQuery(model, request) > 0;
+  const { replies, ...scanned } = await (hasCells
+    ? scanCellsInPieces(scope, queries, request)
+    : scanWholeShards(scope, queries, { ...request, everyCell: !request.exact }));
   const hits = await merge(scope, replies, queries.count, k);
 
   if (!hasCells || hits.distances.length === queries.count * k) return { ...scanned, hits };
@@ -64,6 +66,37 @@ async function searchUntilFull(
     missingShards: [...scanned.missingShards, ...again.missingShards],
     shardQueries: scanned.shardQueries,
   };
+}
+
+/** The most cells that are chosen for a query: none, if it is to scan them all anyway. */
+function cellsPerQuery({ traits }: Model, { exact, everyCell, params }: ShardRequest): number {
+  const { nprobe = traits.cellCount, reach, keep_share = 1, max_codes } = params;
+  const scansAll =
+    nprobe >= traits.cellCount && keep_share >= 1 && (reach ?? max_codes) === undefined;
+  return exact || everyCell || scansAll || traits.cellCount === 1
+    ? 0
+    : Math.min(nprobe, traits.cellCount);
+}
+
+async function scanCellsInPieces(
+  scope: SearchScope,
+  queries: RowBatch,
+  request: ShardRequest,
+): Promise<Scanned> {
+  const most = request.params.max_codes === undefined ? MOST_PROBES : MOST_TALLIED_PROBES;
+  const step = Math.ceil(most / cellsPerQuery(scope.model, request));
+  if (queries.count <= step) return scanCells(scope, queries, request);
+  const all: Scanned = { replies: [], missingShards: [], shardQueries: [] };
+  for (let start = 0; start < queries.count; start += step) {
+    const some = sliceRows(queries, start, Math.min(queries.count, start + step));
+    const { replies, missingShards, shardQueries } = await scanCells(scope, some, request);
+    for (const reply of replies) {
+      all.replies.push({ ...reply, queries: reply.queries?.map((query) => start + query) });
+    }
+    all.missingShards.push(...missingShards);
+    all.shardQueries = shardQueries.map((count, shard) => count + (all.shardQueries[shard] ?? 0));
+  }
+  return all;
 }
 
 async function merge(

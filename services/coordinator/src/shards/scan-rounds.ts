@@ -1,16 +1,11 @@
 // Has the searchers scan for one batch: everywhere, or in each query's cells, in one round or two.
 
-import {
-  bytesOf,
-  elementTypeOf,
-  NearfieldError,
-  type RowBatch,
-  VECTOR_ARRAYS,
-} from "@nearfield/common";
+import { elementTypeOf, type RowBatch, VECTOR_ARRAYS } from "@nearfield/common";
 import type { ShardRequest, Snapshot } from "@nearfield/engine";
-import type { FanOutRequest, Model, PartialHits, Probes } from "@nearfield/native";
-import { fromWireHits, type internal, toWireVectors, unpack } from "@nearfield/proto";
+import type { FanOutRequest, Model, Probes } from "@nearfield/native";
+import { type internal, unpack } from "@nearfield/proto";
 import type { Replicas } from "./replicas.ts";
+import { type Part, type Reply, scanErrand, tallyErrand } from "./scan-errands.ts";
 import { type Errand, type Gathered, scatter } from "./scatter.ts";
 
 export interface SearchScope {
@@ -21,11 +16,7 @@ export interface SearchScope {
   shardEnds: Uint32Array;
 }
 
-interface Reply extends PartialHits {
-  bounds: Float32Array;
-}
-
-export interface Scanned extends Gathered<Reply> {
+export interface Scanned<Each = Reply> extends Gathered<Each> {
   /** For each shard, how many of the queries visited it. */
   shardQueries: number[];
 }
@@ -63,21 +54,24 @@ export async function scanCells(
   queries: RowBatch,
   request: ShardRequest,
 ): Promise<Scanned> {
+  const probes = await probesWithinBudget(scope, queries, request);
   if (queries.count < LEAST_QUERIES_FOR_TWO_ROUNDS || !scope.replicas.isSplit(scope.snapshot)) {
-    return scanRound(scope, queries, request, { round: "only" });
+    return askRound(scope, queries, request, { round: "only", probes }, scanErrand);
   }
-  const home = await scanRound(scope, queries, request, { round: "home" });
+  const home = await askRound(scope, queries, request, { round: "home", probes }, scanErrand);
   const bounds = new Float32Array(queries.count).fill(Number.POSITIVE_INFINITY);
   for (const reply of home.replies) {
     reply.queries?.forEach((query, index) => {
       bounds[query] = reply.bounds[index] ?? Number.POSITIVE_INFINITY;
     });
   }
-  const away = await scanRound(scope, queries, request, {
-    round: "away",
-    probes: home.probes,
-    bounds,
-  });
+  const away = await askRound(
+    scope,
+    queries,
+    request,
+    { round: "away", probes: home.probes, bounds },
+    scanErrand,
+  );
   return {
     replies: [...home.replies, ...away.replies],
     missingShards: [...home.missingShards, ...away.missingShards],
@@ -85,16 +79,48 @@ export async function scanCells(
   };
 }
 
-async function scanRound(
+/**
+ * `max_codes` counts rows in all shards, and only the searchers know how many a list has. So they are
+ * asked first, and the answer is the same however the shards are placed.
+ */
+async function probesWithinBudget(
+  scope: SearchScope,
+  queries: RowBatch,
+  request: ShardRequest,
+): Promise<Probes | undefined> {
+  const { max_codes } = request.params;
+  if (max_codes === undefined) return undefined;
+  const { replies, probes } = await askRound(
+    scope,
+    queries,
+    request,
+    { round: "only" },
+    tallyErrand,
+  );
+  if (!probes) return undefined;
+  const limits = await scope.model.runtime.limitsForBudget(replies, queries.count, max_codes);
+  return {
+    ...probes,
+    limits: limits.map((limit, query) => Math.min(limit, probes.limits[query] ?? limit)),
+  };
+}
+
+async function askRound<Each>(
   { replicas, snapshot, model, shardEnds }: SearchScope,
   queries: RowBatch,
   request: ShardRequest,
   { round, probes, bounds }: Pick<FanOutRequest, "round" | "probes"> & { bounds?: Float32Array },
-): Promise<Scanned & { probes?: Probes }> {
+  toErrand: (
+    shards: internal.Shards,
+    queries: RowBatch,
+    request: ShardRequest,
+    part: Part,
+  ) => Errand<Each>,
+): Promise<Scanned<Each> & { probes?: Probes }> {
   const { params, filter, signal, allowPartial } = request;
   const type = VECTOR_ARRAYS[elementTypeOf(queries.vectors)];
   let shardQueries: number[] = [];
-  const gathered = await scatter<Reply>(replicas, {
+  const gathered = await scatter<Each>(replicas, {
     snapshot,
     filter,
     signal,
@@ -123,43 +149,10 @@ async function scanRound(
             new Float32Array(errand.queries.length).map(
               (_, place) => bounds[errand.queries[place] ?? 0] ?? 0,
             );
-          return scanErrand(shards, { ...queries, vectors }, request, { ...errand, bounds: own });
+          return toErrand(shards, { ...queries, vectors }, request, { ...errand, bounds: own });
         },
       };
     },
   });
   return { ...gathered, shardQueries, probes };
-}
-
-function scanErrand(
-  shards: internal.Shards,
-  { vectors, dimension }: RowBatch,
-  { k, exact, everyCell = false, params }: ShardRequest,
-  part?: { queries: Uint32Array; probes: Probes; bounds?: Float32Array },
-): Errand<Reply> {
-  const none = new Uint8Array();
-  const scan: internal.Scan = {
-    shards,
-    queries: toWireVectors(vectors, dimension),
-    k,
-    exact,
-    everyCell,
-    params: new Map(Object.entries(params)),
-    probeOffsets: bytesOf(part?.probes.offsets ?? none),
-    probeCells: bytesOf(part?.probes.cells ?? none),
-    bounds: bytesOf(part?.bounds ?? none),
-  };
-  return {
-    question: { $case: "scan", value: scan },
-    read(answer) {
-      if (answer?.$case !== "scanned")
-        throw new NearfieldError("internal", "a searcher answered a scan without hits");
-      const { hits, bounds } = answer.value;
-      return {
-        ...fromWireHits(hits),
-        bounds: unpack(Float32Array, bounds),
-        queries: part?.queries,
-      };
-    },
-  };
 }

@@ -41,6 +41,9 @@ export interface ExchangeRequest {
     | //
     /** Count the rows. Answered with the counts. */
     { $case: "count"; value: Shards }
+    | //
+    /** Count the live rows of the lists that the scan could take, for `max_codes`. */
+    { $case: "tally"; value: Scan }
     | undefined;
 }
 
@@ -62,6 +65,9 @@ export interface ExchangeResponse {
     | //
     /** See `count`. */
     { $case: "counted"; value: Counted }
+    | //
+    /** See `tally`. */
+    { $case: "tallied"; value: Tallied }
     | undefined;
 }
 
@@ -103,11 +109,21 @@ export interface Scan {
   bounds: Uint8Array;
   /** Scan the codes of every cell. */
   everyCell: boolean;
+  /** Packed float32, or empty: for each query, the worst rank of a list that it scans. */
+  probeLimits: Uint8Array;
 }
 
 export interface Scan_ParamsEntry {
   key: string;
   value: number;
+}
+
+/** The answer to a tally. */
+export interface Tallied {
+  /** Packed uint32: where each query's lists are. */
+  offsets: Uint8Array;
+  /** For each list, its rank as a float32 and its live rows as a uint32. */
+  lists: Uint8Array;
 }
 
 /** The answer to Scan. */
@@ -206,6 +222,9 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
       case "count":
         Shards.encode(message.request.value, writer.uint32(58).fork()).join();
         break;
+      case "tally":
+        Scan.encode(message.request.value, writer.uint32(66).fork()).join();
+        break;
     }
     return writer;
   },
@@ -279,6 +298,14 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
             message.request = { $case: "count", value: Shards.decode(reader, reader.uint32()) };
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.request = { $case: "tally", value: Scan.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -313,6 +340,9 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
         break;
       case "counted":
         Counted.encode(message.response.value, writer.uint32(42).fork()).join();
+        break;
+      case "tallied":
+        Tallied.encode(message.response.value, writer.uint32(50).fork()).join();
         break;
     }
     return writer;
@@ -369,6 +399,14 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
             }
 
             message.response = { $case: "counted", value: Counted.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.response = { $case: "tallied", value: Tallied.decode(reader, reader.uint32()) };
             continue;
           }
         }
@@ -505,6 +543,7 @@ function createBaseScan(): Scan {
     probeCells: new Uint8Array(0),
     bounds: new Uint8Array(0),
     everyCell: false,
+    probeLimits: new Uint8Array(0),
   };
 }
 
@@ -536,6 +575,9 @@ export const Scan: MessageFns<Scan> = {
     }
     if (message.everyCell !== false) {
       writer.uint32(72).bool(message.everyCell);
+    }
+    if (message.probeLimits.length !== 0) {
+      writer.uint32(82).bytes(message.probeLimits);
     }
     return writer;
   },
@@ -628,6 +670,14 @@ export const Scan: MessageFns<Scan> = {
             message.everyCell = reader.bool();
             continue;
           }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.probeLimits = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -683,6 +733,63 @@ export const Scan_ParamsEntry: MessageFns<Scan_ParamsEntry> = {
             }
 
             message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTallied(): Tallied {
+  return { offsets: new Uint8Array(0), lists: new Uint8Array(0) };
+}
+
+export const Tallied: MessageFns<Tallied> = {
+  encode(message: Tallied, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.offsets.length !== 0) {
+      writer.uint32(10).bytes(message.offsets);
+    }
+    if (message.lists.length !== 0) {
+      writer.uint32(18).bytes(message.lists);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Tallied {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTallied();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.offsets = reader.bytes();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.lists = reader.bytes();
             continue;
           }
         }

@@ -1,0 +1,126 @@
+#include "index/encoded_rows.h"
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+#include "base/radix_sort.h"
+
+namespace nearfield {
+namespace {
+
+constexpr size_t kSliceRows = 256;
+
+// Copies each of the rows, of `width` values, to its place.
+template <typename T>
+void scatter(const std::vector<T>& rows, size_t width, std::span<const uint32_t> places,
+             Buffer<T>& to) {
+  if (to.size() == 0) return;
+  for (size_t row = 0; row < places.size(); ++row) {
+    std::copy_n(&rows[row * width], width, &to[places[row] * width]);
+  }
+}
+
+}  // namespace
+
+EncodedRows::EncodedRows(const Model& model, const Rows& rows, const Context& context)
+    : model_(model),
+      shape_(model.segment_shape()),
+      lists_(rows.count),
+      codes_(rows.count * shape_.layout.code_bytes),
+      terms_(shape_.terms == TermKind::floats ? rows.count : 0),
+      term_codes_(shape_.terms == TermKind::bytes ? rows.count : 0),
+      lambdas_(shape_.has_lambdas ? rows.count : 0),
+      refine_codes_(rows.count * shape_.refine_bytes) {
+  context.expect_work(rows.count);
+  const std::vector<Landmark> order = order_by_landmark(rows, context);
+  context.for_slices(rows.count, kSliceRows, [&](size_t begin, size_t end) {
+    if (order.empty()) {
+      std::vector<uint32_t> places(end - begin);
+      std::iota(places.begin(), places.end(), begin);
+      encode(centred(rows.slice(begin, end), begin), places, nullptr);
+    } else {
+      encode_scattered(rows, std::span(order).subspan(begin, end - begin));
+    }
+    context.report_work(end - begin);
+  });
+}
+
+Columns EncodedRows::columns() const {
+  Columns result;
+  result.layout = shape_.layout.row_major();
+  result.codes = codes_.data();
+  result.terms = terms_.data();
+  result.term_codes = term_codes_.data();
+  result.lambdas = lambdas_.data();
+  result.refine_codes = {refine_codes_.data(), lists_.size(), shape_.refine_bytes,
+                         ElementType::uint8};
+  return result;
+}
+
+Matrix EncodedRows::centred(const Rows& rows, size_t first_row) const {
+  Matrix floats = checked_floats(rows, model_.space().metric(), first_row);
+  model_.space().centre(floats);
+  return floats;
+}
+
+// Empty if the partitioner has none. Otherwise this is where a bad row is found.
+std::vector<EncodedRows::Landmark> EncodedRows::order_by_landmark(const Rows& rows,
+                                                                  const Context& context) const {
+  if (!model_.partitioner().has_landmarks()) return {};
+  std::vector<Landmark> order(rows.count);
+  context.for_slices(rows.count, kSliceRows, [&](size_t begin, size_t end) {
+    std::vector<uint32_t> numbers(end - begin);
+    model_.partitioner().find_landmarks(
+        model_.transform_rows(centred(rows.slice(begin, end), begin)).view(), numbers.data());
+    for (size_t row = begin; row < end; ++row) {
+      order[row] = {numbers[row - begin], static_cast<uint32_t>(row)};
+    }
+  });
+  radix_sort(order, [](const Landmark& landmark) { return landmark.number; });
+  return order;
+}
+
+void EncodedRows::encode_scattered(const Rows& rows, std::span<const Landmark> wanted) {
+  constexpr size_t kRowsAhead = 16;
+  const size_t row_bytes = rows.row_bytes();
+  Buffer<uint8_t> copies(wanted.size() * row_bytes);
+  std::vector<uint32_t> places;
+  std::vector<uint32_t> landmarks;
+  for (size_t i = 0; i < wanted.size(); ++i) {
+    if (i + kRowsAhead < wanted.size()) {
+      prefetch(rows.row(wanted[i + kRowsAhead].row), 3 * kCacheLineBytes);
+    }
+    std::copy_n(rows.row(wanted[i].row), row_bytes, &copies[i * row_bytes]);
+    places.push_back(wanted[i].row);
+    landmarks.push_back(wanted[i].number);
+  }
+  encode(centred({copies.data(), wanted.size(), rows.dimension, rows.type}, 0), places,
+         landmarks.data());
+}
+
+void EncodedRows::encode(Matrix rows, std::span<const uint32_t> places, const uint32_t* landmarks) {
+  const size_t count = places.size();
+  std::vector<uint8_t> codes(count *
+                             std::max<size_t>(shape_.refine_bytes, shape_.layout.code_bytes));
+  if (shape_.refine_bytes > 0) model_.refiner()->encode(rows.view(), codes.data());
+  scatter(codes, shape_.refine_bytes, places, refine_codes_);
+
+  rows = model_.transform_rows(std::move(rows));
+  const Places found = model_.place(rows, landmarks);
+  scatter(found.lists, 1, places, lists_);
+  scatter(found.lambdas, 1, places, lambdas_);
+  if (shape_.layout.code_bytes == 0) return;
+  model_.codec().encode(rows.view(), codes.data());
+  scatter(codes, shape_.layout.code_bytes, places, codes_);
+
+  if (shape_.terms == TermKind::none) return;
+  std::vector<float> terms(count);
+  model_.compute_terms(rows.view(), found, codes.data(), terms.data());
+  scatter(terms, 1, places, terms_);
+  for (size_t row = 0; shape_.terms == TermKind::bytes && row < count; ++row) {
+    term_codes_[places[row]] = model_.term_levels()->encode(terms[row]);
+  }
+}
+
+}  // namespace nearfield

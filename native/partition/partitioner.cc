@@ -1,0 +1,49 @@
+#include "partition/partitioner.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace nearfield {
+
+Probes Partitioner::route(MatrixView queries, const SearchParams& params) const {
+  const double share = param_or(params, "keep_share", 1);
+  const std::unique_ptr<Guide> own_guide = guide();
+  Probes probes;
+  Tour tour;
+  for (size_t query = 0; query < queries.rows; ++query) {
+    own_guide->start(queries.row(query));
+    own_guide->choose(params, tour.cells);
+    probes.cells.insert(probes.cells.end(), tour.cells.begin(), tour.cells.end());
+    probes.end_query();
+    if (share >= 1 || form().groups == 1) continue;
+    own_guide->score(tour);
+    tour.keep_share(share);
+    probes.limits.push_back(tour.limit);
+  }
+  return probes;
+}
+
+size_t Partitioner::most_cells(const SearchParams& params) const {
+  const auto all = static_cast<double>(cell_count());
+  return static_cast<size_t>(std::clamp(param_or(params, "nprobe", all), 1.0, all));
+}
+
+std::vector<SearchParams> Partitioner::effort_ladder(MatrixView /*queries*/) const {
+  std::vector<SearchParams> ladder;
+  for (size_t cells = 1; cells < cell_count(); cells *= 2) {
+    ladder.push_back({{"nprobe", static_cast<double>(cells)}});
+  }
+  ladder.push_back({{"nprobe", static_cast<double>(cell_count())}});
+  return ladder;
+}
+
+SearchParams Partitioner::widen(SearchParams params) const {
+  // Without its other limits, a query already scans more.
+  if (params.erase("reach") + params.erase("keep_share") + params.erase("max_codes") == 0 &&
+      most_cells(params) < cell_count()) {
+    params["nprobe"] = 4 * static_cast<double>(most_cells(params));
+  }
+  return params;
+}
+
+}  // namespace nearfield
