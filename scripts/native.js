@@ -37,6 +37,9 @@ await dispatch({
   build: buildAddon,
   test: async () => buildAndRunTests(await configureRelease({ tests: true }), supportedLevels()),
   sanitize: async () => buildAndRunTests(await configureSanitized()),
+  async methods() {
+    buildTarget(await configureRelease({ tests: true }), "nearfield_methods");
+  },
   format: () => clangFormat("-i"),
   async lint() {
     await clangFormat("--dry-run", "--Werror");

@@ -2,12 +2,14 @@ import { DEFAULT_K, DEFAULT_RECALL, MAX_K, METRICS, messageOf } from "@nearfield
 import { Command, InvalidArgumentError, Option } from "commander";
 import { PHASE_NAMES } from "./cluster/phase.ts";
 import { checkCluster } from "./commands/cluster.ts";
+import { raceCodes } from "./commands/codes.ts";
 import { prepareData } from "./commands/data.ts";
 import { raceFaiss } from "./commands/faiss.ts";
 import { raceFilters } from "./commands/filters.ts";
 import { compareGenerated } from "./commands/generated.ts";
 import { checkGrowth, parseSizes } from "./commands/growth.ts";
 import { generateLoad } from "./commands/load.ts";
+import { checkMethods } from "./commands/methods.ts";
 import { checkRecall } from "./commands/recall.ts";
 import { checkScale } from "./commands/scale.ts";
 import { checkWrites } from "./commands/writes.ts";
@@ -65,6 +67,18 @@ program
   .addOption(out())
   .action(action(raceFaiss));
 program
+  .command("codes")
+  .description("race Faiss's IMI and IVF-PQ with IMI, VLQ and GroupedIVF, at equal codes and R@10")
+  .addOption(rounds(3))
+  .addOption(stockBlas())
+  .addOption(out())
+  .action(action(raceCodes));
+program
+  .command("methods")
+  .description("check the papers' claims about their methods on real data")
+  .addOption(out())
+  .action(action(checkMethods));
+program
   .command("filters")
   .description("race Faiss's id selectors with filters of several shares, random and correlated")
   .addOption(rounds(3))
@@ -110,7 +124,7 @@ program
   )
   .option(
     "--index <spec>",
-    "{cells} stands for about rows/1000 (default: GroupedIVF{cells}x64,PQ8)",
+    "{cells} stands for about rows/1000 (default: OPQ8,GroupedIVF{cells}x64_Nerror,PQ8)",
   )
   .option("--shards <n>", "of each collection", wholeNumber(1), 4)
   .option("--param <name=value>", "a search parameter (default: nprobe=64)", collectParam)

@@ -35,7 +35,7 @@ export function parseSizes(text: string): number[] {
   }
 }
 
-function indexFor(rows: number, spec = "GroupedIVF{cells}x64,PQ8"): string {
+function indexFor(rows: number, spec = "OPQ8,GroupedIVF{cells}x64_Nerror,PQ8"): string {
   const cells = 2 ** Math.max(0, Math.round(Math.log2(rows / ROWS_PER_CELL)));
   return spec.replace("{cells}", String(cells));
 }

@@ -1,0 +1,25 @@
+// Runs native/methods, which looks inside the indexes, and judges what it measured.
+
+import { dirname, join } from "node:path";
+import { type Check, checkLines, isMet } from "../checks.ts";
+import { run } from "../child.ts";
+import { loadDataset } from "../datasets.ts";
+import { ROOT } from "../paths.ts";
+import { log, printLines, writeResults } from "../toolkit.ts";
+
+const PROGRAM = join(ROOT, "native", "build", "release", "nearfield_methods");
+
+export async function checkMethods(
+  { out }: { out: string },
+  signal: AbortSignal,
+): Promise<boolean> {
+  const folders: string[] = [];
+  for (const name of ["photo-sift", "fashion-mnist"] as const) {
+    folders.push(dirname((await loadDataset(name, signal)).files.base));
+  }
+  const lines = (await run(PROGRAM, folders, { signal })).trim().split("\n");
+  const checks = lines.map((line): Check => JSON.parse(line));
+  await printLines(checkLines(checks));
+  log(`Wrote ${(await writeResults(out, "methods", { checks })).join(" and ")}`);
+  return checks.every(isMet);
+}
