@@ -4,6 +4,7 @@ import type { Settings } from "../catalog/manifest.ts";
 
 export interface DataProfile {
   rows: number;
+  trainingRows: number;
   /** Element i is the share of the variance that a PCA to i + 1 dimensions keeps. */
   varianceShares: ArrayLike<number>;
 }
@@ -16,10 +17,23 @@ export function axesToProfile(dimension: number): number {
   return dimension >= 192 ? Math.min(Math.floor(dimension / 2), 512) : 0;
 }
 
-export function chooseSpec({ dimension, codesOnly }: Settings, profile: DataProfile): string {
-  if (profile.rows < LEAST_AUTO_ROWS) return "Flat";
-  const cells = `IVF${cellsFor(profile.rows)}`;
-  if (codesOnly) return `${cells},PQ${Math.min(dimension, Math.max(8, Math.ceil(dimension / 4)))}`;
+/** From here on, a graph finds a row's cell sooner than a scan of the centroids does. */
+const LARGE_ROWS = 2 ** 25;
+
+export function chooseSpec(settings: Settings, profile: DataProfile): string {
+  const { dimension, codesOnly, metric } = settings;
+  const { rows } = profile;
+  if (rows < LEAST_AUTO_ROWS) return "Flat";
+  const cells =
+    rows < LARGE_ROWS
+      ? `IVF${powerOfTwoNear(Math.min(2.5 * Math.sqrt(rows), 2300 * (rows / 1e6) ** (1 / 3), rows / 64))}`
+      : `IVF${cellsWithin(2.5 * Math.sqrt(rows), dimension, profile)}_HNSW16`;
+  if (codesOnly) {
+    const bytes = Math.min(dimension, Math.max(8, Math.ceil(dimension / 4)));
+    return rows >= LARGE_ROWS && metric !== "ip"
+      ? `GroupedIVF${cellsWithin(rows / 1000, dimension, profile)}x64_Nerror,PQ${bytes}`
+      : `${cells},PQ${bytes}`;
+  }
   const reduced = reducedDimension(profile);
   if (reduced) return `PCAR${reduced},${cells},SQ8,RFlat`;
   return dimension <= 64
@@ -27,9 +41,13 @@ export function chooseSpec({ dimension, codesOnly }: Settings, profile: DataProf
     : `${cells},PQ${Math.ceil(dimension / 2)}x4fs,RFlat`;
 }
 
-function cellsFor(rows: number): number {
-  const balanced = Math.min(2.5 * Math.sqrt(rows), 2300 * (rows / 1e6) ** (1 / 3), rows / 64);
-  return 2 ** Math.round(Math.log2(balanced));
+function powerOfTwoNear(count: number): number {
+  return 2 ** Math.round(Math.log2(count));
+}
+
+/** No more than there are rows to train, nor than make a model of about a gigabyte. */
+function cellsWithin(wanted: number, dimension: number, { trainingRows }: DataProfile): number {
+  return powerOfTwoNear(Math.min(wanted, trainingRows / 16, 2 ** 27 / Math.max(dimension, 128)));
 }
 
 function reducedDimension({ varianceShares }: DataProfile): number | undefined {

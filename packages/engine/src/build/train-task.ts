@@ -50,7 +50,7 @@ export function resolveSpec(task: TrainTask, varianceShares: ArrayLike<number>):
   if (sourceRows < leastRowsFor(settings)) return "Flat";
   if (settings.index !== AUTO) return settings.index;
   const rows = Math.min(countRows(task.ranges), 1024 * sourceRows);
-  return chooseSpec(settings, { rows, varianceShares });
+  return chooseSpec(settings, { rows, trainingRows: sourceRows, varianceShares });
 }
 
 export async function runTrain(task: TrainTask, context: TaskContext): Promise<void> {

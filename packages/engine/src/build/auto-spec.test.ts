@@ -1,0 +1,27 @@
+import { describeSpec } from "@nearfield/native";
+import { expect, test } from "vitest";
+import { newSettings } from "../catalog/settings.ts";
+import { chooseSpec } from "./auto-spec.ts";
+
+test.each([
+  [1e6, { dimension: 128 }, "IVF2048,PQ64x4fs,RFlat"],
+  [1e8, { dimension: 128 }, "IVF32768_HNSW16,PQ64x4fs,RFlat"],
+  [1e6, { dimension: 128, codesOnly: true }, "IVF2048,PQ32"],
+  [1e8, { dimension: 64, codesOnly: true }, "GroupedIVF131072x64_Nerror,PQ16"],
+  [1e8, { dimension: 64, codesOnly: true, metric: "ip" }, "IVF32768_HNSW16,PQ16"],
+  [4e9, { dimension: 128, codesOnly: true }, "GroupedIVF1048576x64_Nerror,PQ32"],
+  [1e9, { dimension: 1024, codesOnly: true }, "GroupedIVF131072x64_Nerror,PQ256"],
+] as const)("%d rows of %j get %s", (rows, options, spec) => {
+  const profile = { rows, trainingRows: rows, varianceShares: [] };
+  expect(chooseSpec(newSettings(options), profile)).toBe(spec);
+});
+
+test("a small training file is never given more centroids than it has rows", () => {
+  for (const trainingRows of [4096, 6000, 33_000, 1e6]) {
+    for (const codesOnly of [false, true]) {
+      const profile = { rows: 1024 * trainingRows, trainingRows, varianceShares: [] };
+      const spec = chooseSpec(newSettings({ dimension: 32, codesOnly }), profile);
+      expect(describeSpec(spec, 32, "l2").leastRows, spec).toBeLessThanOrEqual(trainingRows);
+    }
+  }
+});
