@@ -263,6 +263,7 @@ export interface Addon extends AsyncFunctions {
   describeMachine(args: object): MachineFacts;
   describeSpec(args: { spec: string; dimension: number; metric: Metric }): SpecTraits;
   splitCells(args: OfModel & { count: number }): number[];
+  cellsToChoose(args: OfModel & { params: SearchParams }): number;
   widenParams(args: OfModel & { params: SearchParams }): SearchParams;
   loadMixture(args: { file: Uint8Array }): Handle<"mixture">;
   closeSegments(args: OfSegments): void;

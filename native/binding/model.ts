@@ -83,6 +83,11 @@ export class Model {
     return this.runtime.call("fanOut", { model: this.handle, queries, ...request }, options);
   }
 
+  /** The most cells that `fanOut` gives a query, or 0 if it is to scan every cell anyway. */
+  cellsToChoose(params: SearchParams): number {
+    return translatingErrors(() => addon().cellsToChoose({ model: this.handle, params }));
+  }
+
   /** Settings that visit several times as many cells. In the end they stop changing. */
   widen(params: SearchParams): SearchParams {
     return translatingErrors(() => addon().widenParams({ model: this.handle, params }));

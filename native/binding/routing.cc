@@ -60,6 +60,14 @@ Napi::Value widen_params(const Napi::Object& arguments) {
   return from_params(arguments.Env(), model->partitioner().widen(to_params(arguments["params"])));
 }
 
+Napi::Value cells_to_choose(const Napi::Object& arguments) {
+  const auto model = Handle<const Model>::get(arguments["model"]);
+  const Partitioner& partitioner = model->partitioner();
+  const SearchParams params = to_params(arguments["params"]);
+  const size_t cells = partitioner.visits_every_cell(params) ? 0 : partitioner.most_cells(params);
+  return Napi::Number::New(arguments.Env(), static_cast<double>(cells));
+}
+
 PartialHits to_partial_hits(const Napi::Value& value) {
   const auto object = value.As<Napi::Object>();
   PartialHits part = {{},
@@ -101,6 +109,7 @@ Work find_limits(const Napi::Object& arguments) {
 }  // namespace
 
 void export_routing(Exports& exports) {
+  exports.add("cellsToChoose", cells_to_choose);
   exports.add("widenParams", widen_params);
   exports.add_async("fanOut", fan_out_queries);
   exports.add_async("limitsForBudget", find_limits);

@@ -14,9 +14,9 @@ Clustering cluster_regions(const Model& regions, std::span<const Bytes> pieces, 
   const Buffer<uint8_t> file = merge_segments(pieces, shape, context);
   const Segment segment(file.span(), nullptr, shape);
   const ListTable& lists = segment.lists();
-  std::vector<size_t> sizes;
+  std::vector<size_t> sizes(lists.size());
   for (size_t list = 0; list < lists.size(); ++list) {
-    sizes.push_back(lists.end_row(list) - lists.first_row(list));
+    sizes[list] = lists.end_row(list) - lists.first_row(list);
   }
   const std::vector<size_t> shares = share_out(sizes, lists.size() + extra);
 

@@ -38,11 +38,8 @@ TourPlanner::TourPlanner(const Partitioner& partitioner, std::span<const Member*
       groups_(static_cast<uint32_t>(partitioner.form().groups)),
       budget_(param_or(request.params, "max_codes", kNoLimit)),
       guide_(partitioner.guide()) {
-  const SearchParams& params = request.params;
-  const bool has_no_limits = partitioner.most_cells(params) == partitioner.cell_count() &&
-                             param_or(params, "keep_share", 1) >= 1 && std::isinf(budget_) &&
-                             !params.contains("reach");
-  if (request.every_cell || (request.probes == nullptr && has_no_limits)) {
+  if (request.every_cell ||
+      (request.probes == nullptr && partitioner.visits_every_cell(request.params))) {
     all_cells_ = cells_with_live_rows(members);
   }
 }

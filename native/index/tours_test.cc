@@ -375,6 +375,18 @@ TEST(Tours, OneTableServesAllOfAQuerysLists) {
   EXPECT_EQ(codec.tables, 1U);
 }
 
+TEST(LargeCodebooks, ATourOfMillionsOfCellsBecomesAScanOfThoseWithRows) {
+  const Matrix rows = normal_rows(4096, 2, 1);
+  const Rows all = as_rows(rows.view());
+  const TestIndex index("IMI2x12,Flat", all.slice(0, 50), {.sample = all});
+  const Partitioner& imi = index.model.partitioner();
+  ASSERT_GT(imi.cell_count(), 5000000U);
+  EXPECT_TRUE(imi.visits_every_cell({{"nprobe", 5e6}}));
+  EXPECT_EQ(imi.most_cells({{"nprobe", 5e6}, {"max_codes", 10}}), size_t{1} << 22);
+  expect_nearest(index.search({all.slice(60, 63), 10, false, {{"nprobe", 5e6}}}),
+                 brute_force(Metric::l2, rows.view().slice(60, 63), rows.view().slice(0, 50)), 10);
+}
+
 TEST(LargeCodebooks, CentroidsFoundRegionByRegionAreNearlyAsGoodAsThoseFoundAtOnce) {
   const Matrix rows = normal_rows(6000, 4, 1);
   const Rows all = as_rows(rows.view());

@@ -67,13 +67,20 @@ class Partitioner : public Part {
   // Whether a tour's lists rise in rank, so that one of fewer cells is the start of a longer one.
   virtual bool tours_in_order() const { return false; }
 
+  // The most that `route` gives a query.
   size_t most_cells(const SearchParams& params) const;
+  // Whether there is no need to choose any: nothing limits the search, or its tour would have so
+  // many lists that it is scanned whole, in bounded memory.
+  bool visits_every_cell(const SearchParams& params) const;
   virtual std::vector<std::string> param_names() const = 0;
   // Settings of rising cost for queries like these, ending with one that visits every cell.
   // Calibration measures the recall of each.
   virtual std::vector<SearchParams> effort_ladder(MatrixView queries) const;
   // Settings that scan several times as many rows. In the end they stop changing.
   SearchParams widen(SearchParams params) const;
+
+ private:
+  size_t most_chosen_cells() const;
 };
 
 }  // namespace nearfield

@@ -15,7 +15,7 @@ class ListByList final : public TourScanner {
     for (const auto& [member, lists] : itinerary.legs) {
       for (size_t i = 0; i < lists.size();) {
         RowRange rows = {lists[i].begin, lists[i].end};
-        while (++i < lists.size() && lists[i].begin == rows.end) rows.end = lists[i].end;
+        for (++i; i < lists.size() && lists[i].begin == rows.end; ++i) rows.end = lists[i].end;
         scanner_->scan({member, member->with_mask(rows), nullptr, {&query_, 1}}, shortlists);
       }
     }

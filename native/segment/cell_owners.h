@@ -31,8 +31,9 @@ class CellOwners {
     for (size_t left = spans_.size(); left > 1; left -= left / 2) {
       found += spans_[found + left / 2].first <= cell ? left / 2 : 0;
     }
-    for (size_t i = found + 1; i-- > 0 && spans_[i].reach >= cell;) {
-      if (spans_[i].first <= cell && cell <= spans_[i].last) use(*spans_[i].member);
+    for (size_t end = found + 1; end > 0 && spans_[end - 1].reach >= cell; --end) {
+      const Span& span = spans_[end - 1];
+      if (span.first <= cell && cell <= span.last) use(*span.member);
     }
   }
 

@@ -3,11 +3,15 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 #include <numeric>
 
 #include "testing/support.h"
 #include "train/assigner.h"
+#include "train/levels.h"
+#include "train/product_quantizer.h"
+#include "train/rotation.h"
 
 namespace nearfield {
 namespace {
@@ -122,6 +126,46 @@ TEST(Assigner, BytesAreNotChosenForClustersThatLieFarApartForTheirSize) {
   };
   EXPECT_EQ(precision_for(1), Precision::bytes);
   EXPECT_EQ(precision_for(0.01F), Precision::floats);
+}
+
+TEST(Rotation, IsOrthonormalNeverGetsWorseAndBeatsTheIdentity) {
+  const Matrix rows = correlated_rows(1500, 12, 4, 1);
+  const LearnedRotation learned = learn_rotation(rows.view(), {2, 16, 12}, 1, test_context());
+  EXPECT_LT(distance_from_orthonormal(learned.matrix.view()), 1e-4);
+  ASSERT_EQ(learned.errors.size(), 13U);
+  for (size_t round = 1; round < learned.errors.size(); ++round) {
+    EXPECT_LE(learned.errors[round], learned.errors[round - 1] * (1 + 1e-5));
+  }
+  const double unrotated = [&] {
+    ProductQuantizer quantizer(12, 2, 16);
+    quantizer.train(rows.view(), 1, test_context());
+    Matrix decoded(rows.rows(), 12);
+    quantizer.reconstruct(rows.view(), decoded.row(0));
+    return plain_distance(Metric::l2, rows.row(0), decoded.row(0), 12 * rows.rows()) / 1500;
+  }();
+  EXPECT_LT(learned.errors.back(), 0.8 * unrotated);
+}
+
+TEST(Levels, ComeNearTheBestQuantizerOfANormalVariable) {
+  const Matrix values = normal_rows(40000, 1, 1);
+  const Levels levels({values.values().begin(), values.values().end()});
+  double squares = 0;
+  for (const float value : values.values().first(4000)) {
+    const float miss = std::fabs(value - levels.decode(levels.encode(value)));
+    for (size_t code = 0; code < 256; ++code) {
+      ASSERT_LE(miss, std::fabs(value - levels.decode(code)) + 1e-6F);
+    }
+    squares += miss * miss;
+  }
+  // Panter and Dite's bound is 2.72 / 256^2.
+  EXPECT_LT(squares / 4000, 1.15 * 2.72 / 65536);
+}
+
+TEST(Levels, AFewValuesAreKeptExactly) {
+  for (const std::vector<float>& values : {std::vector<float>{3}, {0, 0, 0, 0, -2, 7}}) {
+    const Levels levels(values);
+    for (const float value : values) EXPECT_EQ(levels.decode(levels.encode(value)), value);
+  }
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 
 import { type BatchResult, type PackedHits, type RowBatch, unpackHits } from "@nearfield/common";
 import { liveRowsOf, pickRows, type ShardRequest, sliceRows } from "@nearfield/engine";
-import type { Model, PartialHits, SearchParams } from "@nearfield/native";
+import type { PartialHits, SearchParams } from "@nearfield/native";
 import { countRemotely } from "./remote-rows.ts";
 import { type Scanned, type SearchScope, scanCells, scanWholeShards } from "./scan-rounds.ts";
 
@@ -32,9 +32,10 @@ async function searchUntilFull(
 ): Promise<Omit<Scanned, "replies"> & { hits: PackedHits }> {
   const { replicas, model, snapshot } = scope;
   const { k, params } = request;
-  const hasCells = cellsPerQuery(model, request) > 0;
+  const cells = request.exact || request.everyCell ? 0 : model.cellsToChoose(params);
+  const hasCells = cells > 0;
   const { replies, ...scanned } = await (hasCells
-    ? scanCellsInPieces(scope, queries, request)
+    ? scanCellsInPieces(scope, queries, request, cells)
     : scanWholeShards(scope, queries, { ...request, everyCell: !request.exact }));
   const hits = await merge(scope, replies, queries.count, k);
 
@@ -68,23 +69,14 @@ async function searchUntilFull(
   };
 }
 
-/** The most cells that are chosen for a query: none, if it is to scan them all anyway. */
-function cellsPerQuery({ traits }: Model, { exact, everyCell, params }: ShardRequest): number {
-  const { nprobe = traits.cellCount, reach, keep_share = 1, max_codes } = params;
-  const scansAll =
-    nprobe >= traits.cellCount && keep_share >= 1 && (reach ?? max_codes) === undefined;
-  return exact || everyCell || scansAll || traits.cellCount === 1
-    ? 0
-    : Math.min(nprobe, traits.cellCount);
-}
-
 async function scanCellsInPieces(
   scope: SearchScope,
   queries: RowBatch,
   request: ShardRequest,
+  cellsPerQuery: number,
 ): Promise<Scanned> {
   const most = request.params.max_codes === undefined ? MOST_PROBES : MOST_TALLIED_PROBES;
-  const step = Math.ceil(most / cellsPerQuery(scope.model, request));
+  const step = Math.ceil(most / cellsPerQuery);
   if (queries.count <= step) return scanCells(scope, queries, request);
   const all: Scanned = { replies: [], missingShards: [], shardQueries: [] };
   for (let start = 0; start < queries.count; start += step) {

@@ -15,7 +15,7 @@ export function testShortLists(factory: DatabaseFactory): void {
     test("gives one answer for any number of shards, by every kind of limit", async () => {
       const space = await Workspace.create(factory);
       const file = await space.writeVectors(clustered(1500));
-      // So many that a cluster scans in two rounds.
+      // So many that a cluster scans in two rounds, or counts rows in several pieces.
       const queries = flatten(queriesLike(520));
       const answers = [];
       for (const shards of [1, 5]) {
