@@ -21,6 +21,8 @@ export interface TrainTask {
   trainingRanges: readonly NumberedRange[];
   /** The outputs of cluster tasks, if those have found the centroids. */
   centroidKeys?: readonly string[];
+  /** The runs that they read, which are deleted once the model exists. */
+  spentKeys?: readonly string[];
   sampleBytes: number;
   seed: number;
 }
@@ -105,4 +107,5 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
       onProgress && ((done, total) => onProgress({ step: "train", done, total, unit: "steps" })),
   });
   await store.create(task.output, file);
+  if (task.spentKeys) await store.delete(task.spentKeys);
 }

@@ -39,7 +39,13 @@ export async function train(
     sampleBytes: work.budget.sampleBytes,
     seed,
   };
-  await runAlone(work, { ...task, centroidKeys: await findCentroids(work, task) });
+  const isDone = async (): Promise<boolean> => (await store.size(keys.model)) !== undefined;
+  try {
+    if (!(await isDone())) await runAlone(work, { ...task, ...(await findCentroids(work, task)) });
+  } catch (error) {
+    // A twin that got there first has deleted the runs.
+    if (!(await isDone())) throw error;
+  }
   // Remembered, so that a replay need not load the model.
   const { spec, cellCount } = await work.remember(
     keys.decision("traits"),
@@ -55,16 +61,18 @@ export async function train(
   };
 }
 
-/** Gives the keys of the centroids, or none if the task can do without. */
-async function findCentroids(work: BuildWork, task: TrainTask): Promise<string[]> {
+/** Gives nothing if the task can do without. */
+async function findCentroids(
+  work: BuildWork,
+  task: TrainTask,
+): Promise<Pick<TrainTask, "centroidKeys" | "spentKeys">> {
   const { keys, store, budget } = work;
   const { settings, seed } = task;
   const source = sourceOf(task);
   // Which transform `auto` will choose has no bearing on the centroids.
   const { centroids } = describeSpec(resolveSpec(task, []), settings.dimension, settings.metric);
   const { least, most } = ROWS_PER_CENTROID;
-  if (Math.min(countRows(source), least * centroids) <= sampleRowsOf(task)) return [];
-  if ((await store.size(task.output)) !== undefined) return [];
+  if (Math.min(countRows(source), least * centroids) <= sampleRowsOf(task)) return {};
 
   const rows = Math.min(countRows(source), most * centroids);
   const rowBytes = source.reduce((bytes, range) => Math.max(bytes, range.rowBytes), 0);
@@ -117,7 +125,10 @@ async function findCentroids(work: BuildWork, task: TrainTask): Promise<string[]
     }),
   );
   await runTogether(work, clusters, { step: "train", unit: "bytes", sizes });
-  return clusters.map(({ output }) => output);
+  return {
+    centroidKeys: clusters.map(({ output }) => output),
+    spentKeys: scatters.map(({ output }) => output),
+  };
 }
 
 /** Whole shares of `count`, by size. */
