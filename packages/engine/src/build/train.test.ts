@@ -11,8 +11,10 @@ const ROWS = clustered(7000);
 async function importing(rows: Vector[], options: object, threads = 2, budget = TINY_BUDGET) {
   const { space, store } = await embedded({ budget, threads, upkeep: false });
   const written: string[] = [];
-  store.onCreate = (key, write) => {
+  let scattersAtMap: string[] | undefined;
+  store.onCreate = async (key, write) => {
     written.push(key);
+    if (key.endsWith("/run-0")) scattersAtMap = await store.keys("/scattered-");
     return write();
   };
   const collection = await space.importVectors(rows, options);
@@ -22,6 +24,7 @@ async function importing(rows: Vector[], options: object, threads = 2, budget = 
     collection,
     store,
     model,
+    scattersAtMap,
     scatters: count("/scattered-"),
     clusters: count("/centroids-"),
   };
@@ -35,6 +38,7 @@ test.each([
   const split = await importing(ROWS, options);
   expect(split.scatters).toBeGreaterThan(10);
   expect(split.clusters).toBeGreaterThan(5);
+  expect(split.scattersAtMap).toEqual([]);
   expect(await split.store.keys("/builds/")).toEqual([]);
   const whole = await importing(ROWS, options, 2, { ...TINY_BUDGET, sampleBytes: 1e6 });
   expect(whole.clusters).toBe(0);

@@ -7,6 +7,7 @@
 //
 // The last task then trains the rest of the model around them.
 
+import { hasCode } from "@nearfield/common";
 import { describeSpec } from "@nearfield/native";
 import type { ModelEntry, Settings } from "../catalog/manifest.ts";
 import { loadModel } from "../catalog/open-index.ts";
@@ -40,11 +41,13 @@ export async function train(
     seed,
   };
   const isDone = async (): Promise<boolean> => (await store.size(keys.model)) !== undefined;
-  try {
-    if (!(await isDone())) await runAlone(work, { ...task, ...(await findCentroids(work, task)) });
-  } catch (error) {
-    // A twin that got there first has deleted the runs.
-    if (!(await isDone())) throw error;
+  if (!(await isDone())) {
+    const found = await findCentroids(work, task).catch(async (error: unknown) => {
+      // A twin that got there first has deleted the runs.
+      if (hasCode(error, "not_found") && (await isDone())) return {};
+      throw error;
+    });
+    await runAlone(work, { ...task, ...found });
   }
   // Remembered, so that a replay need not load the model.
   const { spec, cellCount } = await work.remember(
