@@ -26,11 +26,12 @@ class Codec : public Part {
 
   // What a scanner holds for each query, which bounds the size of a tile.
   virtual size_t bytes_per_query() const = 0;
-  // `queries` must outlive the scanner.
-  virtual std::unique_ptr<Scanner> scanner(MatrixView queries, Metric metric) const = 0;
+  virtual std::unique_ptr<Scanner> scanner(const ScanSetup& setup) const = 0;
   virtual std::unique_ptr<TourScanner> tour_scanner(const TourSetup& setup) const {
-    return scan_list_by_list(scanner(setup.queries, setup.metric));
+    return scan_list_by_list(scanner(setup));
   }
+  // For a graph, under which codes are row-major and every anchor is the origin.
+  virtual std::unique_ptr<QueryMeter> meter(const ScanSetup& setup) const = 0;
 };
 
 }  // namespace nearfield

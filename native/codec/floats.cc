@@ -5,6 +5,7 @@
 #include "base/half.h"
 #include "math/distances.h"
 #include "scan/row_scanner.h"
+#include "scan/vector_meter.h"
 
 namespace nearfield {
 namespace {
@@ -37,8 +38,11 @@ class FloatCodec final : public Codec {
   }
 
   size_t bytes_per_query() const override { return dimension_ * sizeof(float); }
-  std::unique_ptr<Scanner> scanner(MatrixView queries, Metric metric) const override {
-    return make_row_scanner(queries, metric, type_);
+  std::unique_ptr<Scanner> scanner(const ScanSetup& setup) const override {
+    return make_row_scanner(setup.queries, setup.metric, type_);
+  }
+  std::unique_ptr<QueryMeter> meter(const ScanSetup& setup) const override {
+    return make_vector_meter(setup.queries, setup.metric, type_);
   }
 
  private:

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "codec/table_codec.h"
+#include "kernels/family.h"
 
 namespace nearfield {
 namespace {
@@ -131,6 +132,13 @@ class ScalarQuantizer final : public TableCodec {
   size_t bytes_per_query() const override { return round_up(dimension_, 8); }
   ScanKernel kernel() const override {
     return nibbles_ ? kernels().scan_nibbles : kernels().bytes.scan;
+  }
+  ScatteredKernels::Products row_kernel() const override {
+    const auto& use = family<ScatteredKernels>();
+    return nibbles_ ? use.nibble_products : use.byte_products;
+  }
+  void order_for_rows(std::span<uint8_t> entries) const override {
+    if (nibbles_) split_nibble_weights(entries);
   }
 
   // The entries are the query times the steps, rounded. Levels are counted from the one nearest to

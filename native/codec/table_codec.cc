@@ -142,8 +142,8 @@ class TableScanner final : public Scanner {
 
 }  // namespace
 
-std::unique_ptr<Scanner> TableCodec::scanner(MatrixView queries, Metric metric) const {
-  return std::make_unique<TableScanner>(*this, queries, metric);
+std::unique_ptr<Scanner> TableCodec::scanner(const ScanSetup& setup) const {
+  return std::make_unique<TableScanner>(*this, setup.queries, setup.metric);
 }
 
 TableCodec::FittedTable TableCodec::make_scaled_table(const float* query, float factor,
@@ -159,6 +159,16 @@ float TableCodec::product(std::span<const float> query, const float* /*scratch*/
                           const uint8_t* code, float* decoded) const {
   decode(code, decoded);
   return dot(query.data(), decoded, query.size());
+}
+
+void split_nibble_weights(std::span<uint8_t> weights) {
+  for (size_t start = 0; start < weights.size(); start += 128) {
+    std::array<uint8_t, 128> split;
+    for (size_t group = 0; group < 32; ++group) {
+      std::memcpy(&split[group % 2 * 64 + group / 2 * 4], &weights[start + 4 * group], 4);
+    }
+    std::ranges::copy(split, &weights[start]);
+  }
 }
 
 void pack_nibbles(const uint8_t* values, size_t count, uint8_t* code) {

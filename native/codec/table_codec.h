@@ -1,6 +1,7 @@
 #pragma once
 
 #include "codec/codec.h"
+#include "kernels/scattered.h"
 
 namespace nearfield {
 
@@ -13,7 +14,8 @@ namespace nearfield {
 class TableCodec : public Codec {
  public:
   bool codes_offsets() const final { return true; }
-  std::unique_ptr<Scanner> scanner(MatrixView queries, Metric metric) const final;
+  std::unique_ptr<Scanner> scanner(const ScanSetup& setup) const final;
+  std::unique_ptr<QueryMeter> meter(const ScanSetup& setup) const final;
   std::unique_ptr<TourScanner> tour_scanner(const TourSetup& setup) const final;
 
   struct FittedTable {
@@ -28,6 +30,10 @@ class TableCodec : public Codec {
   FittedTable make_scaled_table(const float* query, float factor, float* scratch,
                                 uint8_t* entries) const;
   virtual ScanKernel kernel() const = 0;
+  // The same sum for row-major codes, if it has such a kernel. That takes the entries as
+  // `order_for_rows` leaves them, padded with zeros to a multiple of 128 bytes.
+  virtual ScatteredKernels::Products row_kernel() const { return nullptr; }
+  virtual void order_for_rows(std::span<uint8_t> /*entries*/) const {}
   // <query, r> in float. `scratch` is as `make_table` left it, and `decoded` has room for r.
   virtual float product(std::span<const float> query, const float* scratch, const uint8_t* code,
                         float* decoded) const;
@@ -44,5 +50,8 @@ inline uint8_t get_nibble(const uint8_t* code, size_t index) {
 
 // Packs `count` values below 16, and zeros after them.
 void pack_nibbles(const uint8_t* values, size_t count, uint8_t* code);
+// Turns a weight for each of those values, padded to a multiple of 128, into the order that
+// `ScatteredKernels::nibble_products` takes.
+void split_nibble_weights(std::span<uint8_t> weights);
 
 }  // namespace nearfield

@@ -4,23 +4,14 @@
 
 #include <cstdint>
 #include <memory>
-#include <span>
+
+#include "scan/meter.h"
 
 namespace nearfield {
 
-// Measures from one point at a time, on one thread.
-class NodeMeter {
+class NodeMeter : public Meter {
  public:
-  NodeMeter() = default;
-  NodeMeter(const NodeMeter&) = delete;
-  NodeMeter& operator=(const NodeMeter&) = delete;
-  virtual ~NodeMeter() = default;
-
   virtual void aim_at_node(uint32_t node) = 0;
-  // Asks for the memory that measuring these will read.
-  virtual void prefetch(std::span<const uint32_t> nodes) const = 0;
-  // `out` needs `kStoreSlack`.
-  virtual void measure(std::span<const uint32_t> nodes, float* out) = 0;
 };
 
 class NodeSpace {

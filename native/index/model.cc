@@ -46,7 +46,12 @@ size_t Model::useful_rows() const {
 }
 
 std::vector<std::string> Model::param_names() const {
-  std::vector<std::string> names = partitioner().param_names();
+  std::vector<std::string> names;
+  for (const NamedPart& named : named_parts()) {
+    for (std::string& name : named.part->param_names()) {
+      if (std::ranges::find(names, name) == names.end()) names.push_back(std::move(name));
+    }
+  }
   if (refiner() != nullptr) names.emplace_back("k_factor");
   return names;
 }

@@ -84,9 +84,10 @@ class TileSearch final : private Rescorer {
     return make_row_scanner(queries_.original.view(), model_.space().metric(), {});
   }
 
+  ScanSetup scan_setup() const { return {coded_, model_.space().part_metric(), request_.params}; }
+
   void make_scanner() {
-    scanner_ = scans_vectors_ ? vector_scanner()
-                              : model_.codec().scanner(coded_, model_.space().part_metric());
+    scanner_ = scans_vectors_ ? vector_scanner() : model_.codec().scanner(scan_setup());
     for (size_t query = 0; query < count_; ++query) {
       if (scanner_->error(query) <= tolerated_error()) continue;
       const float shift_rounding = 0x1p-22F * std::fabs(queries_.shifts[query]);
@@ -98,14 +99,11 @@ class TileSearch final : private Rescorer {
     const Levels* terms = model_.term_levels();
     const Levels* lambdas = model_.partitioner().form().lambdas;
     const std::unique_ptr<TourScanner> scanner =
-        scans_vectors_ ? scan_list_by_list(vector_scanner())
-                       : model_.codec().tour_scanner(
-                             {.queries = coded_,
-                              .metric = model_.space().part_metric(),
-                              .shifts = queries_.shifts,
-                              .term_levels = terms != nullptr ? terms->data() : nullptr,
-                              .lambda_levels = lambdas != nullptr ? lambdas->data() : nullptr,
-                              .tolerated_error = tolerated_error()});
+        scans_vectors_
+            ? scan_list_by_list(vector_scanner())
+            : model_.codec().tour_scanner(
+                  {scan_setup(), queries_.shifts, terms != nullptr ? terms->data() : nullptr,
+                   lambdas != nullptr ? lambdas->data() : nullptr, tolerated_error()});
     TourPlanner planner(model_.partitioner(), members_, request_);
     for (size_t query = 0; query < count_; ++query) {
       scanner->start(query);

@@ -363,8 +363,9 @@ TEST(Tours, OneTableServesAllOfAQuerysLists) {
   const TestIndex& index = built("GroupedIVF40x9_Nfloat,PQ6");
   const CountingCodec codec(index.model.codec());
   const Queries prepared = index.model.space().prepare(queries().rows(), 0);
+  const SearchParams no_params;
   const auto scanner = codec.tour_scanner(
-      {prepared.centred.view(), Metric::l2, prepared.shifts, nullptr, nullptr, 0});
+      {{prepared.centred.view(), Metric::l2, no_params}, prepared.shifts, nullptr, nullptr, 0});
   Shortlists shortlists(1, 100, index.segments, rescorer);
   const std::vector<ShortList> lists = {{0, 5, 1, 0}, {5, 9, 2, 0}, {200, 203, 3, 0}};
   Itinerary itinerary;

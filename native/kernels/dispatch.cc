@@ -2,20 +2,16 @@
 
 #include <algorithm>
 #include <cstdlib>
-#include <initializer_list>
 
 #include "base/error.h"
 
 namespace nearfield {
-namespace {
 
-bool has(std::initializer_list<std::string_view> wanted) {
+bool has_cpu_features(std::initializer_list<std::string_view> wanted) {
   const std::vector<std::string> found = cpu_features();
   return std::ranges::all_of(
       wanted, [&](std::string_view name) { return std::ranges::find(found, name) != found.end(); });
 }
-
-}  // namespace
 
 std::vector<std::string> cpu_features() {
   std::vector<std::string> found;
@@ -46,8 +42,9 @@ std::string_view name_of(Simd simd) {
 
 Simd supported_simd() {
   // Every processor with these three also has F16C and SSE 4.2.
-  if (!has({"avx2", "fma", "bmi2"})) return Simd::scalar;
-  return has({"avx512f", "avx512bw", "avx512dq", "avx512vl"}) ? Simd::avx512 : Simd::avx2;
+  if (!has_cpu_features({"avx2", "fma", "bmi2"})) return Simd::scalar;
+  return has_cpu_features({"avx512f", "avx512bw", "avx512dq", "avx512vl"}) ? Simd::avx512
+                                                                           : Simd::avx2;
 }
 
 Simd chosen_simd() {
@@ -73,9 +70,9 @@ Kernels kernels_for([[maybe_unused]] Simd simd) {
   if (simd >= Simd::avx2) install_avx2(table);
   if (simd >= Simd::avx512) {
     install_avx512(table);
-    if (has({"avx512vnni"})) install_avx512_vnni(table);
-    if (has({"avx512vbmi"})) install_avx512_vbmi(table);
-    if (has({"avx512vbmi", "avx512vnni"})) install_avx512_vbmi_vnni(table);
+    if (has_cpu_features({"avx512vnni"})) install_avx512_vnni(table);
+    if (has_cpu_features({"avx512vbmi"})) install_avx512_vbmi(table);
+    if (has_cpu_features({"avx512vbmi", "avx512vnni"})) install_avx512_vbmi_vnni(table);
   }
 #endif
   return table;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <initializer_list>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -24,5 +25,6 @@ Kernels kernels_for(Simd simd);
 
 // Those of the processor's extensions that matter to the kernels.
 std::vector<std::string> cpu_features();
+bool has_cpu_features(std::initializer_list<std::string_view> wanted);
 
 }  // namespace nearfield

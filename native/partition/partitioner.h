@@ -72,7 +72,6 @@ class Partitioner : public Part {
   // Whether there is no need to choose any: nothing limits the search, or its tour would have so
   // many lists that it is scanned whole, in bounded memory.
   bool visits_every_cell(const SearchParams& params) const;
-  virtual std::vector<std::string> param_names() const = 0;
   // Settings of rising cost for queries like these, ending with one that visits every cell.
   // Calibration measures the recall of each.
   virtual std::vector<SearchParams> effort_ladder(MatrixView queries) const;

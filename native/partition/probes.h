@@ -1,26 +1,13 @@
-// What a search is told to do, and the cells that this comes to.
 #pragma once
 
 #include <algorithm>
 #include <cstdint>
-#include <functional>
-#include <limits>
-#include <map>
 #include <span>
-#include <string>
 #include <vector>
 
+#include "base/params.h"
+
 namespace nearfield {
-
-// By name, as users give them. Each part reads its own and ignores the rest.
-using SearchParams = std::map<std::string, double, std::less<>>;
-
-inline double param_or(const SearchParams& params, std::string_view name, double fallback) {
-  const auto found = params.find(name);
-  return found != params.end() ? found->second : fallback;
-}
-
-constexpr float kNoLimit = std::numeric_limits<float>::infinity();
 
 // The cells that each query visits: those of query i are at `offsets[i]` up to `offsets[i + 1]`,
 // the most promising one first.

@@ -29,7 +29,6 @@ class SingleCell final : public Partitioner {
     return probes;
   }
   std::unique_ptr<Guide> guide() const override { return nullptr; }
-  std::vector<std::string> param_names() const override { return {}; }
   std::vector<SearchParams> effort_ladder(MatrixView /*queries*/) const override {
     return {SearchParams()};
   }

@@ -3,10 +3,20 @@
 #include <cstdint>
 #include <span>
 
+#include "base/params.h"
+#include "math/matrix.h"
+#include "scan/meter.h"
 #include "scan/shortlists.h"
 #include "segment/segment_set.h"
 
 namespace nearfield {
+
+// A tile of queries. What it refers to must outlive whatever is made from it.
+struct ScanSetup {
+  MatrixView queries;
+  Metric metric;
+  const SearchParams& params;
+};
 
 // Some consecutive rows of one cell in one segment, and the queries that visit them.
 struct ListVisit {

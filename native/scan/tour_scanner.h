@@ -22,10 +22,7 @@ struct Itinerary {
   std::vector<Leg> legs;
 };
 
-struct TourSetup {
-  // These must outlive the scanner.
-  MatrixView queries;
-  Metric metric;
+struct TourSetup : ScanSetup {
   // What is added to each query's scores in the end.
   std::span<const float> shifts;
   // 256 each, if the segments have such bytes.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 #include <vector>
 
 #include "base/context.h"
@@ -33,6 +34,9 @@ class Part {
   // The fewest rows that it can be trained on, and the most that still help.
   virtual size_t least_rows() const { return 0; }
   virtual size_t useful_rows() const { return 0; }
+
+  // Those of `SearchParams` that it reads.
+  virtual std::vector<std::string> param_names() const { return {}; }
 
   // `rows` are centred, and are what the parts before this one have made of the sample.
   virtual void train(MatrixView /*rows*/, uint64_t /*seed*/, const Context& /*context*/) {}

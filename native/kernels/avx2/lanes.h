@@ -225,6 +225,16 @@ NEARFIELD_INLINE Ints add_squared_gaps(Ints sums, Ints a, Ints b) {
   return add(sums, {squares(a.low, b.low), squares(a.high, b.high)});
 }
 
+NEARFIELD_INLINE Ints add_squared_byte_gaps(Ints sums, Ints a, Ints b) {
+  const auto squares = [](__m256i x, __m256i y) {
+    const __m256i gaps = _mm256_sub_epi8(_mm256_max_epu8(x, y), _mm256_min_epu8(x, y));
+    const __m256i even = _mm256_and_si256(gaps, _mm256_set1_epi16(0xff));
+    const __m256i odd = _mm256_srli_epi16(gaps, 8);
+    return _mm256_add_epi32(_mm256_madd_epi16(even, even), _mm256_madd_epi16(odd, odd));
+  };
+  return add(sums, {squares(a.low, b.low), squares(a.high, b.high)});
+}
+
 NEARFIELD_INLINE void store_four_sums(Ints a, Ints b, Ints c, Ints d, float scale, float* to) {
   const auto folded = [](Ints values) { return _mm256_add_epi32(values.low, values.high); };
   const __m256i all = _mm256_hadd_epi32(_mm256_hadd_epi32(folded(a), folded(b)),

@@ -138,6 +138,13 @@ NEARFIELD_INLINE Ints add_squared_gaps(Ints sums, Ints a, Ints b) {
   const Ints gaps = _mm512_abs_epi8(_mm512_sub_epi8(a, b));
   return add_byte_products(sums, gaps, gaps);
 }
+
+// The same for any unsigned bytes. One factor must be signed, and g^2 = g(g - 128) + 128g.
+NEARFIELD_INLINE Ints add_squared_byte_gaps(Ints sums, Ints a, Ints b) {
+  const Ints gaps = _mm512_sub_epi8(_mm512_max_epu8(a, b), _mm512_min_epu8(a, b));
+  const Ints shifted = add_byte_products(sums, gaps, bit_xor(gaps, _mm512_set1_epi8(-128)));
+  return add(shifted, shift_left(_mm512_sad_epu8(gaps, splat(0)), 7));
+}
 #endif
 
 }  // namespace
