@@ -1,5 +1,6 @@
 #include "index/part_table.h"
 
+#include "codec/ads.h"
 #include "codec/floats.h"
 #include "codec/pq.h"
 #include "codec/sq.h"
@@ -41,6 +42,8 @@ std::span<const PartEntry> part_table() {
       {"SQ4", make_sq4, "SQ4"},
       {"PQ#", make_pq8, "PQ16"},
       {"PQ#x4fs", make_pq4, "PQ64x4fs"},
+      {"ADS", make_ads, "ADS"},
+      {"ADS_Plain", make_plain_ads, ""},
       // Faiss's spellings for choices that do not arise here.
       {"PQ#np", make_pq8, ""},
       {"PQ#x8", make_pq8, ""},

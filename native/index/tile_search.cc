@@ -213,22 +213,31 @@ class TileSearch final : private Rescorer {
       Candidates candidates;
       std::vector<RowRef> rows;
     };
+    const std::unique_ptr<TileRefiner> refiner =
+        refiner_->for_tile({model_.space(), queries_, request_.params, request_.k});
+    const auto put_best_first = [&](const Candidates& rows) {
+      ranked_.resize(rows.size);
+      for (size_t i = 0; i < rows.size; ++i) ranked_[i] = {rows.scores[i], rows.positions[i]};
+      sort_hits(ranked_, segments_);
+      for (size_t i = 0; i < rows.size; ++i) rows.positions[i] = ranked_[i].position;
+    };
     Stage fetching = {};
     Stage measuring = {};
     for (size_t query = 0; query <= count_; ++query) {
       std::swap(fetching, measuring);
       if (query < count_) {
         fetching.candidates = finish(query, found);
+        if (refiner->wants_best_first()) put_best_first(fetching.candidates);
         fetching.rows.resize(fetching.candidates.size);
         for (size_t i = 0; i < fetching.rows.size(); ++i) {
           fetching.rows[i] = segments_.locate(fetching.candidates.positions[i]);
         }
-        refiner_->prefetch(fetching.rows);
+        refiner->prefetch(fetching.rows);
       }
       if (query == 0) continue;
       context_.throw_if_cancelled();
       Candidates& best = measuring.candidates;
-      refiner_->measure(model_.space(), queries_, query - 1, measuring.rows, best.scores);
+      refiner->measure(query - 1, measuring.rows, best.scores);
       replace_nans(best.scores, best.size);
       best.keep_best(request_.k, segments_);
       write_sorted(query - 1, best, found);

@@ -15,6 +15,7 @@ int main(int count, char** arguments) {
     check_vlq(sift);
     check_imi(sift, Dataset(arguments[2]));
     check_grouped_ivf(sift);
+    check_adsampling(sift, Dataset(arguments[2]));
     return 0;
   } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';

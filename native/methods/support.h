@@ -70,5 +70,6 @@ double recall_at_10(const Dataset& data, const TestIndex& index, const SearchPar
 void check_vlq(const Dataset& sift);
 void check_imi(const Dataset& sift, const Dataset& fashion);
 void check_grouped_ivf(const Dataset& sift);
+void check_adsampling(const Dataset& sift, const Dataset& fashion);
 
 }  // namespace nearfield::methods

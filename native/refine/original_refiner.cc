@@ -8,9 +8,10 @@
 namespace nearfield {
 namespace {
 
-class OriginalRefiner final : public Refiner {
+class OriginalTile final : public TileRefiner {
  public:
-  bool needs_vectors() const override { return true; }
+  explicit OriginalTile(const RefineSetup& setup)
+      : metric_(setup.space.metric()), queries_(setup.queries.original.view()) {}
 
   void prefetch(std::span<const RowRef> rows) const override {
     // The processor follows a long row by itself once it has been started.
@@ -21,8 +22,7 @@ class OriginalRefiner final : public Refiner {
     }
   }
 
-  void measure(const Space& space, const Queries& queries, size_t query,
-               std::span<const RowRef> rows, float* distances) const override {
+  void measure(size_t query, std::span<const RowRef> rows, float* distances) override {
     std::array<const uint8_t*, 64> pointers;
     for (size_t first = 0; first < rows.size();) {
       const ElementType type = rows[first].columns().vectors.type;
@@ -33,10 +33,22 @@ class OriginalRefiner final : public Refiner {
         if (vectors.type != type) break;
         pointers[count++] = vectors.row(ref.row);
       }
-      distance_kernel(space.metric(), type)(queries.original.row(query), space.dimension(),
-                                            pointers.data(), count, distances + first);
+      distance_kernel(metric_, type)(queries_.row(query), queries_.columns, pointers.data(), count,
+                                     distances + first);
       first += count;
     }
+  }
+
+ private:
+  Metric metric_;
+  MatrixView queries_;
+};
+
+class OriginalRefiner final : public Refiner {
+ public:
+  bool needs_vectors() const override { return true; }
+  std::unique_ptr<TileRefiner> for_tile(const RefineSetup& setup) const override {
+    return std::make_unique<OriginalTile>(setup);
   }
 };
 

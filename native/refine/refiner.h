@@ -1,12 +1,39 @@
 #pragma once
 
+#include <memory>
 #include <span>
 
+#include "base/params.h"
 #include "segment/segment_set.h"
 #include "train/part.h"
 #include "transform/space.h"
 
 namespace nearfield {
+
+// A tile of queries. What it refers to must outlive whatever is made from it.
+struct RefineSetup {
+  const Space& space;
+  const Queries& queries;
+  const SearchParams& params;
+  // How many rows of each shortlist are wanted.
+  size_t k;
+};
+
+// Measures the shortlists of one tile, on one thread. It holds whatever was prepared per query.
+class TileRefiner {
+ public:
+  TileRefiner() = default;
+  TileRefiner(const TileRefiner&) = delete;
+  TileRefiner& operator=(const TileRefiner&) = delete;
+  virtual ~TileRefiner() = default;
+
+  // Whether it saves work when rows come in the order of their first scores.
+  virtual bool wants_best_first() const { return false; }
+  // Asks for the memory that `measure` will read.
+  virtual void prefetch(std::span<const RowRef> rows) const = 0;
+  // Writes distances as users see them. A row that k others beat may get infinity.
+  virtual void measure(size_t query, std::span<const RowRef> rows, float* distances) = 0;
+};
 
 // Measures a shortlist again, on something better than its codes. A refiner sees the vectors as
 // they are before the transform, so it also restores what a projection dropped.
@@ -18,11 +45,7 @@ class Refiner : public Part {
   // Whether it reads the original vectors, which makes its distances exact.
   virtual bool needs_vectors() const { return false; }
 
-  // Asks for the memory that `measure` will read.
-  virtual void prefetch(std::span<const RowRef> rows) const = 0;
-  // Writes distances as users see them.
-  virtual void measure(const Space& space, const Queries& queries, size_t query,
-                       std::span<const RowRef> rows, float* distances) const = 0;
+  virtual std::unique_ptr<TileRefiner> for_tile(const RefineSetup& setup) const = 0;
 };
 
 }  // namespace nearfield

@@ -13,6 +13,7 @@ export const INDEXES: readonly { index: string; metric: Metric }[] = [
   { index: "OPQ4,IVF16,PQ4,RFlat", metric: "cosine" },
   { index: "PCA8,IMI2x3,SQ8,RFlat", metric: "l2" },
   { index: "RR,VLQ16x4,PQ16x4fs,Refine(SQ8)", metric: "ip" },
+  { index: "IVF16,ADS", metric: "ip" },
 ];
 
 /** For tests of writes: an exact scan, a refined fast scan, and codes without their vectors. */
