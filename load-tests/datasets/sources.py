@@ -6,12 +6,13 @@ import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib import resources
 from pathlib import Path
 
 import numpy as np
 
-from . import debian, vecs
+from . import debian, sentences, vecs
 
 PHOTO_PACKAGES = [
     "lomiri-wallpapers-16.04",
@@ -68,4 +69,6 @@ SOURCES = {
     "photo-sift": Source(".bvecs", "l2", make_photo_sift),
     "fashion-mnist": Source(".bvecs", "l2", make_fashion_mnist),
     "glove": Source(".fvecs", "cosine", make_glove),
+    "sentences": Source(".fvecs", "cosine", sentences.make),
+    "sentences-12k": Source(".fvecs", "cosine", partial(sentences.make, most_rows=12_000)),
 }

@@ -5,7 +5,9 @@ import { DATASETS } from "./paths.ts";
 import { runModule } from "./python.ts";
 import { type Queries, readQueries, type Truth } from "./toolkit.ts";
 
-export const DATASET_NAMES = ["photo-sift", "fashion-mnist", "glove"] as const;
+export const USUAL_DATASETS = ["photo-sift", "fashion-mnist", "glove"] as const;
+/** The sentences have to be embedded, which is slow, so they are made only when they are named. */
+export const DATASET_NAMES = [...USUAL_DATASETS, "sentences", "sentences-12k"] as const;
 export type DatasetName = (typeof DATASET_NAMES)[number];
 
 const Prepared = z.object({
@@ -32,7 +34,9 @@ export async function loadDataset(
   metric?: Metric,
 ): Promise<Dataset> {
   const args = [name, DATASETS, ...(metric ? ["--metric", metric] : [])];
-  const prepared = Prepared.parse(JSON.parse(await runModule("datasets.prepare", args, signal)));
+  const environment = name.startsWith("sentences") ? "embedding" : "bench";
+  const output = await runModule("datasets.prepare", args, signal, environment);
+  const prepared = Prepared.parse(JSON.parse(output));
   const { base, queries, learn } = prepared;
   return {
     name,

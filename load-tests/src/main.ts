@@ -13,7 +13,7 @@ import { checkMethods } from "./commands/methods.ts";
 import { checkRecall } from "./commands/recall.ts";
 import { checkScale } from "./commands/scale.ts";
 import { checkWrites } from "./commands/writes.ts";
-import { DATASET_NAMES, type DatasetName } from "./datasets.ts";
+import { DATASET_NAMES, type DatasetName, USUAL_DATASETS } from "./datasets.ts";
 import { RESULTS } from "./paths.ts";
 import { collectParam, decimal, log, parseRecall, wholeNumber, withInterrupt } from "./toolkit.ts";
 
@@ -55,7 +55,7 @@ const program = new Command("load-tests");
 program
   .command("data")
   .description("prepare the data sets and their ground truth")
-  .addOption(datasets(DATASET_NAMES))
+  .addOption(datasets(USUAL_DATASETS))
   .addOption(metrics("each data set's own"))
   .action(action(prepareData));
 program
@@ -97,7 +97,7 @@ program
 program
   .command("recall")
   .description("compare delivered recall with the target")
-  .addOption(datasets(DATASET_NAMES))
+  .addOption(datasets(USUAL_DATASETS))
   .addOption(metrics("all"))
   .option("--index <spec>", "the index to build", "auto")
   .addOption(out())

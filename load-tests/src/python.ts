@@ -4,18 +4,27 @@ import { run } from "./child.ts";
 import { CACHE, LOAD_TESTS } from "./paths.ts";
 import { log } from "./toolkit.ts";
 
-const VENV = join(CACHE, "bench-venv");
-const REQUIREMENTS = join(LOAD_TESTS, "requirements.txt");
-const INSTALLED = join(VENV, "installed-requirements.txt");
+/** Embedding has packages of its own, which are large and which nothing else needs. */
+const REQUIREMENTS = {
+  bench: "requirements.txt",
+  embedding: "requirements-embedding.txt",
+} as const;
+type Environment = keyof typeof REQUIREMENTS;
 
 /** The interpreter of a virtual environment with the pinned packages, which is made when needed. */
-export async function python(signal: AbortSignal): Promise<string> {
-  const interpreter = join(VENV, "bin", "python");
-  const wanted = await readFile(REQUIREMENTS, "utf8");
-  if (wanted === (await readFile(INSTALLED, "utf8").catch(() => undefined))) return interpreter;
+export async function python(
+  signal: AbortSignal,
+  environment: Environment = "bench",
+): Promise<string> {
+  const venv = join(CACHE, `${environment}-venv`);
+  const requirements = join(LOAD_TESTS, REQUIREMENTS[environment]);
+  const installed = join(venv, "installed-requirements.txt");
+  const interpreter = join(venv, "bin", "python");
+  const wanted = await readFile(requirements, "utf8");
+  if (wanted === (await readFile(installed, "utf8").catch(() => undefined))) return interpreter;
 
-  log(`Installing the Python packages of the benchmarks into ${VENV}`);
-  await run("python3", ["-m", "venv", "--clear", VENV], { signal }).catch((cause: unknown) => {
+  log(`Installing the Python packages of the benchmarks into ${venv}`);
+  await run("python3", ["-m", "venv", "--clear", venv], { signal }).catch((cause: unknown) => {
     throw new Error(
       "the benchmarks need Python 3.11 or later with venv; on Debian, install python3-venv",
       { cause },
@@ -26,10 +35,10 @@ export async function python(signal: AbortSignal): Promise<string> {
     "--quiet",
     "--disable-pip-version-check",
     "--requirement",
-    REQUIREMENTS,
+    requirements,
   ];
   await run(interpreter, ["-m", "pip", ...install], { signal });
-  await writeFile(INSTALLED, wanted);
+  await writeFile(installed, wanted);
   return interpreter;
 }
 
@@ -38,6 +47,10 @@ export async function runModule(
   module: string,
   args: readonly string[],
   signal: AbortSignal,
+  environment?: Environment,
 ): Promise<string> {
-  return run(await python(signal), ["-m", module, ...args], { cwd: LOAD_TESTS, signal });
+  return run(await python(signal, environment), ["-m", module, ...args], {
+    cwd: LOAD_TESTS,
+    signal,
+  });
 }

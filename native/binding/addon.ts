@@ -38,6 +38,8 @@ export interface SpecTraits {
   /** Whether it reads the original vectors, and so gives exact distances. */
   needsVectors: boolean;
   hasRefiner: boolean;
+  /** Whether a sample of queries improves the model. */
+  fitsQueries: boolean;
   /** Stored for each row, besides its id and its original vector. */
   codeBytes: number;
   /** How many centroids of whole rows its partitioner needs. They can be found apart from it. */
@@ -199,7 +201,7 @@ export interface AsyncCalls {
   checkRows: [Sample, undefined];
   varianceShares: [Sample & { axes: number }, Float64Array];
   trainModel: [
-    Sample & { spec: string; seed: number; centroids: readonly Centroids[] },
+    Sample & { spec: string; seed: number; centroids: readonly Centroids[]; queries: VectorArray },
     Uint8Array,
   ];
   clusterRegions: [

@@ -23,6 +23,8 @@ export interface TrainOptions extends CallOptions {
   seed: number;
   /** From `clusterRegions`, in order. Without them, the sample is clustered. */
   centroids?: readonly Centroids[];
+  /** A sample of the queries to expect, for a transform that fits them. */
+  queries?: VectorArray;
 }
 
 export interface EncodeOptions extends CallOptions {
@@ -52,10 +54,10 @@ export class Model {
   /** Returns the model's file. */
   static train(runtime: Runtime, sample: RowBatch, options: TrainOptions): Promise<Uint8Array> {
     const { vectors, dimension } = sample;
-    const { spec, metric, seed, centroids = [] } = options;
+    const { spec, metric, seed, centroids = [], queries = new Float32Array() } = options;
     return runtime.call(
       "trainModel",
-      { vectors, dimension, spec, metric, seed, centroids },
+      { vectors, dimension, spec, metric, seed, centroids, queries },
       options,
     );
   }

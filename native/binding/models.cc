@@ -25,6 +25,7 @@ Napi::Object describe(Napi::Env env, const Model& model) {
   traits.Set("paramNames", from_texts(env, model.param_names()));
   traits.Set("needsVectors", model.needs_vectors());
   traits.Set("hasRefiner", model.refiner() != nullptr);
+  traits.Set("fitsQueries", model.transform() != nullptr && model.transform()->fits_queries());
   traits.Set("codeBytes", static_cast<double>(shape.code_bytes()));
   traits.Set("centroids", static_cast<double>(model.partitioner().wanted_centroids()));
   return traits;
@@ -80,11 +81,12 @@ Work train_model(const Napi::Object& arguments) {
       to_vector(arguments["centroids"],
                 [&](const Napi::Value& part) { return to_clustering(part, sample.dimension); }));
   return [spec = to_text(arguments["spec"]), metric = to_metric(arguments["metric"]), sample, parts,
+          queries = to_rows(arguments["queries"], sample.dimension),
           seed = to_size(arguments["seed"])](const Context& context) {
     Clustering centroids = join_clusterings(*parts, sample.dimension);
     parts->clear();
     return finish_with(
-        Model::train(spec, metric, sample, std::move(centroids), seed, context),
+        Model::train(spec, metric, sample, {std::move(centroids), queries}, seed, context),
         [](Napi::Env env, Buffer<uint8_t>& file) { return from_buffer(env, std::move(file)); });
   };
 }

@@ -118,7 +118,8 @@ void check_table_scores(const TableCodec& codec, const Coded& coded, const Matri
     }
     // An error as large as the scores would be true, and of no use. The lopsided query is let off:
     // its one large weight sets the step for all the others.
-    if (query == 0) continue;
+    // So is a codec whose scan skips a level, which is then part of the error.
+    if (query == 0 || codec.scanned_bytes() < coded.layout.code_bytes) continue;
     EXPECT_LT(error, 0.25 * largest) << "dimension " << dimension;
   }
 }

@@ -19,10 +19,12 @@ class TableScanner final : public Scanner {
       : kernel_(codec.kernel()),
         anchor_distances_(distance_kernel(metric, ElementType::float32)),
         layout_(codec.layout()),
+        scanned_{static_cast<uint32_t>(codec.scanned_bytes()), layout_.block_rows,
+                 layout_.group_bytes},
         queries_(queries),
         table_bytes_(round_up(codec.bytes_per_query(), kCacheLineBytes)),
         // About what the L1 cache holds, so that every group of queries finds the codes there.
-        chunk_rows_(std::clamp<size_t>(32768 / layout_.code_bytes / 256 * 256, 256, 1024)),
+        chunk_rows_(std::clamp<size_t>(32768 / scanned_.code_bytes / 256 * 256, 256, 1024)),
         entries_(queries.rows * table_bytes_),
         space_(chunk_rows_) {
     const float factor = metric == Metric::l2 ? -2 : -1;
@@ -75,16 +77,18 @@ class TableScanner final : public Scanner {
   Chunk pick_live(const Member& member, const Blocks& stored, RowRange& rest) {
     if (picked_.size() == 0) {
       picked_ = Buffer<uint32_t>(chunk_rows_);
-      picked_codes_ = Buffer<uint8_t>(chunk_rows_ * layout_.code_bytes, 0);
+      picked_codes_ = Buffer<uint8_t>(chunk_rows_ * scanned_.code_bytes, 0);
       picked_terms_ = Buffer<float>(chunk_rows_, 0);
     }
     const size_t count = member.take_live(rest, chunk_rows_, picked_.data());
-    const CodeLayout layout = layout_;  // A local cannot be changed by the bytes that are stored.
+    const CodeLayout layout = scanned_;  // A local cannot be changed by the bytes that are stored.
     for (size_t i = 0; i < count; ++i) {
-      layout.copy(stored.data, picked_[i], picked_codes_.data(), i);
+      const size_t lane = picked_[i] % layout.block_rows;
+      layout.copy(stored.data + (picked_[i] - lane) * stored.code_bytes, lane, picked_codes_.data(),
+                  i);
       picked_terms_[i] = stored.terms != nullptr ? stored.terms[picked_[i]] : 0;
     }
-    return {{picked_codes_.data(), layout_.code_bytes, picked_terms_.data()},
+    return {{picked_codes_.data(), layout.code_bytes, picked_terms_.data()},
             {0, static_cast<uint32_t>(count)},
             picked_.data()};
   }
@@ -127,6 +131,8 @@ class TableScanner final : public Scanner {
   ScanKernel kernel_;
   DistanceKernel anchor_distances_;
   CodeLayout layout_;
+  // Of copies, which have only what the kernel reads.
+  CodeLayout scanned_;
   MatrixView queries_;
   size_t table_bytes_;
   size_t chunk_rows_;

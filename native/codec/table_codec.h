@@ -15,7 +15,7 @@ class TableCodec : public Codec {
  public:
   bool codes_offsets() const final { return true; }
   std::unique_ptr<Scanner> scanner(const ScanSetup& setup) const final;
-  std::unique_ptr<QueryMeter> meter(const ScanSetup& setup) const final;
+  std::unique_ptr<QueryMeter> meter(const ScanSetup& setup) const override;
   std::unique_ptr<TourScanner> tour_scanner(const TourSetup& setup) const final;
 
   struct FittedTable {
@@ -30,6 +30,8 @@ class TableCodec : public Codec {
   FittedTable make_scaled_table(const float* query, float factor, float* scratch,
                                 uint8_t* entries) const;
   virtual ScanKernel kernel() const = 0;
+  // How much of each code, from its start, the kernel reads. The rest is only for `decode`.
+  virtual size_t scanned_bytes() const { return layout().code_bytes; }
   // The same sum for row-major codes, if it has such a kernel. That takes the entries as
   // `order_for_rows` leaves them, padded with zeros to a multiple of 128 bytes.
   virtual ScatteredKernels::Products row_kernel() const { return nullptr; }

@@ -24,6 +24,10 @@ class TableTourScanner final : public TourScanner {
         use_(kernels()),
         kernel_(codec.kernel()),
         layout_(codec.layout()),
+        most_fetched_bytes_(
+            codec.scanned_bytes() < layout_.code_bytes
+                ? std::min(kMostFetchedBytes, codec.scanned_bytes() * layout_.block_rows)
+                : kMostFetchedBytes),
         factor_(setup.metric == Metric::l2 ? -2 : -1),
         least_score_(setup.metric == Metric::l2 ? 0 : std::numeric_limits<float>::lowest()),
         entries_(round_up(codec.bytes_per_query(), kCacheLineBytes)),
@@ -90,7 +94,7 @@ class TableTourScanner final : public TourScanner {
     if (columns.term_codes != nullptr) prefetch(columns.term_codes + first, rows);
     if (columns.lambdas != nullptr) prefetch(columns.lambdas + first, rows);
     prefetch(columns.codes + first * layout_.code_bytes,
-             std::min(code_bytes(stretch), kMostFetchedBytes));
+             std::min(code_bytes(stretch), most_fetched_bytes_));
   }
 
   // A limit on rounded scores that every row passes whose true score is at most `score`.
@@ -147,6 +151,8 @@ class TableTourScanner final : public TourScanner {
   const Kernels& use_;
   ScanKernel kernel_;
   CodeLayout layout_;
+  // It stops short of bytes that the kernel skips.
+  size_t most_fetched_bytes_;
   float factor_;
   float least_score_;
 

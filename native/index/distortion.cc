@@ -1,6 +1,7 @@
 #include "index/distortion.h"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 #include <utility>
 #include <vector>
@@ -26,6 +27,11 @@ double total_distortion(const Model& model, Matrix rows) {
   // A transform's axes are orthonormal, so what it drops is the length that the rows lose.
   double total =
       dimension < model.space().dimension() ? std::max(0.0, energy - total_energy(rows)) : 0;
+  const auto axis =
+      model.transform() != nullptr ? model.transform()->length_axis() : std::span<const float>();
+  for (size_t row = 0; !axis.empty() && row < rows.rows(); ++row) {
+    total += std::pow(dot(rows.row(row), axis.data(), dimension), 2);
+  }
 
   const Places places = model.place(rows);
   const Codec& codec = model.codec();

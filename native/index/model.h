@@ -18,6 +18,14 @@ struct Places {
   std::vector<uint8_t> lambdas;
 };
 
+// What training may be given besides the rows.
+struct TrainingAids {
+  // The partitioner's, from `cluster_regions`.
+  Clustering centroids = {};
+  // A sample of the queries to expect, for a transform that fits them.
+  Rows queries = {};
+};
+
 // The trained parts that all segments of one index share.
 class Model {
  public:
@@ -28,9 +36,8 @@ class Model {
   // one that can encode and search.
   static Buffer<uint8_t> train(std::string_view spec, Metric metric, const Rows& sample,
                                uint64_t seed, const Context& context);
-  // With the partitioner's centroids, from `cluster_regions`.
   static Buffer<uint8_t> train(std::string_view spec, Metric metric, const Rows& sample,
-                               Clustering centroids, uint64_t seed, const Context& context);
+                               TrainingAids aids, uint64_t seed, const Context& context);
   static Model load(Bytes file, const Context& context);
 
   const std::string& spec() const { return parts_.spec; }
@@ -78,8 +85,8 @@ class Model {
   std::vector<NamedPart> named_parts() const;
   bool has_terms() const { return codec().codes_offsets() && space_.part_metric() == Metric::l2; }
   Matrix transform_all(Matrix rows, const Context& context) const;
-  void fit(const Rows& sample, Clustering centroids, uint64_t seed, const Context& context);
-  void fit_transform(MatrixView rows, uint64_t seed, const Context& context);
+  void fit(const Rows& sample, TrainingAids aids, uint64_t seed, const Context& context);
+  void fit_transform(MatrixView rows, const Rows& queries, uint64_t seed, const Context& context);
   void fit_codec(MatrixView rows, uint64_t seed, const Context& context);
   void fit_term_levels(MatrixView rows, const Context& context);
   Buffer<uint8_t> save(const Context& context) const;

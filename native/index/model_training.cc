@@ -44,7 +44,8 @@ Matrix Model::transform_all(Matrix rows, const Context& context) const {
   });
 }
 
-void Model::fit(const Rows& sample, Clustering centroids, uint64_t seed, const Context& context) {
+void Model::fit(const Rows& sample, TrainingAids aids, uint64_t seed, const Context& context) {
+  Clustering& centroids = aids.centroids;
   const size_t given = centroids.sizes.size();
   if (given > partitioner().wanted_centroids() ||
       (given > 0 && centroids.centroids.columns() != sample.dimension)) {
@@ -65,7 +66,7 @@ void Model::fit(const Rows& sample, Clustering centroids, uint64_t seed, const C
   space_.centre(rows);
 
   if (parts_.refiner) train_on_share(*parts_.refiner, rows.view(), seed, context);
-  if (parts_.transform) fit_transform(rows.view(), seed, context);
+  if (parts_.transform) fit_transform(rows.view(), aids.queries, seed, context);
   rows = transform_all(std::move(rows), context);
   if (given > 0) {
     // Transforms are linear, so the mean of some rows goes where the rows do.
@@ -78,10 +79,16 @@ void Model::fit(const Rows& sample, Clustering centroids, uint64_t seed, const C
   if (term_levels_) fit_term_levels(rows.view(), context);
 }
 
-// A rotation changes no cell, so one that serves the codec is fitted to what the codec will be
-// given: offsets from centroids. A quick clustering gives offsets of much the same shape.
-void Model::fit_transform(MatrixView rows, uint64_t seed, const Context& context) {
+void Model::fit_transform(MatrixView rows, const Rows& queries, uint64_t seed,
+                          const Context& context) {
   Transform& part = *parts_.transform;
+  if (part.fits_queries() && queries.count > 0) {
+    part.train_for_queries(spread_sample(rows, part.useful_rows()).view(),
+                           space_.prepare(queries, 0).centred.view(), seed, context);
+    return context.report_work(1);
+  }
+  // A rotation changes no cell, so one that serves the codec is fitted to what the codec will be
+  // given: offsets from centroids. A quick clustering gives offsets of much the same shape.
   const size_t cells =
       std::min({partitioner().wanted_centroids(), rows.rows / 64, kMostQuickCells});
   if (!part.serves_codec() || coded_dimension() != rows.columns || !codec().codes_offsets() ||
@@ -135,9 +142,9 @@ Buffer<uint8_t> Model::train(std::string_view spec, Metric metric, const Rows& s
 }
 
 Buffer<uint8_t> Model::train(std::string_view spec, Metric metric, const Rows& sample,
-                             Clustering centroids, uint64_t seed, const Context& context) {
+                             TrainingAids aids, uint64_t seed, const Context& context) {
   Model model(spec, sample.dimension, metric);
-  model.fit(sample, std::move(centroids), seed, context);
+  model.fit(sample, std::move(aids), seed, context);
   return model.save(context);
 }
 

@@ -2,6 +2,7 @@
 
 #include "codec/ads.h"
 #include "codec/floats.h"
+#include "codec/lvq.h"
 #include "codec/pq.h"
 #include "codec/sq.h"
 #include "partition/grouped_ivf.h"
@@ -10,6 +11,7 @@
 #include "partition/ivf.h"
 #include "partition/vlq.h"
 #include "refine/original_refiner.h"
+#include "transform/leanvec.h"
 #include "transform/opq.h"
 #include "transform/pca.h"
 #include "transform/random_rotation.h"
@@ -24,6 +26,9 @@ std::span<const PartEntry> part_table() {
       {"PCAR#", make_rotated_pca, "PCAR64"},
       {"RR", make_random_rotation, "RR"},
       {"RR#", make_random_rotation, ""},
+      {"LeanVec#", make_leanvec, "LeanVec96"},
+      {"LeanVec#_Eigen", make_eigenvector_leanvec, ""},
+      {"LeanVec#_FW", make_frank_wolfe_leanvec, ""},
 
       {"IVF#", make_ivf, "IVF1024"},
       {"IVF#_HNSW#", make_hnsw_ivf, "IVF65536_HNSW32"},
@@ -40,6 +45,8 @@ std::span<const PartEntry> part_table() {
       {"SQfp16", make_fp16, "SQfp16"},
       {"SQ8", make_sq8, "SQ8"},
       {"SQ4", make_sq4, "SQ4"},
+      {"LVQ#", make_lvq, "LVQ8"},
+      {"LVQ#x#", make_lvq, "LVQ4x8"},
       {"PQ#", make_pq8, "PQ16"},
       {"PQ#x4fs", make_pq4, "PQ64x4fs"},
       {"ADS", make_ads, "ADS"},

@@ -407,10 +407,10 @@ TEST(LargeCodebooks, CentroidsFoundRegionByRegionAreNearlyAsGoodAsThoseFoundAtOn
   // The rest of the model is trained on fewer rows than would do for the centroids.
   const char* spec = "RR,IVF100_HNSW8,SQ8";
   const float apart = energy_of(Model::train(spec, Metric::l2, all.slice(0, 256),
-                                             join_clusterings(parts, 4), 1, test_context()));
+                                             {join_clusterings(parts, 4)}, 1, test_context()));
   EXPECT_LT(apart, 1.08 * energy_of(Model::train(spec, Metric::l2, all, 1, test_context())));
   const Error error = error_of([&] {
-    Model::train("IVF99,SQ8", Metric::l2, all, join_clusterings(parts, 4), 1, test_context());
+    Model::train("IVF99,SQ8", Metric::l2, all, {join_clusterings(parts, 4)}, 1, test_context());
   });
   EXPECT_TRUE(mentions(error, "the centroids do not fit")) << error.what();
 }
@@ -420,8 +420,8 @@ TEST(LargeCodebooks, RowsEncodedByLandmarkGetWhatTheyWouldAloneAndQueriesTheirNe
   Matrix rows = normal_rows(700, 8, 1);
   Clustering centroids = {normal_rows(kCells, 8, 2), std::vector<uint32_t>(kCells, 1)};
   const Buffer<uint8_t> file =
-      Model::train("GroupedIVF16384x2,SQ8", Metric::l2, as_rows(rows.view()), std::move(centroids),
-                   1, test_context(2));
+      Model::train("GroupedIVF16384x2,SQ8", Metric::l2, as_rows(rows.view()),
+                   {std::move(centroids)}, 1, test_context(2));
   const Model model = Model::load(file.span(), test_context());
   ASSERT_TRUE(model.partitioner().has_landmarks());
   RunInput input;

@@ -16,7 +16,8 @@ File to_file(const Buffer<uint8_t>& bytes) { return {bytes.span().begin(), bytes
 }  // namespace
 
 TestIndex::TestIndex(std::string_view spec, const Rows& rows, const BuildOptions& options)
-    : model_file(to_file(Model::train(spec, options.metric, options.sample.value_or(rows), 1,
+    : model_file(to_file(Model::train(spec, options.metric, options.sample.value_or(rows),
+                                      {.queries = options.training_queries}, 1,
                                       test_context(options.threads)))),
       model(Model::load(model_file, test_context())),
       segment_files(encode(rows, options)),

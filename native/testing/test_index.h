@@ -24,6 +24,8 @@ struct BuildOptions {
   std::optional<Rows> sample = std::nullopt;
   // Only with `ids`.
   AttributeColumns attributes = {};
+  // For a transform that fits queries.
+  Rows training_queries = {};
 };
 
 struct TestIndex {

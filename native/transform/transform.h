@@ -13,6 +13,15 @@ class Transform : public Part {
   virtual void apply(MatrixView rows, float* out) const = 0;
   // Differs only in a transform that is fitted to the queries too.
   virtual void apply_to_queries(MatrixView queries, float* out) const { apply(queries, out); }
+  // Whether a sample of queries improves it. If there is one, `train_for_queries` is called in
+  // place of `train`. The queries are as `apply_to_queries` gets them: under ip, not centred.
+  virtual bool fits_queries() const { return false; }
+  virtual void train_for_queries(MatrixView rows, MatrixView /*queries*/, uint64_t seed,
+                                 const Context& context) {
+    train(rows, seed, context);
+  }
+  // If not empty, the axis of the output along which it puts the length that a row loses.
+  virtual std::span<const float> length_axis() const { return {}; }
   // Whether its purpose is to suit the codec, and not to keep what matters in the rows.
   virtual bool serves_codec() const { return false; }
 };
@@ -38,6 +47,8 @@ class LinearTransform : public Transform {
   PackedRows packed_;
 };
 
+// Refuses a transform whose output is too wide to train.
+void require_trainable(size_t output_dimension);
 // Refuses a transform, called `name` plus a number, that would have to widen its input.
 void require_no_wider(const char* name, size_t output_dimension, size_t input_dimension);
 

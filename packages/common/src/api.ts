@@ -108,6 +108,11 @@ export interface Progress {
 export interface ImportOptions extends CollectionSettings, TaskOptions {
   /** A file of vectors to train on, in place of a sample of the input. */
   train?: string;
+  /**
+   * A file of queries like those to come. `LeanVec` is fitted to them, and any index is calibrated on
+   * some that are held out. The collection keeps them for whenever it is trained again.
+   */
+  trainQueries?: string;
   /** A column's name, or its position: from 0, or from −1 at the end. */
   idColumn?: string;
   vectorColumn?: string;
@@ -178,7 +183,8 @@ export interface DeleteResult extends WriteResult {
 /** What is left out stays as it is. */
 export interface ReindexOptions
   extends TaskOptions,
-    Pick<CollectionSettings, "index" | "shards" | "replicas"> {}
+    Pick<CollectionSettings, "index" | "shards" | "replicas">,
+    Pick<ImportOptions, "trainQueries"> {}
 
 export interface GcOptions extends TaskOptions {
   /** What a reader could have started on this long ago is kept. Default: 10 minutes. */

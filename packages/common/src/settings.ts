@@ -39,7 +39,7 @@ export interface ImportSettings {
 /** Checks what can be checked without reading anything. */
 export function checkImportSettings(
   collection: string,
-  options: Omit<ImportOptions, "train">,
+  options: Omit<ImportOptions, "train" | "trainQueries">,
 ): ImportSettings {
   const { idColumn, vectorColumn, rows } = options;
   return {

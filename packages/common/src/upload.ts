@@ -27,12 +27,20 @@ export function newId(prefix: "job" | "upkeep" | "upload"): string {
 /** An import's files as a list, checked to be names. */
 export function toFileNames(
   files: string | readonly string[],
-  { train }: ImportOptions,
+  options: ImportOptions,
 ): readonly string[] {
+  trainQueriesOf(options);
   const names: readonly string[] = Array.isArray(files) ? files : [files];
-  if (names.length > 0 && [...names, train ?? ""].every((name) => typeof name === "string"))
+  if (names.length > 0 && [...names, options.train ?? ""].every((name) => typeof name === "string"))
     return names;
   throw new NearfieldError("invalid_argument", "an import needs the path of at least one file");
+}
+
+export function trainQueriesOf({
+  trainQueries,
+}: Pick<ImportOptions, "trainQueries">): string | undefined {
+  if (trainQueries === undefined || typeof trainQueries === "string") return trainQueries;
+  throw new NearfieldError("invalid_argument", "trainQueries must be the path of a file");
 }
 
 export function isS3Input(name: string): boolean {

@@ -27,12 +27,14 @@ import {
   toOneQuery,
   toQueries,
   toRows,
+  trainQueriesOf,
   type Vectors,
   type VerifyReport,
   type WriteOptions,
   type WriteResult,
 } from "@nearfield/common";
 import { namingRows } from "@nearfield/native";
+import { toInputFiles } from "./build/input-file.ts";
 import { storeTuneQueries } from "./build/tune.ts";
 import { verifyCollection } from "./catalog/verify.ts";
 import type { JobRequest } from "./jobs/job-record.ts";
@@ -43,6 +45,7 @@ import { tokenOf } from "./log/token.ts";
 import { PinnedCollection, readPinned, shapeOf } from "./query/pinned-collection.ts";
 import { joinIds } from "./row-batches.ts";
 import type { Session } from "./session.ts";
+import type { ReindexRequest } from "./upkeep/changes.ts";
 
 export class EngineCollection implements Collection {
   readonly #session: Session;
@@ -158,7 +161,9 @@ export class EngineCollection implements Collection {
   }
 
   reindex(options: ReindexOptions = {}): Promise<CollectionInfo> {
-    return this.#run(options, async () => reindexRequest(this.name, options));
+    return this.#run(options, () =>
+      reindexRequest(this.name, options, trainQueriesOf(options), toInputFiles),
+    );
   }
 
   verify(options: TaskOptions = {}): Promise<VerifyReport> {
@@ -184,7 +189,7 @@ export class EngineCollection implements Collection {
   /** Runs in this process and leaves no job behind, as its caller waits for it. */
   #run(
     { signal, onProgress }: TaskOptions,
-    toRequest: () => Promise<JobRequest>,
+    toRequest: () => Promise<JobRequest | ReindexRequest>,
   ): Promise<CollectionInfo> {
     return this.#session.change(this.name, async () => {
       await runRequest(this.#session.builder, await toRequest(), { signal, onProgress });
@@ -193,7 +198,13 @@ export class EngineCollection implements Collection {
   }
 }
 
-export function reindexRequest(collection: string, options: ReindexOptions): JobRequest {
+export async function reindexRequest<Input, File>(
+  collection: string,
+  options: ReindexRequest["settings"],
+  trainQueries: Input | undefined,
+  toFiles: (input: Input) => Promise<File[]>,
+): Promise<ReindexRequest<File>> {
   const { index, shards, replicas } = checkAskedSettings(options);
-  return { kind: "reindex", collection, settings: { index, shards, replicas } };
+  const queryFiles = trainQueries ? await toFiles(trainQueries) : [];
+  return { kind: "reindex", collection, settings: { index, shards, replicas }, queryFiles };
 }

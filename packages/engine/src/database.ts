@@ -168,8 +168,14 @@ export class EngineDatabase implements Database {
     return this.#startOnExisting(jobId, () => ({ kind: "compact", collection: name }));
   }
 
-  startReindex(name: string, options: ReindexOptions, jobId = newId("job")): Promise<Job> {
-    return this.#startOnExisting(jobId, () => reindexRequest(name, options));
+  startReindex(
+    name: string,
+    options: Omit<ReindexOptions, "trainQueries"> & { trainQueries?: RemoteInput },
+    jobId = newId("job"),
+  ): Promise<Job> {
+    return this.#startOnExisting(jobId, () =>
+      reindexRequest(name, options, options.trainQueries, toSharedFiles),
+    );
   }
 
   startGc(options: GcOptions, jobId = newId("job")): Promise<Job> {
@@ -217,9 +223,9 @@ export class EngineDatabase implements Database {
     return this.#session.close();
   }
 
-  #startOnExisting(jobId: string, toRequest: () => JobRequest): Promise<Job> {
+  #startOnExisting(jobId: string, toRequest: () => JobRequest | Promise<JobRequest>): Promise<Job> {
     return this.#session.call(async () => {
-      const request = toRequest();
+      const request = await toRequest();
       await this.#session.snapshots.latest(request.collection);
       return this.jobs.submit(jobId, request);
     });

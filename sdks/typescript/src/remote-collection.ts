@@ -25,6 +25,7 @@ import {
   toNewRows,
   toOneQuery,
   toQueries,
+  trainQueriesOf,
   type Vectors,
   type VerifyReport,
   type WriteOptions,
@@ -35,6 +36,7 @@ import { acceptJob, finishJob } from "./remote-jobs.ts";
 import { exportRows, getRows } from "./rows.ts";
 import { search } from "./search.ts";
 import type { Session } from "./session.ts";
+import { handOver } from "./start-import.ts";
 import { API } from "./transport.ts";
 import { withTuneSample } from "./tune-sample.ts";
 import { deleteRows, upsertRows } from "./writes.ts";
@@ -98,8 +100,17 @@ export class RemoteCollection implements Collection {
     const { calls, transport } = this.#session;
     return calls.run(async () => {
       const { index, shards, replicas } = checkAskedSettings(options);
+      const file = trainQueriesOf(options);
+      const trainQueries = file ? await handOver(this.#session, file, options) : undefined;
       throwIfCancelled(options.signal);
-      const request = { collection: this.name, index, shards, replicas, jobId: newId("job") };
+      const request = {
+        collection: this.name,
+        index,
+        shards,
+        replicas,
+        trainQueries,
+        jobId: newId("job"),
+      };
       return this.#finish((await transport.unary(API.startReindex, request)).job, options);
     });
   }

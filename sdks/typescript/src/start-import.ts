@@ -5,6 +5,7 @@ import {
   type Job,
   newId,
   type SendPart,
+  type TaskOptions,
   throwIfCancelled,
   toFileNames,
   uploadFile,
@@ -14,6 +15,19 @@ import { acceptJob } from "./remote-jobs.ts";
 import type { Session } from "./session.ts";
 import { API } from "./transport.ts";
 
+/** Uploads a file if only this machine can read it. */
+export async function handOver(
+  { transport }: Session,
+  file: string,
+  options: TaskOptions,
+  firstRows?: number,
+): Promise<v1.InputFile> {
+  const send: SendPart = async (uploadId, index, data) => {
+    await transport.unary(API.uploadPart, { uploadId, index, data }, { signal: options.signal });
+  };
+  return toWireInput(isLocalInput(file) ? await uploadFile(file, send, options, firstRows) : file);
+}
+
 /** Uploads the local files, and starts the job. */
 export async function startImport(
   session: Session,
@@ -22,7 +36,7 @@ export async function startImport(
   options: ImportOptions,
 ): Promise<Job> {
   const { transport } = session;
-  const { signal, train } = options;
+  const { signal, train, trainQueries } = options;
   const names = toFileNames(files, options);
   const {
     settings,
@@ -31,18 +45,14 @@ export async function startImport(
     attributeTypes = {},
     ...plain
   } = checkImportSettings(name, options);
-  const send: SendPart = async (uploadId, index, data) => {
-    await transport.unary(API.uploadPart, { uploadId, index, data }, { signal });
-  };
-  const handOver = async (file: string, firstRows?: number): Promise<v1.InputFile> =>
-    toWireInput(isLocalInput(file) ? await uploadFile(file, send, options, firstRows) : file);
 
   const inputs: v1.InputFile[] = [];
-  for (const file of names) inputs.push(await handOver(file, rows));
+  for (const file of names) inputs.push(await handOver(session, file, options, rows));
   const request: v1.StartImportRequest = {
     ...plain,
     files: inputs,
-    train: train ? await handOver(train) : undefined,
+    train: train ? await handOver(session, train, options) : undefined,
+    trainQueries: trainQueries ? await handOver(session, trainQueries, options) : undefined,
     settings: toWireSettings(settings),
     attributeTypes: new Map(
       Object.entries(attributeTypes).map(([column, type]) => [column, WIRE_ATTRIBUTE_TYPES[type]]),

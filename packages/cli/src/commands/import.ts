@@ -31,6 +31,7 @@ export function registerImport(program: Command): void {
     .option("--shards <n>", "how many parts the index has (default: 1)", wholeNumber(1))
     .option("--replicas <n>", "copies of each shard in a cluster (default: 1)", wholeNumber(1))
     .option("--train <file>", "train on these vectors, in place of a sample of the input")
+    .option("--train-queries <file>", "fit LeanVec, and calibrate recall, on these queries")
     .option("--codes-only", "keep no original vectors, for the smallest index")
     .option("--rows <n>", "import only the first n rows", wholeNumber(1))
     .option("--seed <n>", "seeds sampling and training (default: 0)", wholeNumber(0))

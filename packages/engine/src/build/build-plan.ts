@@ -15,6 +15,8 @@ export interface BuildInput {
   hasIds: boolean;
   /** The user's training file, or none. */
   trainingRanges: readonly InputRange[];
+  /** The user's sample of queries, if one is given. */
+  queryRanges?: readonly InputRange[];
 }
 
 export interface BuildPlan {
@@ -22,6 +24,7 @@ export interface BuildPlan {
   trains: boolean;
   ranges: NumberedRange[];
   trainingRanges: NumberedRange[];
+  queryRanges: NumberedRange[];
   hasIds: boolean;
 }
 
@@ -53,8 +56,14 @@ export function planBuild(
       `numbering the rows from ${base.nextId} would pass the highest id, ${MAX_UINT64}; give them ids`,
     );
   }
-  const trainingRanges = input.trainingRanges.map((range) => ({ ...range, firstInputRow: 0 }));
-  return { trains, ranges, trainingRanges, hasIds: input.hasIds };
+  const unnumbered = (range: InputRange): NumberedRange => ({ ...range, firstInputRow: 0 });
+  return {
+    trains,
+    ranges,
+    trainingRanges: input.trainingRanges.map(unnumbered),
+    queryRanges: (input.queryRanges ?? []).map(unnumbered),
+    hasIds: input.hasIds,
+  };
 }
 
 /** Each map task writes a piece for each partition, so fewer tasks make fewer and larger pieces. */
@@ -84,7 +93,7 @@ function continues(before: InputRange, range: InputRange): boolean {
 function shouldTrain(base: Manifest, input: BuildInput): boolean {
   const { model, segments } = base;
   if (!model) return true;
-  if (input.trainingRanges.length > 0) {
+  if (input.trainingRanges.length > 0 || input.queryRanges?.length) {
     if (keepsVectors(segments)) return true;
     throw new NearfieldError(
       "failed_precondition",

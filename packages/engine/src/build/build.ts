@@ -44,14 +44,20 @@ const MANY_RUNS = 16;
 const RECALIBRATE_GROWTH = 1.25;
 
 export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
-  const { base, plan } = job;
-  const model =
+  const { plan } = job;
+  const base =
     plan.trains && plan.ranges.length > 0
-      ? await train(work, base.settings, plan, job.seed)
-      : base.model;
+      ? { ...job.base, ...(await train(work, job.base, plan, job.seed)) }
+      : job.base;
+  const { model } = base;
   if (!model) return base;
   const { dimension, metric } = base.settings;
-  const maps = mapTasks(work, job, model.key, describeSpec(model.spec, dimension, metric));
+  const maps = mapTasks(
+    work,
+    { ...job, base },
+    model.key,
+    describeSpec(model.spec, dimension, metric),
+  );
   const added = await (maps.length < MANY_RUNS ? mapReduce : mapReduceOnce)(work, job, maps);
   const { segments, truths } = await dedupe(
     work,
@@ -75,7 +81,7 @@ export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
       : { ...manifest, calibration: await calibrate(work, manifest, { seed: job.seed }) };
   const truthKeys = truths.map(({ output }) => output);
   const calibration = await calibrate(work, manifest, {
-    queriesKey: work.keys.queries,
+    rowsKey: work.keys.queries,
     truthKeys,
     mostQueries: truths[0]?.mostQueries,
     seed: job.seed,
@@ -124,10 +130,13 @@ function mapTasks(
   const partitions = shards * Math.ceil(totalBytes / shards / budget.segmentBytes);
   const truth = {
     kind: "truth",
-    queriesKey: keys.queries,
+    queriesKey: base.querySample?.key ?? keys.queries,
     metric,
     liveRows: countRows(plan.ranges),
-    mostQueries: calibrationQueriesFor(countRows(plan.ranges)),
+    mostQueries: Math.min(
+      calibrationQueriesFor(countRows(plan.ranges)),
+      base.querySample?.heldOut ?? Number.POSITIVE_INFINITY,
+    ),
   } as const;
   return plan.ranges.map((range, index) => ({
     kind: "map",
@@ -257,11 +266,14 @@ async function mendTruths(
 /** `undefined` if every search is exact. */
 export async function calibrate(
   work: BuildWork,
-  { model, segments, log }: Manifest,
-  how: Pick<CalibrateTask, "queriesKey" | "truthKeys" | "seed"> & { mostQueries?: number },
+  { model, querySample, segments, log }: Manifest,
+  how: Pick<CalibrateTask, "queriesKey" | "rowsKey" | "truthKeys" | "seed"> & {
+    mostQueries?: number;
+  },
 ): Promise<Calibration | undefined> {
   if (!model || model.spec === "Flat") return undefined;
   const output = work.keys.calibration;
+  const sample = how.queriesKey ? undefined : querySample;
   await runAlone(work, {
     kind: "calibrate",
     output,
@@ -269,7 +281,11 @@ export async function calibrate(
     segments,
     changes: log.changes,
     ...how,
-    mostQueries: how.mostQueries ?? calibrationQueriesFor(liveRowsOf(segments)),
+    queriesKey: how.queriesKey ?? sample?.key,
+    mostQueries: Math.min(
+      how.mostQueries ?? calibrationQueriesFor(liveRowsOf(segments)),
+      sample?.heldOut ?? Number.POSITIVE_INFINITY,
+    ),
   });
   return readCalibration(work.store, output);
 }

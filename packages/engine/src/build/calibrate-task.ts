@@ -2,7 +2,12 @@ import { type BatchResult, type RowBatch, throwIfCancelled } from "@nearfield/co
 import type { SegmentSet } from "@nearfield/native";
 import type { ObjectStore } from "@nearfield/store";
 import { calibrate } from "../calibration/calibrate.ts";
-import { type Depth, depthsFor, mergeNeighbours } from "../calibration/truth.ts";
+import {
+  CALIBRATION_QUERIES,
+  type Depth,
+  depthsFor,
+  mergeNeighbours,
+} from "../calibration/truth.ts";
 import { sha256 } from "../catalog/document.ts";
 import type { Calibration } from "../catalog/manifest.ts";
 import { loadModel, type SegmentLocation, withSegments } from "../catalog/open-index.ts";
@@ -21,6 +26,8 @@ export interface CalibrateTask {
   modelKey: string;
   segments: readonly SegmentLocation[];
   /** Rows that training held out. Without them, stored rows are drawn. */
+  rowsKey?: string;
+  /** The user's queries, on which recall is then measured. Drift is still that of the rows. */
   queriesKey?: string;
   mostQueries: number;
   /** Exact neighbours in each range of the input, if the segments keep no vectors. */
@@ -40,15 +47,18 @@ export async function runCalibrate(task: CalibrateTask, context: TaskContext): P
     model,
     task.segments,
     async (segments): Promise<Calibration> => {
-      const queries = task.queriesKey
-        ? await readQueries(store, task.queriesKey, task.mostQueries)
-        : await drawStored(segments, task);
+      const { rowsKey, queriesKey, mostQueries, seed } = task;
+      const mostRows = queriesKey ? CALIBRATION_QUERIES : mostQueries;
+      const rows = await (rowsKey
+        ? readQueries(store, rowsKey, mostRows)
+        : drawStored(segments, mostRows, seed));
+      const queries = queriesKey ? await readQueries(store, queriesKey, mostQueries) : rows;
       const depths = depthsFor(queries, segments.liveRows);
       const truths = await readTruths(context, task.truthKeys ?? [], depths);
       return {
         id: sha256(task.output).slice(0, 16),
         changes: task.changes,
-        distortion: await model.distortion(queries.vectors),
+        distortion: await model.distortion(rows.vectors),
         ...(await calibrate(segments, queries, { truths, signal, onProgress })),
       };
     },
@@ -75,15 +85,12 @@ async function readTruths(
   return truths;
 }
 
-async function drawStored(
-  segments: SegmentSet,
-  { seed, mostQueries }: CalibrateTask,
-): Promise<RowBatch> {
+async function drawStored(segments: SegmentSet, most: number, seed: number): Promise<RowBatch> {
   const random = new SeededRandom(seed);
   const { dimension } = segments.model.traits;
   const rows = segments.liveRows;
   const batches = await Promise.all(
-    Array.from({ length: Math.min(mostQueries, rows) }, async () => {
+    Array.from({ length: Math.min(most, rows) }, async () => {
       const { ids, vectors = new Float32Array() } = await segments.readRows(random.below(rows), 1);
       return { count: 1, dimension, vectors, ids };
     }),

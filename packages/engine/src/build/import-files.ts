@@ -10,6 +10,7 @@ import { foldLog } from "./fold.ts";
 import { readImport } from "./import-input.ts";
 import type { ImportRequest } from "./import-request.ts";
 import { countRows } from "./input-range.ts";
+import { noRowsForQueries, warningsAboutQueries } from "./query-sample.ts";
 import { fingerprintOf } from "./resume.ts";
 import { leastRowsFor } from "./train-task.ts";
 
@@ -30,9 +31,10 @@ export async function importFiles(
       log: { ...before.log, changes: before.log.changes + rows },
     };
     let manifest: Manifest = base;
-    if (input.ranges.length > 0 || input.trainingRanges.length > 0) {
+    if (input.ranges.length > 0 || input.trainingRanges.length > 0 || input.queryRanges?.length) {
       const plan = planBuild(base, input, builder.budget);
       if (plan.ranges.length === 0) {
+        if (plan.queryRanges.length > 0) throw noRowsForQueries();
         throw invalid(
           "there are no rows to encode, so the training file would go unused; import rows with it",
         );
@@ -43,7 +45,11 @@ export async function importFiles(
       manifest,
       rows,
       replaced: liveRowsOf(base.segments) + rows - liveRowsOf(manifest.segments),
-      warnings: [...input.warnings, ...warningsAbout(head, manifest)],
+      warnings: [
+        ...input.warnings,
+        ...warningsAbout(head, manifest),
+        ...(manifest.model?.key === base.model?.key ? [] : warningsAboutQueries(manifest)),
+      ],
     };
   };
   const fingerprint = options.job ? undefined : await fingerprintOf(request, builder.budget);

@@ -11,6 +11,7 @@ import { type BuildWork, runAlone, runTogether } from "./builder.ts";
 import type { ImportRequest } from "./import-request.ts";
 import type { InputFile } from "./input-file.ts";
 import { countRows, type InputRange } from "./input-range.ts";
+import { LEAST_SAMPLE_QUERIES } from "./query-sample.ts";
 import { type FileOutline, type ReadTask, readOutline } from "./read-task.ts";
 import { leastRowsFor } from "./train-task.ts";
 
@@ -98,6 +99,10 @@ export async function readImport(
       idColumn,
       vectorColumn,
     }),
+    queryRanges: await readQueryFiles(read, request.queryFiles, settings, {
+      idColumn,
+      vectorColumn,
+    }),
     hasIds: filled[0]?.idType !== undefined,
     warnings,
   };
@@ -125,13 +130,21 @@ function reader(work: BuildWork): Read {
   };
 }
 
-async function readTraining(
+/** For a reindex, which reads no other files. */
+export function readTrainingQueries(
+  work: BuildWork,
+  files: readonly InputFile[],
+  settings: Settings,
+): Promise<InputRange[]> {
+  return readQueryFiles(reader(work), files, settings, {});
+}
+
+async function readVectorsOnly(
   read: Read,
   files: readonly InputFile[],
   settings: Settings,
   columns: ReadOptions,
 ): Promise<InputRange[]> {
-  if (files.length === 0) return [];
   // The column options describe the files to import. They apply here only if they are needed.
   const outlines = await read(files, {
     options: { attributes: false },
@@ -139,7 +152,21 @@ async function readTraining(
     dimension: settings.dimension,
   });
   for (const outline of outlines) checkDimension(outline, settings, "the input");
-  const ranges = outlines.flatMap((outline) => outline.ranges);
+  return outlines.flatMap((outline) => outline.ranges);
+}
+
+const readQueryFiles: typeof readVectorsOnly = async (read, files, settings, columns) => {
+  if (files.length === 0) return [];
+  const ranges = await readVectorsOnly(read, files, settings, columns);
+  if (countRows(ranges) >= LEAST_SAMPLE_QUERIES) return ranges;
+  throw invalid(
+    `${files[0]?.name} has ${countRows(ranges)} queries, but training needs at least ${LEAST_SAMPLE_QUERIES}; give a larger file, or none`,
+  );
+};
+
+const readTraining: typeof readVectorsOnly = async (read, files, settings, columns) => {
+  if (files.length === 0) return [];
+  const ranges = await readVectorsOnly(read, files, settings, columns);
   const least = leastRowsFor(settings);
   if (settings.index !== "Flat" && countRows(ranges) < least) {
     throw invalid(
@@ -147,7 +174,7 @@ async function readTraining(
     );
   }
   return ranges;
-}
+};
 
 function checkDimension(file: FileOutline, { dimension }: Settings, other: string): void {
   if (file.dimension === dimension) return;

@@ -31,9 +31,13 @@ export const importSettingsSchema = z.object({
 export type ImportRequest<File = InputFile> = z.infer<typeof importSettingsSchema> & {
   files: File[];
   trainingFiles: File[];
+  queryFiles: File[];
 };
 
-export type ImportChoices<Input> = Omit<ImportOptions, "train"> & { train?: Input };
+export type ImportChoices<Input> = Omit<ImportOptions, "train" | "trainQueries"> & {
+  train?: Input;
+  trainQueries?: Input;
+};
 
 /** Checks what can be checked without reading anything, and then finds the files. */
 export async function toImportRequest<Input, File>(
@@ -45,9 +49,15 @@ export async function toImportRequest<Input, File>(
   const settings = checkImportSettings(collection, options);
   if (inputs.length === 0) throw invalid("an import needs the path of at least one file");
   checkGeneratedTotal(inputs);
-  const request: ImportRequest<File> = { ...settings, files: [], trainingFiles: [] };
+  const request: ImportRequest<File> = {
+    ...settings,
+    files: [],
+    trainingFiles: [],
+    queryFiles: [],
+  };
   for (const input of inputs)
     request.files = request.files.concat(await toFiles(input, settings.rows));
   if (options.train) request.trainingFiles = await toFiles(options.train);
+  if (options.trainQueries) request.queryFiles = await toFiles(options.trainQueries);
   return request;
 }

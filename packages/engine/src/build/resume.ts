@@ -20,9 +20,10 @@ export async function fingerprintOf(
   budget: BuildBudget,
 ): Promise<string | undefined> {
   // Reading the files reports what is wrong with them.
-  const states = await mapInTurns([...request.files, ...request.trainingFiles], stateOf).catch(
-    () => [],
-  );
+  const states = await mapInTurns(
+    [...request.files, ...request.trainingFiles, ...request.queryFiles],
+    stateOf,
+  ).catch(() => []);
   const totalBytes = states.reduce((bytes, { sizeBytes }) => bytes + sizeBytes, 0);
   return totalBytes >= LEAST_RANGES * budget.rangeBytes
     ? JSON.stringify([request, budget, states])

@@ -1,4 +1,5 @@
-// What one task of a build passes to another. These objects end with their build.
+// What one task of a build passes to another. These objects end with their build, but for the sample
+// of queries.
 
 import type { BatchResult, IdArray, RowBatch } from "@nearfield/common";
 import type { ObjectStore } from "@nearfield/store";

@@ -7,6 +7,7 @@ import { mapInTurns } from "../promises.ts";
 import { axesToProfile, chooseSpec, LEAST_AUTO_ROWS } from "./auto-spec.ts";
 import { readCentroids } from "./cluster-task.ts";
 import { countRows, type NumberedRange } from "./input-range.ts";
+import { type QuerySample, queriesToFit } from "./query-sample.ts";
 import { drawSample, type Sample } from "./sample.ts";
 import { writeRows } from "./scratch-format.ts";
 
@@ -19,6 +20,7 @@ export interface TrainTask {
   ranges: readonly NumberedRange[];
   /** The user's training file, or none. */
   trainingRanges: readonly NumberedRange[];
+  querySample?: QuerySample;
   /** The outputs of cluster tasks, if those have found the centroids. */
   centroidKeys?: readonly string[];
   /** The runs that they read, which are deleted once the model exists. */
@@ -97,11 +99,14 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
   const held = ownFile ? await draw(task.ranges, 0, queries) : sample;
   await writeRows(store, task.queriesKey, held.queries);
 
+  const fitted =
+    task.querySample && (await queriesToFit(task.querySample, settings, seed, context));
   const file = await Model.train(runtime, sample.rows, {
     spec,
     metric,
     seed,
     centroids,
+    queries: fitted?.vectors,
     signal,
     onProgress:
       onProgress && ((done, total) => onProgress({ step: "train", done, total, unit: "steps" })),

@@ -9,7 +9,7 @@
 
 import { hasCode } from "@nearfield/common";
 import { describeSpec } from "@nearfield/native";
-import type { ModelEntry, Settings } from "../catalog/manifest.ts";
+import type { Manifest } from "../catalog/manifest.ts";
 import { loadModel } from "../catalog/open-index.ts";
 import { groupBySize, rowsPerRange } from "./budget.ts";
 import type { BuildPlan } from "./build-plan.ts";
@@ -17,6 +17,7 @@ import { type BuildWork, runAlone, runTogether, stageOf } from "./builder.ts";
 import type { ClusterTask } from "./cluster-task.ts";
 import { countRows } from "./input-range.ts";
 import { bytesOfPieces, readPartitions } from "./map-task.ts";
+import { querySampleFor } from "./query-sample.ts";
 import type { ScatterTask } from "./scatter-task.ts";
 import { resolveSpec, sampleRowsOf, sourceOf, type TrainTask } from "./train-task.ts";
 
@@ -25,16 +26,17 @@ const ROWS_PER_CENTROID = { least: 32, most: 64 };
 
 export async function train(
   work: BuildWork,
-  settings: Settings,
+  base: Manifest,
   plan: BuildPlan,
   seed: number,
-): Promise<ModelEntry> {
+): Promise<Pick<Manifest, "model" | "querySample">> {
   const { keys, store } = work;
+  const querySample = querySampleFor(work, base, plan);
   const task: TrainTask = {
     kind: "train",
     output: keys.model,
     queriesKey: keys.queries,
-    settings,
+    settings: base.settings,
     ranges: plan.ranges,
     trainingRanges: plan.trainingRanges,
     sampleBytes: work.budget.sampleBytes,
@@ -47,14 +49,14 @@ export async function train(
       if (hasCode(error, "not_found") && (await isDone())) return {};
       throw error;
     });
-    await runAlone(work, { ...task, ...found });
+    await runAlone(work, { ...task, ...found, querySample });
   }
   // Remembered, so that a replay need not load the model.
   const { spec, cellCount } = await work.remember(
     keys.decision("traits"),
     async () => (await loadModel(work, keys.model)).traits,
   );
-  return {
+  const model = {
     key: keys.model,
     sizeBytes: (await store.size(keys.model)) ?? 0,
     spec,
@@ -62,6 +64,9 @@ export async function train(
     trainedRows: Math.max(countRows(plan.ranges), countRows(plan.trainingRanges)),
     builtRows: countRows(plan.ranges),
   };
+  if (!querySample) return { model };
+  const { key, queries, heldOut } = querySample;
+  return { model, querySample: { key, sizeBytes: (await store.size(key)) ?? 0, queries, heldOut } };
 }
 
 /** Gives nothing if the task can do without. */

@@ -47,6 +47,9 @@ export class BuildKeys {
   get model(): string {
     return `${folderOf(this.collection, "models")}${this.#id}${this.stage}`;
   }
+  get querySample(): string {
+    return `${this.model}.queries`;
+  }
   segment(index: number): string {
     return `${folderOf(this.collection, "segments")}${this.#id}${this.stage}-${String(index).padStart(6, "0")}`;
   }

@@ -101,6 +101,8 @@ const manifestSchema = z.object({
   nextId: z.string().check(z.regex(/^\d+$/)),
   /** Absent until there are rows. */
   model: z.optional(modelSchema),
+  /** The user's sample of queries, if one was ever given. The first `heldOut` only calibrate. */
+  querySample: z.optional(z.object({ ...storedObject, queries: count, heldOut: count })),
   segments: z.array(segmentSchema),
   /** Absent when every search is exact. */
   calibration: z.optional(calibrationSchema),
@@ -147,9 +149,13 @@ export function keepsVectors(segments: readonly SegmentEntry[]): boolean {
 }
 
 /** Every object that the manifest refers to. */
-export function objectsOf({ model, segments }: Manifest): { key: string; sizeBytes: number }[] {
+export function objectsOf({
+  model,
+  querySample,
+  segments,
+}: Manifest): { key: string; sizeBytes: number }[] {
   const ofSegments = segments.flatMap((entry) => (entry.hidden ? [entry, entry.hidden] : [entry]));
-  return model ? [model, ...ofSegments] : ofSegments;
+  return [model, querySample, ...ofSegments].filter((object) => object !== undefined);
 }
 
 export function encodeCommit(commit: Commit): Uint8Array {

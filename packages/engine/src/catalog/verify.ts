@@ -1,4 +1,5 @@
 import { hasCode, type TaskOptions, throwIfCancelled, type VerifyReport } from "@nearfield/common";
+import { readRows } from "../build/scratch-format.ts";
 import type { Environment } from "../environment.ts";
 import { decodeEntry, entryKey, logOf } from "../log/log-entry.ts";
 import { listEntries } from "../log/snapshot.ts";
@@ -55,6 +56,10 @@ async function verifyObjects(
 
   const entry = manifest.model;
   const loaded = entry && (await check(entry.sizeBytes, () => readModel(environment, entry.key)));
+  if (manifest.querySample) {
+    const { key, sizeBytes } = manifest.querySample;
+    await check(sizeBytes, () => reading(key, readRows(store, key)));
+  }
   for (const { key, sizeBytes, hidden } of manifest.segments) {
     await check(sizeBytes, () => verifySegment(environment, key, signal, loaded?.model));
     if (hidden) await check(hidden.sizeBytes, () => readMask(environment, hidden));

@@ -23,6 +23,7 @@ const requestSchema = z.union([
     kind: z.literal("import"),
     files: z.array(sharedFileSchema),
     trainingFiles: z.array(sharedFileSchema),
+    queryFiles: z.array(sharedFileSchema),
   }),
   z.object({ kind: z.literal("tune"), collection: z.string(), uploadId: z.string() }),
   z.object({ kind: z.literal("compact"), collection: z.string() }),
@@ -34,6 +35,7 @@ const requestSchema = z.union([
       shards: z.optional(z.int()),
       replicas: z.optional(z.int()),
     }),
+    queryFiles: z.array(sharedFileSchema),
   }),
   /** Of every collection, if `collection` is empty. */
   z.object({ kind: z.literal("gc"), collection: z.string(), graceMs: z.int() }),
@@ -80,7 +82,10 @@ export interface JobRecord extends JobFields {
 /** The ids of the uploads that a job reads. */
 export function uploadsOf(request: JobRequest): string[] {
   if (request.kind === "tune") return [request.uploadId];
-  const files = request.kind === "import" ? [...request.files, ...request.trainingFiles] : [];
+  const files = [
+    ...(request.kind === "import" ? [...request.files, ...request.trainingFiles] : []),
+    ...("queryFiles" in request ? request.queryFiles : []),
+  ];
   return files.flatMap((file) => (file.kind === "upload" ? [file.id] : []));
 }
 

@@ -7,6 +7,7 @@ import type { Head } from "../catalog/catalog.ts";
 import {
   compactCollection,
   flushCollection,
+  type ReindexRequest,
   reindexCollection,
   tidyCollection,
 } from "../upkeep/changes.ts";
@@ -18,7 +19,7 @@ export type Outcome = { head: Head } | { collected: GcReport };
 
 export async function runRequest(
   builder: Builder,
-  request: JobRequest,
+  request: JobRequest | ReindexRequest,
   options: ChangeOptions,
 ): Promise<Outcome> {
   const { collection } = request;
@@ -34,7 +35,7 @@ export async function runRequest(
     case "compact":
       return { head: await compactCollection(builder, collection, options) };
     case "reindex":
-      return { head: await reindexCollection(builder, collection, request.settings, options) };
+      return { head: await reindexCollection(builder, request, options) };
     case "upkeep":
       if (request.chore === "flush")
         return { head: await flushCollection(builder, collection, options) };

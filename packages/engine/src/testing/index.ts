@@ -12,6 +12,7 @@ import { testLifecycle } from "./behaviour/lifecycle.ts";
 import { testRecall } from "./behaviour/recall.ts";
 import { testRefusals } from "./behaviour/refusals.ts";
 import { testShortLists } from "./behaviour/short-lists.ts";
+import { testTrainingQueries } from "./behaviour/training-queries.ts";
 import { testUpkeep } from "./behaviour/upkeep.ts";
 import { testWrites } from "./behaviour/writes.ts";
 import type { DatabaseFactory, Traits } from "./workspace.ts";
@@ -21,6 +22,7 @@ export { type DatabaseFactory, failure, NAME, temporaryFolder, Workspace } from 
 /** Declares the tests that every `Database` must pass, embedded or behind a server. */
 export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits = {}): void {
   describe("collections", () => testCollections(factory));
+  describe("training queries", () => testTrainingQueries(factory));
   if (!traits.sharesEngine) {
     describe("indexes", () => testIndexes(factory));
     describe("short lists", () => testShortLists(factory));

@@ -11,7 +11,7 @@ export const INDEXES: readonly { index: string; metric: Metric }[] = [
   { index: "IVF16,PQ8", metric: "l2" },
   { index: "PQ8x4fs,RFlat", metric: "ip" },
   { index: "OPQ4,IVF16,PQ4,RFlat", metric: "cosine" },
-  { index: "PCA8,IMI2x3,SQ8,RFlat", metric: "l2" },
+  { index: "LeanVec8,IMI2x3,LVQ4x8,RFlat", metric: "l2" },
   { index: "RR,VLQ16x4,PQ16x4fs,Refine(SQ8)", metric: "ip" },
   { index: "IVF16,ADS", metric: "ip" },
 ];

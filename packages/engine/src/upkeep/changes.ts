@@ -6,6 +6,10 @@ import { hasOutgrownModel, planBuild } from "../build/build-plan.ts";
 import { type Builder, type BuildWork, stageOf } from "../build/builder.ts";
 import { type ChangeOptions, makeChange, type Rank } from "../build/change.ts";
 import { foldLog } from "../build/fold.ts";
+import { readTrainingQueries } from "../build/import-input.ts";
+import type { InputFile } from "../build/input-file.ts";
+import type { InputRange } from "../build/input-range.ts";
+import { noRowsForQueries } from "../build/query-sample.ts";
 import { leastRowsFor } from "../build/train-task.ts";
 import { exists, type Head, noSuchCollection } from "../catalog/catalog.ts";
 import { keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
@@ -51,10 +55,14 @@ function needsTraining(manifest: Manifest): boolean {
   );
 }
 
-function retrain(work: BuildWork, base: Manifest): Promise<Manifest> {
+function retrain(
+  work: BuildWork,
+  base: Manifest,
+  queryRanges: readonly InputRange[] = [],
+): Promise<Manifest> {
   const plan = planBuild(
     base,
-    { ranges: [], hasIds: false, trainingRanges: [] },
+    { ranges: [], hasIds: false, trainingRanges: [], queryRanges },
     work.budget,
     true,
   );
@@ -109,12 +117,16 @@ export function compactCollection(
   });
 }
 
-export type ReindexSettings = Pick<CollectionSettings, "index" | "shards" | "replicas">;
+export interface ReindexRequest<File = InputFile> {
+  kind: "reindex";
+  collection: string;
+  settings: Pick<CollectionSettings, "index" | "shards" | "replicas">;
+  queryFiles: File[];
+}
 
 export function reindexCollection(
   builder: Builder,
-  name: string,
-  asked: ReindexSettings,
+  { collection: name, settings: asked, queryFiles }: ReindexRequest,
   options: ChangeOptions,
 ): Promise<Head> {
   return change(builder, name, "data", options, async (base, work) => {
@@ -125,18 +137,23 @@ export function reindexCollection(
       shards: asked.shards ?? old.shards,
       replicas: asked.replicas ?? old.replicas,
     });
-    const keepsModel = asked.index === undefined && (asked.shards ?? asked.replicas) !== undefined;
+    const keepsModel =
+      asked.index === undefined &&
+      queryFiles.length === 0 &&
+      (asked.shards ?? asked.replicas) !== undefined;
     if (keepsModel && settings.shards === old.shards) return { ...base, settings };
     if (!keepsModel && !keepsVectors(base.segments)) {
       const message = `collection "${name}" is codes-only, so its rows cannot be encoded again; only its shards and replicas can change`;
       throw new NearfieldError("failed_precondition", message);
     }
+    const queryRanges = await readTrainingQueries(work, queryFiles, settings);
     const manifest = { ...(await foldLog(stageOf(work, "log"), base)), settings };
+    if (!manifest.model && queryRanges.length > 0) throw noRowsForQueries();
     if (!manifest.model) return manifest;
     const canSplit = manifest.model.cells > 1 || !keepsVectors(manifest.segments);
     return keepsModel && canSplit
       ? compact(work, manifest, resplit(manifest))
-      : retrain(work, manifest);
+      : retrain(work, manifest, queryRanges);
   });
 }
 

@@ -31,6 +31,7 @@ function importOf(fields: Partial<v1.StartImportRequest>): v1.StartImportRequest
     files,
     settings: undefined,
     train: undefined,
+    trainQueries: undefined,
     seed: 0n,
     attributeTypes: new Map(),
     ...fields,
@@ -141,7 +142,7 @@ describe("messages", () => {
     const { call, space } = await startRawApi();
     const path = await space.writeVectors(PLANE);
     for (const file of [path, `file://${path}`].map(toWireInput)) {
-      for (const fields of [{ files: [file] }, { train: file }]) {
+      for (const fields of [{ files: [file] }, { train: file }, { trainQueries: file }]) {
         const { details } = await refusalOf(call(API.startImport, importOf(fields)));
         expect(details).toContain("only s3:// objects and uploaded files");
       }

@@ -1,7 +1,7 @@
 import { hasCode, type Job, NearfieldError, type TaskOptions } from "@nearfield/common";
 import { toWireJob, toWireProgress } from "@nearfield/proto";
 import type { ApiContext, Calls } from "./context.ts";
-import { checkQueryDimension, checkTexts, readImport, readVectors } from "./requests.ts";
+import { checkQueryDimension, checkTexts, readImport, readInput, readVectors } from "./requests.ts";
 
 export function jobCalls(
   context: ApiContext,
@@ -45,9 +45,10 @@ export function jobCalls(
       answer(database.startCompact(collection, jobId)),
     ),
 
-    startReindex: unary(({ collection, jobId, ...settings }) => {
+    startReindex: unary(({ collection, jobId, trainQueries, ...settings }) => {
       checkTexts({ index: settings.index });
-      return answer(database.startReindex(collection, settings, jobId));
+      const options = { ...settings, trainQueries: trainQueries && readInput(trainQueries) };
+      return answer(database.startReindex(collection, options, jobId));
     }),
 
     startGc: unary(({ graceMs, jobId }) =>

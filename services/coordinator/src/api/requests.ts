@@ -104,16 +104,17 @@ export function readIds(message: v1.Ids | undefined, { name, idType }: Shape): I
   return unpacked;
 }
 
+export function readInput(file: v1.InputFile) {
+  const input = fromWireInput(file);
+  const name = typeof input === "string" ? input : input.name;
+  if (name === "") throw malformed("an input file has no name");
+  checkTexts({ "a file's name": name });
+  return input;
+}
+
 export function readImport(request: v1.StartImportRequest) {
   const { settings, idColumn, vectorColumn } = request;
   checkTexts({ index: settings?.index, id_column: idColumn, vector_column: vectorColumn });
-  const readInput = (file: v1.InputFile) => {
-    const input = fromWireInput(file);
-    const name = typeof input === "string" ? input : input.name;
-    if (name === "") throw malformed("an input file has no name");
-    checkTexts({ "a file's name": name });
-    return input;
-  };
   const train = request.train && readInput(request.train);
   const seed = Number(request.seed);
   const rows = request.rows === undefined ? undefined : Number(request.rows);
@@ -130,6 +131,7 @@ export function readImport(request: v1.StartImportRequest) {
       vectorColumn,
       attributeTypes,
       train,
+      trainQueries: request.trainQueries && readInput(request.trainQueries),
       rows,
       seed,
     },

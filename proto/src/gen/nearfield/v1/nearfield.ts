@@ -344,7 +344,11 @@ export interface StartImportRequest {
   /** How to read columns of delimited text, by name. Default: as the collection has them, or as they look. */
   attributeTypes: Map<string, AttributeType>;
   /** Import only this many rows, from the start. The files must have them. */
-  rows?: bigint | undefined;
+  rows?:
+    | bigint
+    | undefined;
+  /** Queries like those to come, to fit LeanVec and calibrate recall on. The collection keeps a sample. */
+  trainQueries: InputFile | undefined;
 }
 
 export interface StartImportRequest_AttributeTypesEntry {
@@ -407,7 +411,11 @@ export interface StartReindexRequest {
     | number
     | undefined;
   /** As in StartImportRequest. */
-  jobId?: string | undefined;
+  jobId?:
+    | string
+    | undefined;
+  /** As in StartImportRequest. Default: the sample that the collection has, if any. */
+  trainQueries: InputFile | undefined;
 }
 
 /** See StartReindex. */
@@ -2225,6 +2233,7 @@ function createBaseStartImportRequest(): StartImportRequest {
     jobId: undefined,
     attributeTypes: new Map(),
     rows: undefined,
+    trainQueries: undefined,
   };
 }
 
@@ -2265,6 +2274,9 @@ export const StartImportRequest: MessageFns<StartImportRequest> = {
         throw new globalThis.Error("value provided for field message.rows of type uint64 too large");
       }
       writer.uint32(80).uint64(message.rows);
+    }
+    if (message.trainQueries !== undefined) {
+      InputFile.encode(message.trainQueries, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -2363,6 +2375,14 @@ export const StartImportRequest: MessageFns<StartImportRequest> = {
             }
 
             message.rows = reader.uint64() as bigint;
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.trainQueries = InputFile.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -2699,7 +2719,14 @@ export const StartCompactResponse: MessageFns<StartCompactResponse> = {
 };
 
 function createBaseStartReindexRequest(): StartReindexRequest {
-  return { collection: "", index: undefined, shards: undefined, replicas: undefined, jobId: undefined };
+  return {
+    collection: "",
+    index: undefined,
+    shards: undefined,
+    replicas: undefined,
+    jobId: undefined,
+    trainQueries: undefined,
+  };
 }
 
 export const StartReindexRequest: MessageFns<StartReindexRequest> = {
@@ -2718,6 +2745,9 @@ export const StartReindexRequest: MessageFns<StartReindexRequest> = {
     }
     if (message.jobId !== undefined) {
       writer.uint32(42).string(message.jobId);
+    }
+    if (message.trainQueries !== undefined) {
+      InputFile.encode(message.trainQueries, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -2773,6 +2803,14 @@ export const StartReindexRequest: MessageFns<StartReindexRequest> = {
             }
 
             message.jobId = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.trainQueries = InputFile.decode(reader, reader.uint32());
             continue;
           }
         }
