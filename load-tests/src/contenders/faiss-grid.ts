@@ -4,6 +4,8 @@ import type { Dial } from "./contender.ts";
 /** Ends a spec that ranks by inner product. On unit vectors L2 ranks alike, but quantizes differently. */
 export const INNER_PRODUCT = " (ip)";
 
+const SENTENCE_GRID = ["IVF128,PQ192x4fs,RFlat", "IVF512,PQ192x4fs,RFlat", "IVF512,PQ96x4fs,RFlat"];
+
 /** Fast-scan indexes, varied in cells, code size, residuals and refiner around Faiss's best known one. */
 export const GRIDS: Record<DatasetName, string[]> = {
   "photo-sift": [
@@ -30,6 +32,8 @@ export const GRIDS: Record<DatasetName, string[]> = {
     `IVF1024,PQ25x4fsr,RFlat${INNER_PRODUCT}`,
     `IVF2048,PQ25x4fsr,RFlat${INNER_PRODUCT}`,
   ],
+  sentences: SENTENCE_GRID,
+  "sentences-12k": SENTENCE_GRID,
 };
 
 const K_FACTORS = [48, 24, 16, 12, 8, 6, 4, 3, 2];
