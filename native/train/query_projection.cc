@@ -22,8 +22,6 @@ constexpr std::array kRowShares = {1.0, 0.75, 0.5, 0.25, 0.0};
 constexpr double kShareTolerance = 0.02;
 constexpr double kLeastGain = 1e-3;
 constexpr int kMostRounds = 100;
-// Wider vectors are cut down to this many axes, or to three for each that is wanted.
-constexpr size_t kSolvedDimension = 512;
 
 // The sum of the products of like entries.
 double inner(MatrixView a, MatrixView b) {
@@ -154,9 +152,9 @@ Projections first_axes(const Matrix& axes, size_t count) {
 }
 
 ProjectionSolvers::ProjectionSolvers(MatrixView rows, MatrixView queries, size_t count,
-                                     Random& random, const Context& context)
+                                     Random& random, const Context& context, size_t most_dimension)
     : random_(random), context_(context) {
-  const size_t width = std::max(kSolvedDimension, 3 * count);
+  const size_t width = std::max(most_dimension, 3 * count);
   Matrix both;
   if (rows.columns > width) {
     both = Matrix(rows.rows + queries.rows, rows.columns);

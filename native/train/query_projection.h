@@ -53,8 +53,9 @@ Projections first_axes(const Matrix& axes, size_t count);
 // first cut down to the leading axes of rows and queries together.
 class ProjectionSolvers {
  public:
+  // Too wide is more than both `most_dimension` and three times `count`.
   ProjectionSolvers(MatrixView rows, MatrixView queries, size_t count, Random& random,
-                    const Context& context);
+                    const Context& context, size_t most_dimension = 512);
 
   Projections by_eigenvectors() const { return first_axes(widened(axes_), axes_.rows()); }
   // Starts from the first `count` of those eigenvectors.

@@ -126,8 +126,19 @@ TEST(LeanVec, BothSolversBeatPcaOnShiftedQueriesAndMatchItOnOthers) {
   }
 }
 
-TEST(LeanVec, VectorsTooWideForTheSolversAreStillFittedToTheQueries) {
-  EXPECT_LT(unseen_error("LeanVec32", 520, 7), 0.9 * unseen_error("PCA32", 520, 7));
+TEST(QueryProjection, VectorsTooWideForTheSolversAreFittedNearlyAsWell) {
+  const Matrix rows = tapered(300, 64, 1, 2);
+  const Matrix queries = tapered(200, 64, 7, 3);
+  const auto error_within = [&](size_t most_dimension) {
+    Random random(1);
+    const Projections found =
+        ProjectionSolvers(rows.view(), queries.view(), 8, random, test_context(), most_dimension)
+            .by_frank_wolfe(8);
+    return product_error(queries, rows,
+                         multiply_rows(queries.view(), found.of_queries.view(), test_context()),
+                         multiply_rows(rows.view(), found.of_rows.view(), test_context()));
+  };
+  EXPECT_LT(error_within(40), 1.1 * error_within(64));
 }
 
 TEST(LeanVec, WithoutQueriesKeepsThePrincipalAxesAndSpreadsTheirVariance) {
