@@ -15,11 +15,13 @@ struct SampledShare {
   double share() const { return static_cast<double>(read) / static_cast<double>(visited); }
 };
 
+struct NothingToRescore final : Rescorer {
+  void rescore(size_t /*query*/, std::span<const uint32_t> /*rows*/, float* /*out*/) override {}
+};
+
 // Scans the lists in the order that a search does. The index has no transform.
 inline SampledShare count_sampled(const TestIndex& index, const SearchRequest& request) {
-  struct NothingToRescore final : Rescorer {
-    void rescore(size_t /*query*/, std::span<const uint32_t> /*rows*/, float* /*out*/) override {}
-  } rescorer;
+  NothingToRescore rescorer;
   const Model& model = index.model;
   const Matrix queries = model.space().prepare(request.queries, 0).centred;
   const std::unique_ptr<Scanner> scanner =
