@@ -58,7 +58,7 @@ class AdsComparer {
   uint64_t dimensions_read_ = 0;
 
   size_t step_stride_ = 0;
-  Buffer<const float*> starts_;
+  std::vector<const float*> starts_;
   Buffer<float> lengths_;
   Buffer<float> limits_;
   Buffer<float> sums_;
