@@ -9,7 +9,7 @@ import { raceFilters } from "./commands/filters.ts";
 import { compareGenerated } from "./commands/generated.ts";
 import { checkGrowth, parseSizes } from "./commands/growth.ts";
 import { generateLoad } from "./commands/load.ts";
-import { checkMethods } from "./commands/methods.ts";
+import { checkMethods, METHODS } from "./commands/methods.ts";
 import { checkRecall } from "./commands/recall.ts";
 import { checkScale } from "./commands/scale.ts";
 import { checkWrites } from "./commands/writes.ts";
@@ -76,6 +76,9 @@ program
 program
   .command("methods")
   .description("check the papers' claims about their methods on real data")
+  .addOption(
+    new Option("--only <method...>", "which to check").choices(METHODS).default(METHODS, "all"),
+  )
   .addOption(out())
   .action(action(checkMethods));
 program

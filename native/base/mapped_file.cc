@@ -32,11 +32,40 @@ MappedFile::MappedFile(const std::string& path) {
     address_ = mmap(nullptr, size_, PROT_READ, MAP_SHARED, descriptor, 0);
     if (address_ == MAP_FAILED) cause = errno;
   }
-  close(descriptor);
-  if (cause != 0) fail_to_map(cause);
+  if (cause != 0) {
+    close(descriptor);
+    fail_to_map(cause);
+  }
+  descriptor_ = descriptor;
+}
+
+void MappedFile::expect_scattered_reads() const {
+#ifdef POSIX_FADV_RANDOM
+  posix_fadvise(descriptor_, 0, 0, POSIX_FADV_RANDOM);
+#endif
+}
+
+void MappedFile::read(Bytes range, uint8_t* out) const {
+  const auto offset = static_cast<size_t>(range.data() - bytes().data());
+  for (size_t done = 0; done < range.size();) {
+    const ssize_t count =
+        pread(descriptor_, out + done, range.size() - done, static_cast<off_t>(offset + done));
+    if (count < 0 && errno == EINTR) continue;
+    if (count <= 0) {
+      fail(ErrorCode::data_loss, "a segment's file cannot be read: ",
+           count < 0 ? std::generic_category().message(errno) : "it has become shorter");
+    }
+    done += static_cast<size_t>(count);
+  }
+}
+
+void MappedFile::stop_reading() {
+  if (descriptor_ >= 0) close(descriptor_);
+  descriptor_ = -1;
 }
 
 MappedFile::~MappedFile() {
+  stop_reading();
   if (address_ != nullptr) munmap(address_, size_);
 }
 

@@ -16,7 +16,14 @@ class MappedFile {
 
   Bytes bytes() const { return {static_cast<const uint8_t*>(address_), size_}; }
 
+  // Copies a part of `bytes()` by a system call, which leaves nothing resident in this process.
+  void read(Bytes range, uint8_t* out) const;
+  void expect_scattered_reads() const;
+  // Gives up `read`, and the file descriptor that it takes.
+  void stop_reading();
+
  private:
+  int descriptor_ = -1;
   void* address_ = nullptr;
   size_t size_ = 0;
 };

@@ -42,6 +42,8 @@ export interface SpecTraits {
   fitsQueries: boolean;
   /** Stored for each row, besides its id and its original vector. */
   codeBytes: number;
+  /** About what its graph adds to each row of a segment; 0 if it has none. */
+  graphBytes: number;
   /** How many centroids of whole rows its partitioner needs. They can be found apart from it. */
   centroids: number;
 }

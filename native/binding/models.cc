@@ -3,8 +3,8 @@
 #include "index/cluster_regions.h"
 #include "index/distortion.h"
 #include "index/encode.h"
+#include "index/merge.h"
 #include "index/model.h"
-#include "segment/merge.h"
 #include "transform/spectrum.h"
 
 namespace nearfield::binding {
@@ -27,6 +27,9 @@ Napi::Object describe(Napi::Env env, const Model& model) {
   traits.Set("hasRefiner", model.refiner() != nullptr);
   traits.Set("fitsQueries", model.transform() != nullptr && model.transform()->fits_queries());
   traits.Set("codeBytes", static_cast<double>(shape.code_bytes()));
+  const Graph* graph = model.graph();
+  traits.Set("graphBytes",
+             static_cast<double>(graph != nullptr ? graph->bytes_per_row(model.codec()) : 0));
   traits.Set("centroids", static_cast<double>(model.partitioner().wanted_centroids()));
   return traits;
 }
@@ -126,7 +129,8 @@ Work effort_ladder(const Napi::Object& arguments) {
   const auto model = ModelHandle::get(arguments["model"]);
   return [model, rows = to_rows(arguments["queries"], model->space().dimension())](const Context&) {
     const Matrix coded = model->transform_queries(model->space().prepare(rows, 0).centred.view());
-    return finish_with(model->partitioner().effort_ladder(coded.view()),
+    return finish_with(model->graph() != nullptr ? model->graph()->effort_ladder()
+                                                 : model->partitioner().effort_ladder(coded.view()),
                        [](Napi::Env env, const std::vector<SearchParams>& ladder) {
                          return from_range(env, ladder, [env](const SearchParams& params) {
                            return from_params(env, params);
@@ -174,7 +178,7 @@ Work merge(const Napi::Object& arguments) {
   return [model = ModelHandle::get(arguments["model"]),
           pieces = pieces_argument(arguments)](const Context& context) {
     const SegmentShape shape = model->segment_shape();
-    return finish_with(merge_segments(pieces, shape, context),
+    return finish_with(merge_segments(*model, pieces, context),
                        [shape](Napi::Env env, Buffer<uint8_t>& file) {
                          return from_merged(env, std::move(file), shape);
                        });

@@ -3,9 +3,9 @@
 #include "binding/exports.h"
 #include "binding/filters.h"
 #include "binding/open_segments.h"
+#include "index/merge.h"
 #include "index/search.h"
 #include "segment/id_lookup.h"
-#include "segment/merge.h"
 
 namespace nearfield::binding {
 namespace {
@@ -142,7 +142,7 @@ Work merge_cells(const Napi::Object& arguments) {
   const CellRange cells = {to_size(arguments["firstCell"]), to_size(arguments["endCell"])};
   return [open = SegmentsHandle::get(arguments["segments"]), cells](const Context& context) {
     const SegmentShape shape = open->model->segment_shape();
-    return finish_with(merge_live_rows(open->set, cells, shape, context),
+    return finish_with(merge_live_rows(*open->model, open->set, cells, context),
                        [shape](Napi::Env env, std::optional<Buffer<uint8_t>>& file) {
                          return file ? from_merged(env, std::move(*file), shape) : env.Undefined();
                        });

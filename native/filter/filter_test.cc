@@ -9,9 +9,9 @@
 #include <map>
 
 #include "base/random.h"
+#include "index/merge.h"
 #include "segment/count_rows.h"
 #include "segment/id_lookup.h"
-#include "segment/merge.h"
 #include "segment/read_rows.h"
 #include "testing/support.h"
 #include "testing/test_index.h"
@@ -301,7 +301,7 @@ TEST_P(DerivedSet, MergingRangesOfCellsKeepsJustTheLiveRows) {
   const SegmentShape shape = index_.model.segment_shape();
   SegmentSet merged;
   for (const CellRange cells : {CellRange{0, 3}, {3, 3}, {3, 8}}) {
-    const auto file = merge_live_rows(set_, cells, shape, test_context(3));
+    const auto file = merge_live_rows(index_.model, set_, cells, test_context(3));
     ASSERT_EQ(file.has_value(), cells.first < cells.end);
     if (file) merged.add(Segment::copy(file->span(), shape), {});
   }

@@ -8,18 +8,29 @@
 #include "kernels/kernels.h"
 
 namespace nearfield {
-namespace {
 
-constexpr size_t kMostRoom = 2 * Hnsw::kMostLinks;
-using Scores = std::array<float, kMostRoom + kStoreSlack>;
+size_t Hnsw::checked_links(size_t links, const char* name) {
+  constexpr size_t kLeastLinks = 2;
+  constexpr size_t kMostLinks = 128;
+  if (links < kLeastLinks || links > kMostLinks) {
+    fail(ErrorCode::invalid_argument, "HNSW takes from ", kLeastLinks, " to ", kMostLinks,
+         " links, not ", links, "; use ", name, kUsualLinks);
+  }
+  return links;
+}
 
-}  // namespace
+size_t Hnsw::link_count(size_t nodes, size_t links) {
+  size_t count = 2 * links * nodes;
+  while (nodes > 1) count += links * (nodes = ceil_div(nodes, links));
+  return count;
+}
 
-Hnsw::Hnsw(size_t nodes, size_t links) : links_(links) {
-  levels_.push_back({LinkTable(nodes, 2 * links), 1});
-  while (nodes > 1) {
-    nodes = ceil_div(nodes, links);
-    levels_.push_back({LinkTable(nodes, links), levels_.back().span * links});
+Hnsw::Hnsw(size_t nodes, size_t links, std::span<const uint32_t> stored) : links_(links) {
+  for (uint64_t span = 1;; span *= links, nodes = ceil_div(nodes, links)) {
+    const size_t room = span == 1 ? 2 * links : links;
+    levels_.emplace_back(stored.first(nodes * room), room, span);
+    stored = stored.subspan(nodes * room);
+    if (nodes == 1) return;
   }
 }
 
@@ -32,63 +43,28 @@ uint32_t Hnsw::node_at(size_t level, size_t slot) const {
   return static_cast<uint32_t>(slot);
 }
 
-void Hnsw::save(ByteWriter& writer) const {
-  for (const Level& level : levels_) writer.put_array(level.links.all());
-}
-
-void Hnsw::load(ByteReader& reader) {
-  const size_t nodes = size_of(0);
-  for (Level& level : levels_) {
-    reader.get_array(level.links.all());
-    const size_t room = level.links.room();
-    uint32_t misfits = 0;
-    for (size_t slot = 0; slot < level.links.slots(); ++slot) {
-      const size_t used = level.links.of(slot).size();
-      const uint32_t* links = &level.links.all()[slot * room];
-      for (size_t i = 0; i < used; ++i) misfits |= links[i] >= nodes ? 1 : 0;
+uint32_t Hnsw::descend(Meter& meter, size_t level) const {
+  uint32_t node = top_node();
+  if (level + 1 >= level_count()) return node;
+  const auto last_node = static_cast<uint32_t>(size_of(0) - 1);
+  ScoredNodes met;
+  meter.measure({&node, 1}, met.scores.data());
+  float best = met.scores[0];
+  // The top level has no links.
+  for (size_t above = level_count() - 2; above > level;) {
+    met.count = 0;
+    for (const uint32_t link : levels_[above].of(node)) {
+      met.nodes[met.count++] = std::min(link, last_node);
     }
-    ByteReader::expect(misfits == 0);
-  }
-}
-
-uint32_t Hnsw::descend(NodeMeter& meter, uint32_t start, size_t from, size_t to) const {
-  if (from <= to) return start;
-  Scores scores;
-  meter.measure({&start, 1}, scores.data());
-  float best = scores[0];
-  for (size_t level = from; level > to;) {
-    const std::span<const uint32_t> links = links_of(level, start);
-    meter.measure(links, scores.data());
-    const uint32_t before = start;
-    for (size_t i = 0; i < links.size(); ++i) {
-      start = scores[i] < best ? links[i] : start;
-      best = std::min(best, scores[i]);
+    met.measure(meter);
+    const float before = best;
+    for (size_t i = 0; i < met.count; ++i) {
+      node = met.scores[i] < best ? met.nodes[i] : node;
+      best = std::min(best, met.scores[i]);
     }
-    if (start == before) --level;
+    if (!(best < before)) --above;
   }
-  return start;
-}
-
-void Hnsw::search(NodeMeter& meter, uint32_t start, size_t level, size_t width, Beam& beam) const {
-  const auto keep_at_most = kernels().keep_at_most;
-  const LinkTable& links = levels_[level].links;
-  Visited& visited = Visited::start_walk(size_of(0));
-  std::array<uint32_t, kMostRoom + kStoreSlack> nodes;
-  Scores scores;
-  beam.reset(width);
-  for (size_t count = visited.meet({&start, 1}, nodes.data());;) {
-    meter.measure({nodes.data(), count}, scores.data());
-    count =
-        keep_at_most(scores.data(), nodes.data(), count, beam.bound(), scores.data(), nodes.data());
-    for (size_t i = 0; i < count; ++i) {
-      if (scores[i] > beam.bound()) continue;
-      beam.insert(scores[i], nodes[i]);
-      links.prefetch(slot_of(level, nodes[i]));
-    }
-    const std::optional<uint32_t> next = beam.take_next();
-    if (!next) return;
-    count = visited.meet(links.of(slot_of(level, *next)), nodes.data());
-  }
+  return node;
 }
 
 // Nothing records where these walks have been. A node that comes up again is measured again, and is
@@ -96,7 +72,7 @@ void Hnsw::search(NodeMeter& meter, uint32_t start, size_t level, size_t width, 
 void Hnsw::search_together(std::span<NodeMeter* const> meters, size_t level, size_t width,
                            uint32_t* nodes) const {
   const auto advance_beam = kernels().advance_beam;
-  const LinkTable& links = levels_[level].links;
+  const LinkView& links = levels_[level];
   const size_t room = links.room();
   std::array<NarrowBeam, kMostWalks> beams;
 
@@ -109,12 +85,8 @@ void Hnsw::search_together(std::span<NodeMeter* const> meters, size_t level, siz
     uint32_t walk;
     uint32_t node;
   };
-  struct Offer {
-    std::array<uint32_t, kMostRoom> nodes;
-    Scores scores;
-  };
   std::array<Turn, kMostWalks> turns;
-  std::array<Offer, kFetchedAhead + 1> offers;
+  std::array<ScoredNodes, kFetchedAhead + 1> offers;
   size_t joined = 0;
   for (uint32_t walk = 0; walk < meters.size(); ++walk) {
     std::ranges::fill(beams[walk].scores, std::numeric_limits<float>::infinity());
@@ -122,27 +94,27 @@ void Hnsw::search_together(std::span<NodeMeter* const> meters, size_t level, siz
     meters[walk]->measure({&nodes[walk], 1}, offers[0].scores.data());
     beams[walk].scores[0] = offers[0].scores[0];
     beams[walk].nodes[0] = nodes[walk] | kFollowed;
-    links.prefetch(slot_of(level, nodes[walk]));
+    links.prefetch(nodes[walk]);
     turns[joined++] = {walk, nodes[walk]};
   }
   for (size_t taken = 0, measured = 0, fetched = 0; taken < joined; ++taken) {
     for (; fetched < std::min(joined, taken + kFetchedAhead + 1); ++fetched) {
       const Turn turn = turns[fetched % turns.size()];
       uint32_t* offered = offers[fetched % offers.size()].nodes.data();
-      links.copy_padded(slot_of(level, turn.node), turn.node, offered);
+      links.copy_padded(turn.node, offered);
       if (level == 0) meters[turn.walk]->prefetch({offered, room});
     }
     for (; measured < std::min(joined, taken + kMeasuredAhead + 1); ++measured) {
-      Offer& offer = offers[measured % offers.size()];
+      ScoredNodes& offer = offers[measured % offers.size()];
       meters[turns[measured % turns.size()].walk]->measure({offer.nodes.data(), room},
                                                            offer.scores.data());
     }
     const uint32_t walk = turns[taken % turns.size()].walk;
-    const Offer& offer = offers[taken % offers.size()];
+    const ScoredNodes& offer = offers[taken % offers.size()];
     const uint32_t next =
         advance_beam(beams[walk], width, offer.scores.data(), offer.nodes.data(), room);
     if (next == kNoNode) continue;
-    links.prefetch(slot_of(level, next));
+    links.prefetch(next);
     turns[joined++ % turns.size()] = {walk, next};
   }
   for (size_t walk = 0; walk < meters.size(); ++walk) {

@@ -10,45 +10,47 @@
 #include <vector>
 
 #include "base/context.h"
-#include "base/serial.h"
 #include "graph/beam.h"
-#include "graph/link_table.h"
-#include "graph/node_space.h"
+#include "graph/linker.h"
 
 namespace nearfield {
 
 class Hnsw {
  public:
-  // The limits of M.
-  static constexpr size_t kLeastLinks = 2;
-  static constexpr size_t kMostLinks = 128;
+  static constexpr size_t kUsualLinks = 32;
+  // Refuses an M that is out of range. `name` is for the message.
+  static size_t checked_links(size_t links, const char* name);
 
   Hnsw() = default;
-  // Without any links yet.
-  Hnsw(size_t nodes, size_t links);
+  // Of all the levels together, from the lowest, as `build` writes them.
+  static size_t link_count(size_t nodes, size_t links);
+  // Uses `stored` in place.
+  Hnsw(size_t nodes, size_t links, std::span<const uint32_t> stored);
 
-  // `width` is the paper's efConstruction. The links are the same for any number of threads.
-  void build(const NodeSpace& space, size_t width, uint64_t seed, const Context& context);
-  void save(ByteWriter& writer) const;
-  void load(ByteReader& reader);
+  struct BuildSetup {
+    size_t links;
+    // The paper's efConstruction.
+    size_t width;
+    uint64_t seed;
+    // Links for level 0 to start from.
+    const FormerGraph* former = nullptr;
+  };
+  // The links are the same for any number of threads.
+  static Hnsw build(const NodeSpace& space, const BuildSetup& setup, std::span<uint32_t> stored,
+                    const Context& context);
 
   // The top one has a single node.
   size_t level_count() const { return levels_.size(); }
-  size_t size_of(size_t level) const { return levels_[level].links.slots(); }
+  const LinkView& level(size_t level) const { return levels_[level]; }
+  size_t size_of(size_t level) const { return levels_[level].slots(); }
   uint32_t top_node() const { return node_at(level_count() - 1, 0); }
   uint32_t node_at(size_t level, size_t slot) const;
-  std::span<const uint32_t> links_of(size_t level, uint32_t node) const {
-    return levels_[level].links.of(slot_of(level, node));
-  }
 
-  // Walks greedily through each level from `from` down to, but not including, `to`. Starts at a
-  // node of the first, and returns the one that it ends at.
-  uint32_t descend(NodeMeter& meter, uint32_t start, size_t from, size_t to) const;
-  // Leaves in `beam` the best `width` nodes that it finds in one level.
-  void search(NodeMeter& meter, uint32_t start, size_t level, size_t width, Beam& beam) const;
-  // The whole way from the top.
-  void search(NodeMeter& meter, size_t width, Beam& beam) const {
-    search(meter, descend(meter, top_node(), level_count() - 1, 0), 0, width, beam);
+  // Walks greedily from the top through each level above `level`, and returns where it ends.
+  uint32_t descend(Meter& meter, size_t level = 0) const;
+  // Leaves in `beam` the best `width` nodes that it finds.
+  void search(Meter& meter, size_t width, Beam& beam) const {
+    walk_links(levels_[0], size_of(0), meter, descend(meter), width, beam);
   }
 
   // `search` for several points in turns, so that each waits for memory while the others compute.
@@ -59,19 +61,11 @@ class Hnsw {
                        uint32_t* nodes) const;
 
  private:
-  class Builder;
-  struct Level {
-    LinkTable links;
-    // How many nodes of level 0 one of its own stands for.
-    uint64_t span;
-  };
-
-  size_t slot_of(size_t level, uint32_t node) const {
-    return level == 0 ? node : node / levels_[level].span;
-  }
+  void build_level(size_t level, const LinkTable& table, const NodeSpace& space,
+                   const BuildSetup& setup, const Context& context) const;
 
   size_t links_ = 0;
-  std::vector<Level> levels_;
+  std::vector<LinkView> levels_;
 };
 
 }  // namespace nearfield

@@ -9,41 +9,59 @@
 
 namespace nearfield {
 
-// The links of a graph, with the same room for each node, so that finding them takes no look-up.
+// A graph's links, with the same room for each node, so that finding them takes no look-up.
 // `kNoNode` fills what a node does not use.
-class LinkTable {
+class LinkView {
  public:
-  LinkTable() = default;
-  LinkTable(size_t slots, size_t room) : links_(slots * room, kNoNode), room_(room) {}
+  LinkView() = default;
+  // Of every `span` consecutive nodes, one is in this graph.
+  LinkView(std::span<const uint32_t> links, size_t room, uint64_t span = 1)
+      : links_(links), room_(room), span_(span) {}
 
   size_t slots() const { return links_.size() / room_; }
+  size_t slot_of(uint32_t node) const { return span_ == 1 ? node : node / span_; }
   size_t room() const { return room_; }
-  std::span<uint32_t> all() { return links_.span(); }
-  std::span<const uint32_t> all() const { return links_.span(); }
+  std::span<const uint32_t> all() const { return links_; }
 
-  std::span<const uint32_t> of(size_t slot) const {
-    const uint32_t* first = &links_[slot * room_];
+  // If they are a segment's, nothing has checked that they name nodes.
+  std::span<const uint32_t> of(uint32_t node) const { return used({first_of(node), room_}); }
+  // Writes `room()` nodes: the links, and then `node` itself.
+  void copy_padded(uint32_t node, uint32_t* __restrict out) const {
+    const uint32_t* first = first_of(node);
+    for (size_t i = 0, end = room_; i < end; ++i) out[i] = first[i] != kNoNode ? first[i] : node;
+  }
+  void prefetch(uint32_t node) const {
+    nearfield::prefetch(first_of(node), std::min(room_ * sizeof(uint32_t), 4 * kCacheLineBytes));
+  }
+
+  static std::span<const uint32_t> used(std::span<const uint32_t> room) {
     // Counting vectorizes, and has no branch to mispredict.
-    uint32_t used = 0;
-    for (size_t i = 0; i < room_; ++i) used += first[i] != kNoNode ? 1 : 0;
-    return {first, used};
-  }
-  // Writes `room()` nodes: the links, and then `filler`.
-  void copy_padded(size_t slot, uint32_t filler, uint32_t* __restrict out) const {
-    const uint32_t* first = &links_[slot * room_];
-    for (size_t i = 0, end = room_; i < end; ++i) out[i] = first[i] != kNoNode ? first[i] : filler;
-  }
-  void set(size_t slot, std::span<const uint32_t> links) {
-    uint32_t* first = &links_[slot * room_];
-    std::fill(std::ranges::copy(links, first).out, first + room_, kNoNode);
-  }
-  void prefetch(size_t slot) const {
-    nearfield::prefetch(&links_[slot * room_], room_ * sizeof(uint32_t));
+    uint32_t count = 0;
+    for (const uint32_t link : room) count += link != kNoNode ? 1 : 0;
+    return room.first(count);
   }
 
  private:
-  Buffer<uint32_t> links_;
+  const uint32_t* first_of(uint32_t node) const { return links_.data() + slot_of(node) * room_; }
+
+  std::span<const uint32_t> links_;
   size_t room_ = 1;
+  uint64_t span_ = 1;
+};
+
+// Links that can be changed, in memory that is someone else's.
+class LinkTable : public LinkView {
+ public:
+  LinkTable(std::span<uint32_t> links, size_t room, uint64_t span = 1)
+      : LinkView(links, room, span), links_(links.data()) {}
+
+  void set(uint32_t node, std::span<const uint32_t> links) const {
+    uint32_t* first = links_ + slot_of(node) * room();
+    std::fill(std::ranges::copy(links, first).out, first + room(), kNoNode);
+  }
+
+ private:
+  uint32_t* links_;
 };
 
 }  // namespace nearfield

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "index/merge.h"
 #include "partition/spatial_order.h"
-#include "segment/merge.h"
 
 namespace nearfield {
 
@@ -11,7 +11,7 @@ Clustering cluster_regions(const Model& regions, std::span<const Bytes> pieces, 
                            uint64_t seed, const Context& context) {
   const SegmentShape shape = regions.segment_shape();
   if (!shape.needs_vectors) fail(ErrorCode::invalid_argument, "regions must keep their vectors");
-  const Buffer<uint8_t> file = merge_segments(pieces, shape, context);
+  const Buffer<uint8_t> file = merge_segments(regions, pieces, context);
   const Segment segment(file.span(), nullptr, shape);
   const ListTable& lists = segment.lists();
   std::vector<size_t> sizes(lists.size());

@@ -26,6 +26,7 @@ Model::Model(std::string_view spec, size_t dimension, Metric metric)
 std::vector<Model::NamedPart> Model::named_parts() const {
   std::vector<NamedPart> all = {{"transform", parts_.transform.get()},
                                 {"partitioner", parts_.partitioner.get()},
+                                {"graph", parts_.graph.get()},
                                 {"codec", parts_.codec.get()},
                                 {"refiner", parts_.refiner.get()}};
   std::erase_if(all, [](const NamedPart& named) { return named.part == nullptr; });
@@ -57,7 +58,7 @@ std::vector<std::string> Model::param_names() const {
 }
 
 bool Model::needs_vectors() const {
-  return scans_vectors() || (refiner() != nullptr && refiner()->needs_vectors());
+  return searches_vectors() || (refiner() != nullptr && refiner()->needs_vectors());
 }
 
 size_t Model::coded_dimension() const {
@@ -66,12 +67,14 @@ size_t Model::coded_dimension() const {
 
 SegmentShape Model::segment_shape() const {
   const ListForm form = partitioner().form();
+  // A walk reads one row at a time.
+  const CodeLayout layout = graph() != nullptr ? codec().layout().row_major() : codec().layout();
   const TermKind terms = term_levels_ ? TermKind::bytes : TermKind::floats;
   return {.model_checksum = checksum_,
           .dimension = space_.dimension(),
           .cell_count = partitioner().cell_count(),
           .groups = form.groups,
-          .layout = scans_vectors() ? CodeLayout() : codec().layout(),
+          .layout = scans_vectors() ? CodeLayout() : layout,
           .terms = has_terms() ? terms : TermKind::none,
           .has_lambdas = codec().codes_offsets() && form.lambdas != nullptr,
           .refine_bytes = refiner() != nullptr ? refiner()->code_bytes() : 0,

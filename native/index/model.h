@@ -44,6 +44,7 @@ class Model {
   const Space& space() const { return space_; }
   const Transform* transform() const { return parts_.transform.get(); }
   const Partitioner& partitioner() const { return *parts_.partitioner; }
+  const Graph* graph() const { return parts_.graph.get(); }
   const Codec& codec() const { return *parts_.codec; }
   const Refiner* refiner() const { return parts_.refiner.get(); }
 
@@ -55,6 +56,10 @@ class Model {
 
   // Whether it has no codes, and scans the original vectors.
   bool scans_vectors() const { return transform() == nullptr && codec().is_lossless(); }
+  // Whether its first stage already ranks by them.
+  bool searches_vectors() const {
+    return scans_vectors() || (graph() != nullptr && graph()->reads_vectors());
+  }
   // Whether it reads the original vectors, and so gives exact distances.
   bool needs_vectors() const;
   SegmentShape segment_shape() const;

@@ -5,6 +5,10 @@
 #include "codec/lvq.h"
 #include "codec/pq.h"
 #include "codec/sq.h"
+#include "graph/bridge_index.h"
+#include "graph/hnsw_index.h"
+#include "graph/lm_diskann.h"
+#include "partition/bridge_ivf.h"
 #include "partition/grouped_ivf.h"
 #include "partition/hnsw_ivf.h"
 #include "partition/imi.h"
@@ -33,6 +37,8 @@ std::span<const PartEntry> part_table() {
       {"IVF#", make_ivf, "IVF1024"},
       {"IVF#_HNSW#", make_hnsw_ivf, "IVF65536_HNSW32"},
       {"IVF#_HNSW", make_hnsw_ivf, ""},
+      {"IVF#_Bridge", make_bridge_ivf, "IVF65536_Bridge"},
+      {"IVF#_Bridge#", make_bridge_ivf, ""},
       {"IMI2x#", make_imi, "IMI2x10"},
       {"GroupedIVF#x#", make_grouped_ivf, "GroupedIVF1024x64"},
       {"GroupedIVF#x#_Nfloat", make_grouped_ivf_with_float_terms, ""},
@@ -40,6 +46,11 @@ std::span<const PartEntry> part_table() {
       {"VLQ#x#", make_vlq, "VLQ1024x32"},
       {"VLQ#x#_HNSW#", make_vlq, ""},
       {"VLQ#x#_Lines", make_vlq_of_lines, ""},
+
+      {"HNSW#", make_hnsw, "HNSW32"},
+      {"HNSW", make_hnsw, ""},
+      {"Bridge#", make_bridge, "Bridge20"},
+      {"LMDiskANN#", make_lm_diskann, "LMDiskANN64"},
 
       {"Flat", make_flat, "Flat"},
       {"SQfp16", make_fp16, "SQfp16"},

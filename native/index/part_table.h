@@ -6,6 +6,7 @@
 #include <variant>
 
 #include "codec/codec.h"
+#include "graph/graph.h"
 #include "partition/partitioner.h"
 #include "refine/refiner.h"
 #include "transform/transform.h"
@@ -19,7 +20,9 @@ struct PartEntry {
   // The name, with `#` for each number.
   std::string_view pattern;
   // The alternatives are in the order that a spec has them.
-  std::variant<Factory<Transform>, Factory<Partitioner>, Factory<Codec>, Factory<Refiner>> make;
+  std::variant<Factory<Transform>, Factory<Partitioner>, Factory<Graph>, Factory<Codec>,
+               Factory<Refiner>>
+      make;
   // Shown in messages. Empty for another spelling or a variant of a part that is already shown.
   std::string_view example;
 };

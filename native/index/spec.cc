@@ -14,8 +14,9 @@ namespace nearfield {
 namespace {
 
 // The indexes of `PartEntry::make`.
-enum Kind : uint8_t { kTransform, kPartitioner, kCodec, kRefiner };
-constexpr std::array<const char*, 4> kKindNames = {"transform", "partitioner", "codec", "refiner"};
+enum Kind : uint8_t { kTransform, kPartitioner, kGraph, kCodec, kRefiner };
+constexpr std::array<const char*, 5> kKindNames = {"transform", "partitioner", "graph", "codec",
+                                                   "refiner"};
 
 struct Name {
   // As the table spells it.
@@ -105,6 +106,11 @@ std::string spell(const Slots& slots) {
   return spec;
 }
 
+template <typename PartKind>
+std::unique_ptr<PartKind> make(const Name& name, size_t dimension, Metric metric) {
+  return std::get<Factory<PartKind>>(name.entry->make)({name.numbers, dimension, metric});
+}
+
 // Puts each name in its slot. Where that takes a change, the result is only offered.
 Slots arrange(const std::vector<Name>& names) {
   Slots slots;
@@ -123,23 +129,29 @@ Slots arrange(const std::vector<Name>& names) {
     fault = concat("an index has only one ", kKindNames[name.kind()]);
     if (name.kind() == kCodec) slots[kRefiner] = read_name(concat("Refine(", name.text, ")"));
   }
-  const Name codec = slots[kCodec].value_or(read_name("Flat"));
+  const auto drop = [&](Kind kind, const char* reason) {
+    if (slots[kind] && fault.empty()) fault = reason;
+    slots[kind].reset();
+  };
+  if (slots[kPartitioner]) {
+    drop(kGraph,
+         "an index has cells or a graph of rows, not both (IVF65536_HNSW32 has a graph of cells)");
+  }
+  const std::optional<Name>& graph_name = slots[kGraph];
+  const auto graph = graph_name ? make<Graph>(*graph_name, 1, Metric::l2) : nullptr;
+  const Name codec = slots[kCodec].value_or(read_name(graph ? graph->usual_codec() : "Flat"));
   slots[kCodec] = codec;
-  if (slots[kRefiner] && !slots[kTransform] && codec.text == "Flat") {
-    if (fault.empty()) fault = "Flat distances are exact already, so there is nothing to refine";
-    slots[kRefiner].reset();
+  if (graph && graph->reads_vectors()) {
+    drop(kRefiner, "this graph ranks by the original vectors, so there is nothing to refine");
+  } else if (!slots[kTransform] && codec.text == "Flat") {
+    drop(kRefiner, "Flat distances are exact already, so there is nothing to refine");
   }
   if (!fault.empty()) refuse(fault, "; use \"", spell(slots), "\"");
   return slots;
 }
 
-template <typename PartKind>
-std::unique_ptr<PartKind> make(const Name& name, size_t dimension, Metric metric) {
-  return std::get<Factory<PartKind>>(name.entry->make)({name.numbers, dimension, metric});
-}
-
 Parts assemble(const Slots& slots, size_t dimension, Metric metric) {
-  const auto& [transform, partitioner, codec, refiner] = slots;
+  const auto& [transform, partitioner, graph, codec, refiner] = slots;
   Parts parts;
   parts.spec = spell(slots);
   if (transform) parts.transform = make<Transform>(*transform, dimension, metric);
@@ -147,6 +159,10 @@ Parts assemble(const Slots& slots, size_t dimension, Metric metric) {
   parts.partitioner = partitioner ? make<Partitioner>(*partitioner, coded, metric)
                                   : make_single_cell({{}, coded, metric});
   if (codec) parts.codec = make<Codec>(*codec, coded, metric);
+  if (graph) {
+    parts.graph = make<Graph>(*graph, dimension, metric);
+    parts.graph->check(*parts.codec);
+  }
   if (refiner) {
     parts.refiner = refiner->refines ? make_codec_refiner(make<Codec>(*refiner, dimension, metric))
                                      : make<Refiner>(*refiner, dimension, metric);

@@ -62,6 +62,9 @@ TEST(Spec, AWrongCombinationIsRefusedWithTheReasonAndTheNearestThatWorks) {
       {"IVF10,IVF20,SQ8", "only one partitioner", "IVF10,SQ8"},
       {"PQ16,SQ8", "only one codec", "PQ16,Refine(SQ8)"},
       {"PQ16,Flat", "only one codec", "PQ16,Refine(Flat)"},
+      {"IVF100,HNSW32,SQ8", "cells or a graph of rows", "IVF100,SQ8"},
+      {"LMDiskANN64,Flat", "must be PQ or SQ", "LMDiskANN64,PQ32"},
+      {"LMDiskANN64,RFlat", "nothing to refine", "LMDiskANN64,PQ32"},
       {"IVF100,Flat,RFlat", "nothing to refine", "IVF100,Flat"}};
   for (const Case& test : cases) {
     const Error error = refusal_of(test.spec);
@@ -71,7 +74,8 @@ TEST(Spec, AWrongCombinationIsRefusedWithTheReasonAndTheNearestThatWorks) {
 }
 
 TEST(Spec, EverySuggestionForAnyThreePartsParses) {
-  const char* const names[] = {"RR", "PCA8", "IVF4", "Flat", "SQ8", "PQ4", "RFlat", "Refine(SQ4)"};
+  const char* const names[] = {"RR",  "PCA8", "IVF4",  "HNSW4",      "Flat",
+                               "SQ8", "PQ4",  "RFlat", "Refine(SQ4)"};
   constexpr size_t kNames = std::size(names);
   for (size_t i = 0; i < kNames * kNames * kNames; ++i) {
     const std::string spec =
@@ -114,6 +118,9 @@ TEST(Spec, ImpossibleListsAndGraphsAreRefusedWithTheLimit) {
   EXPECT_TRUE(mentions(refusal_of("VLQ1024x2000"), "at most 1024 lists, not 2000; use x64"));
   EXPECT_TRUE(mentions(refusal_of("GroupedIVF16777216x256"), "at most 128 lists"));
   EXPECT_TRUE(mentions(refusal_of("IVF64_HNSW1"), "from 2 to 128 links, not 1"));
+  EXPECT_TRUE(mentions(refusal_of("HNSW500"), "from 2 to 128 links, not 500; use HNSW32"));
+  EXPECT_TRUE(mentions(refusal_of("Bridge1"), "from 2 to 128 links, not 1; use Bridge20"));
+  EXPECT_TRUE(mentions(refusal_of("LMDiskANN999"), "from 4 to 256 links, not 999"));
   EXPECT_TRUE(mentions(refusal_of("IMI2x4", 1), "not 1; use IVF"));
 }
 

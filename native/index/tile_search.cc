@@ -6,11 +6,13 @@
 #include <numeric>
 #include <utility>
 
+#include "graph/graph_search.h"
 #include "index/list_schedule.h"
 #include "index/sort_hits.h"
 #include "index/tour_planner.h"
 #include "math/distances.h"
 #include "scan/row_scanner.h"
+#include "scan/vector_meter.h"
 #include "segment/cell_owners.h"
 
 namespace nearfield {
@@ -32,7 +34,8 @@ class TileSearch final : private Rescorer {
         context_(context),
         first_query_(begin),
         count_(end - begin),
-        scans_vectors_(request_.exact || model_.scans_vectors()),
+        scans_vectors_(request_.exact || model_.searches_vectors()),
+        graph_(request_.exact ? nullptr : model_.graph()),
         refiner_(request_.exact ? nullptr : model_.refiner()),
         queries_(model_.space().prepare(request_.queries.slice(begin, end), begin)),
         shortlists_(count_, plan.shortlist_size, segments_, *this) {
@@ -44,14 +47,16 @@ class TileSearch final : private Rescorer {
     anchor_.resize(coded_.columns);
     members_ = segments_.chosen(request_.members);
     std::erase_if(members_, [](const Member* member) { return member->live_rows == 0; });
-    if (!plan.takes_tours()) make_scanner();
+    if (graph_ == nullptr && !plan.takes_tours()) make_scanner();
     for (size_t query = 0; query < count_ && !request_.bounds.empty(); ++query) {
       shortlists_.set_bound(query, request_.bounds[begin + query]);
     }
   }
 
   void run(FoundRows& found) {
-    if (scanner_ == nullptr) {
+    if (graph_ != nullptr) {
+      walk_graphs();
+    } else if (scanner_ == nullptr) {
       scan_tours();
     } else if (request_.chooses_cells()) {
       scan_cells();
@@ -80,6 +85,11 @@ class TileSearch final : private Rescorer {
     return model_.space().part_metric() == Metric::l2 ? 0.5F * model_.coded_energy() : kNoLimit;
   }
 
+  float error_to_mend(size_t query, float error) const {
+    const float shift_rounding = 0x1p-22F * std::fabs(queries_.shifts[query]);
+    return error > tolerated_error() ? error + shift_rounding : 0;
+  }
+
   std::unique_ptr<Scanner> vector_scanner() const {
     return make_row_scanner(queries_.original.view(), model_.space().metric(), {});
   }
@@ -89,10 +99,20 @@ class TileSearch final : private Rescorer {
   void make_scanner() {
     scanner_ = scans_vectors_ ? vector_scanner() : model_.codec().scanner(scan_setup());
     for (size_t query = 0; query < count_; ++query) {
-      if (scanner_->error(query) <= tolerated_error()) continue;
-      const float shift_rounding = 0x1p-22F * std::fabs(queries_.shifts[query]);
-      shortlists_.set_error(query, scanner_->error(query) + shift_rounding);
+      shortlists_.set_error(query, error_to_mend(query, scanner_->error(query)));
     }
+  }
+
+  void walk_graphs() {
+    const std::unique_ptr<QueryMeter> meter =
+        scans_vectors_ ? make_vector_meter(queries_.original.view(), model_.space().metric(), {})
+                       : model_.codec().meter(scan_setup());
+    search_graphs(
+        request_.every_cell ? nullptr : graph_,
+        {model_.space(), queries_, scan_setup(), model_.codec(), *meter, scans_vectors_,
+         shortlists_.keep()},
+        members_, [this](size_t query, float error) { return error_to_mend(query, error); },
+        shortlists_, context_);
   }
 
   void scan_tours() {
@@ -263,6 +283,7 @@ class TileSearch final : private Rescorer {
   size_t first_query_;
   size_t count_;
   bool scans_vectors_;
+  const Graph* graph_;
   const Refiner* refiner_;
 
   std::vector<const Member*> members_;
@@ -270,7 +291,7 @@ class TileSearch final : private Rescorer {
   Matrix transformed_;
   // The queries in the space of the partitioner and the codec.
   MatrixView coded_;
-  // Null when the queries take tours.
+  // Null when the queries take tours or walk graphs.
   std::unique_ptr<Scanner> scanner_;
   Shortlists shortlists_;
   std::vector<float> anchor_;
@@ -289,7 +310,7 @@ bool TilePlan::takes_tours() const {
 
 size_t TilePlan::bytes_per_query() const {
   const size_t common = 8 * model.space().dimension() + Shortlists::bytes_per_query(shortlist_size);
-  if (request.exact || takes_tours()) return common;
+  if (request.exact || takes_tours() || model.graph() != nullptr) return common;
   const size_t cells = request.every_cell ? 0 : model.partitioner().most_cells(request.params);
   return common + model.codec().bytes_per_query() + 4 * cells;
 }

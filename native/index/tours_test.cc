@@ -12,9 +12,9 @@
 #include "index/cluster_regions.h"
 #include "index/encode.h"
 #include "index/fan_out.h"
+#include "index/merge.h"
 #include "segment/count_rows.h"
 #include "segment/id_lookup.h"
-#include "segment/merge.h"
 #include "testing/answers.h"
 
 namespace nearfield {
@@ -202,7 +202,7 @@ TEST_P(EveryPartitioner, MergingByRangesOfCellsKeepsEveryRowAndItsScore) {
   const SegmentShape shape = index.model.segment_shape();
   std::vector<File> files;
   for (const CellRange cells : {CellRange{0, 7}, CellRange{7, shape.cell_count}}) {
-    const auto file = merge_live_rows(index.segments, cells, shape, test_context());
+    const auto file = merge_live_rows(index.model, index.segments, cells, test_context());
     if (file) files.emplace_back(file->span().begin(), file->span().end());
   }
   const SegmentSet merged = index.open(files);

@@ -1,21 +1,35 @@
 // The methods' acceptance checks, on real data. They look inside the indexes, which is why they are
 // not in load-tests/. `npm run bench:methods` runs this.
+#include <functional>
 #include <iostream>
+#include <map>
+#include <span>
 
 #include "methods/support.h"
 
 int main(int count, char** arguments) {
   using namespace nearfield::methods;
-  if (count != 3) {
-    std::cerr << "give the folders of photo-sift and fashion-mnist\n";
-    return 2;
-  }
   try {
+    if (count == 3 && arguments[1] == std::string("footprint")) {
+      print_footprint(arguments[2]);
+      return 0;
+    }
+    if (count < 4) {
+      std::cerr << "give the folders of photo-sift and fashion-mnist, and the methods to check\n";
+      return 2;
+    }
     const Dataset sift(arguments[1]);
-    check_vlq(sift);
-    check_imi(sift, Dataset(arguments[2]));
-    check_grouped_ivf(sift);
-    check_adsampling(sift, Dataset(arguments[2]));
+    const Dataset fashion(arguments[2]);
+    // load-tests/src/commands/methods.ts has the same names.
+    const std::map<std::string, std::function<void()>> checks = {
+        {"vlq", [&] { check_vlq(sift); }},
+        {"imi", [&] { check_imi(sift, fashion); }},
+        {"grouped-ivf", [&] { check_grouped_ivf(sift); }},
+        {"bridge", [&] { check_bridge(sift); }},
+        {"lm-diskann", [&] { check_lm_diskann(sift); }},
+        {"adsampling", [&] { check_adsampling(sift, fashion); }},
+    };
+    for (const char* name : std::span(arguments, count).subspan(3)) checks.at(name)();
     return 0;
   } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';

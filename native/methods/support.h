@@ -70,6 +70,10 @@ double recall_at_10(const Dataset& data, const TestIndex& index, const SearchPar
 void check_vlq(const Dataset& sift);
 void check_imi(const Dataset& sift, const Dataset& fashion);
 void check_grouped_ivf(const Dataset& sift);
+void check_bridge(const Dataset& sift);
+void check_lm_diskann(const Dataset& sift);
+// The part of that which runs in a new process.
+void print_footprint(const std::string& folder);
 void check_adsampling(const Dataset& sift, const Dataset& fashion);
 
 }  // namespace nearfield::methods

@@ -1,18 +1,14 @@
 #include "partition/hnsw_ivf.h"
 
 #include <algorithm>
-#include <array>
 #include <deque>
-#include <numeric>
 
 #include "graph/hnsw.h"
-#include "partition/cell_chooser.h"
-#include "partition/centroid_meter.h"
+#include "partition/walked_ivf.h"
 
 namespace nearfield {
 namespace {
 
-constexpr size_t kDefaultLinks = 32;
 constexpr size_t kBuildWidth = 64;
 // At 65,536 cells, 16 would bring rows 0.4% nearer to their anchors, in a third more time.
 constexpr size_t kAssignWidth = 10;
@@ -24,34 +20,35 @@ constexpr size_t kLeastCellsPerWidth = 48;
 constexpr size_t kMostLandmarks = 4096;
 constexpr size_t kLeastCellsForLandmarks = 16384;
 
-constexpr auto kRough = CentroidMeter::Accuracy::rough;
-
-class HnswIvf final : public CentroidPartitioner {
+class HnswIvf final : public WalkedIvf {
  public:
   HnswIvf(const PartSetup& setup, const char* name, size_t links)
-      : CentroidPartitioner(setup, name), links_(links) {
-    if (links < Hnsw::kLeastLinks || links > Hnsw::kMostLinks) {
-      fail(ErrorCode::invalid_argument, "HNSW takes from ", Hnsw::kLeastLinks, " to ",
-           Hnsw::kMostLinks, " links, not ", links, "; use _HNSW", kDefaultLinks);
-    }
-  }
+      : WalkedIvf(setup, name), links_(Hnsw::checked_links(links, "_HNSW")) {}
 
   void train(MatrixView rows, uint64_t seed, const Context& context) override {
     set_centroids(CentroidTable::compact(cluster(rows, seed, context), rows));
-    graph_ = Hnsw(cell_count(), links_);
-    graph_.build(centroids(), std::max(kBuildWidth, 2 * links_), seed, context);
+    stored_ = Buffer<uint32_t>(Hnsw::link_count(cell_count(), links_));
+    graph_ = Hnsw::build(centroids(), {links_, std::max(kBuildWidth, 2 * links_), seed},
+                         stored_.span(), context);
   }
 
   void save(ByteWriter& writer) const override {
     save_centroids(writer);
-    graph_.save(writer);
+    writer.put_array(stored_.span());
   }
 
   void load(ByteReader& reader) override {
     load_centroids(reader);
-    ByteReader::expect(8 * links_ * cell_count() <= reader.remaining());
-    graph_ = Hnsw(cell_count(), links_);
-    graph_.load(reader);
+    const size_t count = Hnsw::link_count(cell_count(), links_);
+    ByteReader::expect(count * sizeof(uint32_t) <= reader.remaining());
+    stored_ = Buffer<uint32_t>(count);
+    reader.get_array(stored_.span());
+    // Walks in turns check nothing.
+    const auto cells = static_cast<uint32_t>(cell_count());
+    uint32_t misfits = 0;
+    for (const uint32_t link : stored_.span()) misfits |= link + 1 > cells ? 1 : 0;
+    ByteReader::expect(misfits == 0);
+    graph_ = Hnsw(cell_count(), links_, stored_.span());
   }
 
   bool has_landmarks() const override { return cell_count() >= kLeastCellsForLandmarks; }
@@ -68,30 +65,6 @@ class HnswIvf final : public CentroidPartitioner {
       find_landmarks(rows, out.lists);
     }
     walk_down(rows, landmark_level(), 0, out.lists);
-  }
-
-  size_t choose(const float* query, const SearchParams& params,
-                std::vector<uint32_t>& cells) const override {
-    CentroidMeter meter(centroids(), metric(), kRough);
-    meter.aim_at(query);
-    const size_t count = most_cells(params);
-    const double width = param_or(params, "ef_search", kLeastSearchWidth);
-    find_nearest(meter, count, std::max(count, static_cast<size_t>(std::min(width, 1e9))), cells);
-    return meter.measured();
-  }
-
-  Buffer<uint32_t> find_neighbours(size_t count, const Context& context) const override {
-    Buffer<uint32_t> neighbours(cell_count() * count);
-    context.for_slices(cell_count(), 256, [&](size_t begin, size_t end) {
-      CentroidMeter meter(centroids(), Metric::l2, kRough);
-      std::vector<uint32_t> nearest;
-      for (auto cell = static_cast<uint32_t>(begin); cell < end; ++cell) {
-        meter.aim_at_node(cell);
-        find_nearest(meter, count + 1, count + kLeastSearchWidth, nearest);
-        keep_others(cell, nearest, count, &neighbours[cell * count]);
-      }
-    });
-    return neighbours;
   }
 
   std::vector<std::string> param_names() const override {
@@ -124,32 +97,15 @@ class HnswIvf final : public CentroidPartitioner {
     }
   }
 
-  void find_nearest(CentroidMeter& meter, size_t count, size_t width,
-                    std::vector<uint32_t>& cells) const {
-    cells.clear();
-    if (width > kMostSearchWidth || kLeastCellsPerWidth * width > cell_count()) {
-      return measure_all(meter, count, cells);
-    }
-    Beam beam;
-    graph_.search(meter, width, beam);
-    for (size_t rank = 0; rank < std::min(count, beam.size()); ++rank) {
-      cells.push_back(beam.node(rank));
+  void walk(const Target& target, const SearchParams& params, Beam& beam) const override {
+    const double asked = std::min(param_or(params, "ef_search", kLeastSearchWidth), 1e9);
+    const size_t width = std::max(target.count, static_cast<size_t>(asked));
+    if (width <= kMostSearchWidth && kLeastCellsPerWidth * width <= cell_count()) {
+      graph_.search(target.meter, width, beam);
     }
   }
 
-  void measure_all(CentroidMeter& meter, size_t count, std::vector<uint32_t>& cells) const {
-    Buffer<float> scores(cell_count() + kStoreSlack);
-    std::array<uint32_t, 256> some;
-    for (size_t first = 0; first < cell_count(); first += some.size()) {
-      std::iota(some.begin(), some.end(), first);
-      meter.measure({some.data(), std::min(some.size(), cell_count() - first)}, &scores[first]);
-    }
-    std::fill_n(&scores[cell_count()], kStoreSlack, kNoLimit);
-    CellChooser chooser(cell_count(), count);
-    chooser.shortlist(scores.data());
-    chooser.choose(kNoLimit, cells);
-  }
-
+  Buffer<uint32_t> stored_;
   size_t links_;
   Hnsw graph_;
 };
@@ -162,7 +118,8 @@ std::unique_ptr<CentroidPartitioner> make_hnsw_cells(const PartSetup& setup, con
 }
 
 std::unique_ptr<Partitioner> make_hnsw_ivf(const PartSetup& setup) {
-  return make_hnsw_cells(setup, "IVF", setup.numbers.size() > 1 ? setup.numbers[1] : kDefaultLinks);
+  return make_hnsw_cells(setup, "IVF",
+                         setup.numbers.size() > 1 ? setup.numbers[1] : Hnsw::kUsualLinks);
 }
 
 }  // namespace nearfield

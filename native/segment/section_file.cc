@@ -11,6 +11,7 @@ namespace {
 
 constexpr uint32_t kFormatVersion = 1;
 constexpr size_t kAlignment = 64;
+constexpr std::string_view kPaddingSection = "padding";
 
 struct Header {
   char magic[8];
@@ -124,6 +125,12 @@ void SectionWriter::declare(std::string_view name, size_t bytes) {
   sections_.push_back({std::string(name), bytes, 0});
 }
 
+void SectionWriter::declare_on_page(std::string_view name, size_t bytes) {
+  const size_t start = file_bytes() + 2 * sizeof(Entry);
+  declare(kPaddingSection, round_up(start, kPageBytes) - start);
+  declare(name, bytes);
+}
+
 size_t SectionWriter::file_bytes() const {
   size_t total = table_end(sections_.size());
   for (const Planned& section : sections_) total += round_up(section.bytes, kAlignment);
@@ -136,7 +143,8 @@ void SectionWriter::place(uint8_t* file) {
   for (Planned& section : sections_) {
     section.offset = offset;
     offset += round_up(section.bytes, kAlignment);
-    std::fill(file + section.offset + section.bytes, file + offset, 0);
+    const size_t contents = section.name == kPaddingSection ? 0 : section.bytes;
+    std::fill(file + section.offset + contents, file + offset, 0);
   }
 }
 

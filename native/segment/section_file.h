@@ -14,6 +14,8 @@ namespace nearfield {
 
 enum class FileKind : uint8_t { segment, model };
 
+constexpr size_t kPageBytes = 4096;
+
 // Reads a file in place. Construction checks the header and the section table, and touches no more.
 // Faults are `data_loss`, with a message to follow the file's name.
 class SectionFile {
@@ -59,6 +61,8 @@ class SectionWriter {
   explicit SectionWriter(FileKind kind) : kind_(kind) {}
 
   void declare(std::string_view name, size_t bytes);
+  // The last to be declared may start at a multiple of `kPageBytes`.
+  void declare_on_page(std::string_view name, size_t bytes);
   size_t file_bytes() const;
 
   // Gives the file its memory, of `file_bytes()`.

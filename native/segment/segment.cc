@@ -6,6 +6,12 @@
 #include "base/serial.h"
 
 namespace nearfield {
+namespace {
+
+constexpr const char* kHotSections[] = {"codes",       "terms",       "term_codes", "lambdas",
+                                        kLinksSection, "bridge_ends", "bridge_rows"};
+
+}  // namespace
 
 Segment::Segment(Bytes bytes, std::shared_ptr<const void> owner, const SegmentShape& shape)
     : owner_(std::move(owner)),
@@ -65,11 +71,27 @@ std::shared_ptr<const Segment> Segment::map(const std::string& path, const Segme
   const auto mapped = std::make_shared<MappedFile>(path);
   // Without this, the first touch of the header reads megabytes ahead.
   advise(mapped->bytes(), Access::scattered);
-  auto segment = std::make_shared<const Segment>(mapped->bytes(), mapped, shape);
-  for (const char* name : {"codes", "terms", "term_codes", "lambdas"}) {
-    if (segment->file_.has(name)) advise(segment->file_.section(name), Access::hot);
+  auto segment = std::make_shared<Segment>(mapped->bytes(), mapped, shape);
+  const SectionFile& file = segment->file_;
+  if (file.has(kBlocksSection)) {
+    mapped->expect_scattered_reads();
+    segment->mapped_ = mapped.get();
+    return segment;
+  }
+  mapped->stop_reading();
+  for (const char* name : kHotSections) {
+    if (file.has(name)) advise(file.section(name), Access::hot);
+  }
+  if (segment->has_graph() && shape.layout.code_bytes == 0) {
+    advise(file.section("vectors"), Access::hot);
   }
   return segment;
+}
+
+const uint8_t* Segment::read_block(Bytes block, uint8_t* scratch) const {
+  if (mapped_ == nullptr) return block.data();
+  mapped_->read(block, scratch);
+  return scratch;
 }
 
 void Segment::fail_id_order() {
@@ -77,11 +99,13 @@ void Segment::fail_id_order() {
 }
 
 size_t Segment::hot_bytes() const {
-  size_t total = lists_.bytes() + (vectors_are_hot_ ? file_.section("vectors").size() : 0);
-  for (const char* name : {"codes", "terms", "term_codes", "lambdas", "refine_codes"}) {
-    if (file_.has(name)) total += file_.section(name).size();
-  }
-  return total;
+  size_t total = lists_.bytes();
+  if (file_.has(kBlocksSection)) return total;
+  const auto size_of = [this](const char* name) {
+    return file_.has(name) ? file_.section(name).size() : 0;
+  };
+  for (const char* name : kHotSections) total += size_of(name);
+  return total + size_of("refine_codes") + (vectors_are_hot_ ? size_of("vectors") : 0);
 }
 
 }  // namespace nearfield

@@ -15,6 +15,12 @@
 
 namespace nearfield {
 
+class MappedFile;
+
+// A graph's links, or a graph whose nodes are read from disk one block at a time.
+constexpr const char* kLinksSection = "links";
+constexpr const char* kBlocksSection = "blocks";
+
 // Everything that is stored for each row. What an index does not have is null.
 struct Columns {
   CodeLayout layout;
@@ -73,6 +79,10 @@ class Segment {
   const SectionFile& file() const { return file_; }
 
   const ListTable& lists() const { return lists_; }
+  // If so, rows with close numbers mostly lie close together.
+  bool has_graph() const { return file_.has(kLinksSection) || file_.has(kBlocksSection); }
+  // A part of the section of blocks. A file's is read into `scratch`, and not through its mapping.
+  const uint8_t* read_block(Bytes block, uint8_t* scratch) const;
 
   // The row with the `rank`-th lowest id.
   uint32_t row_by_id(size_t rank) const {
@@ -81,13 +91,14 @@ class Segment {
   }
 
   // What searches read again and again: all but the ids, the attributes, and original vectors that
-  // only exact searches use.
+  // only exact searches use. A graph on disk reads nothing often.
   size_t hot_bytes() const;
 
  private:
   [[noreturn]] static void fail_id_order();
 
   std::shared_ptr<const void> owner_;
+  const MappedFile* mapped_ = nullptr;
   SectionFile file_;
   Columns columns_;
   ListTable lists_;

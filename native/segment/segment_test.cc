@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "filter/filter.h"
+#include "index/merge.h"
 #include "segment/id_lookup.h"
-#include "segment/merge.h"
 #include "segment/read_rows.h"
 #include "testing/support.h"
 #include "testing/test_index.h"
@@ -162,11 +162,10 @@ TEST_F(SmallSegment, MergingDoesNotPutDamageUnderAFreshChecksum) {
   TestIndex index = build("IVF4,SQ8");
   index.segment_files[0].back() ^= 1;
   const std::vector<Bytes> inputs = {index.segment_files[0]};
-  const auto merge = [&] { merge_segments(inputs, index.model.segment_shape(), test_context()); };
+  const auto merge = [&] { merge_segments(index.model, inputs, test_context()); };
   EXPECT_EQ(error_of(merge).code(), ErrorCode::data_loss);
   const auto compact = [&] {
-    merge_live_rows(index.open(index.segment_files), {0, 4}, index.model.segment_shape(),
-                    test_context());
+    merge_live_rows(index.model, index.open(index.segment_files), {0, 4}, test_context());
   };
   EXPECT_EQ(error_of(compact).code(), ErrorCode::data_loss);
 }

@@ -83,6 +83,15 @@ void SegmentWriter::declare_attributes() {
   }
 }
 
+void SegmentWriter::attach(Attachment attachment) {
+  if (attachment.starts_page) {
+    writer_.declare_on_page(attachment.name, attachment.bytes);
+  } else {
+    writer_.declare(attachment.name, attachment.bytes);
+  }
+  attachments_.push_back(std::move(attachment));
+}
+
 void SegmentWriter::write(uint8_t* file, const Context& context) {
   writer_.place(file);
   ByteWriter meta;
@@ -108,6 +117,7 @@ void SegmentWriter::write(uint8_t* file, const Context& context) {
   });
   std::ranges::copy(attribute_names_.bytes(), writer_.section(kAttributeNamesSection));
   context.for_each(attributes_.size(), [this](size_t column) { write_attribute(column); });
+  for (const Attachment& each : attachments_) each.write(writer_.section(each.name));
   writer_.seal(context);
 }
 

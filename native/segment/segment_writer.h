@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -11,6 +12,23 @@
 
 namespace nearfield {
 
+// A section that is not a column, such as a graph.
+struct Attachment {
+  const char* name;
+  size_t bytes;
+  std::function<void(uint8_t* section)> write;
+  // Only for the last.
+  bool starts_page = false;
+};
+
+// A section of these values, which `owner` keeps alive.
+template <typename T>
+Attachment attachment_of(const char* name, std::shared_ptr<const void> owner, std::span<T> values) {
+  return {name, values.size_bytes(), [owner = std::move(owner), values](uint8_t* section) {
+            std::copy_n(byte_pointer(values.data()), values.size_bytes(), section);
+          }};
+}
+
 // Lays rows out as a segment. The sources may differ in layout, element type and attributes.
 class SegmentWriter {
  public:
@@ -20,6 +38,7 @@ class SegmentWriter {
   // `placements` is not empty and is in order of list. It and `sources` must outlive the writer.
   SegmentWriter(const SegmentShape& shape, std::span<const Columns> sources,
                 std::span<const Placement> placements, IdOrder id_order);
+  void attach(Attachment attachment);
 
   size_t file_bytes() const { return writer_.file_bytes(); }
   void write(uint8_t* file, const Context& context);
@@ -41,6 +60,7 @@ class SegmentWriter {
   ElementType element_type_;
   std::vector<GatheredColumn> attributes_;
   ByteWriter attribute_names_;
+  std::vector<Attachment> attachments_;
   SectionWriter writer_;
 };
 

@@ -4,8 +4,8 @@
 
 #include "base/radix_sort.h"
 #include "index/encode.h"
+#include "index/merge.h"
 #include "index/tour_planner.h"
-#include "segment/merge.h"
 #include "testing/support.h"
 
 namespace nearfield {
@@ -46,7 +46,7 @@ std::vector<File> TestIndex::encode(const Rows& rows, const BuildOptions& option
       if (size > 0) pieces.push_back(run->bytes.span().subspan(begin, size));
     }
     if (pieces.empty()) continue;
-    files.push_back(to_file(merge_segments(pieces, model.segment_shape(), context)));
+    files.push_back(to_file(merge_segments(model, pieces, context)));
   }
   return files;
 }

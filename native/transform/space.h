@@ -47,6 +47,10 @@ class Space {
     return metric_ == Metric::cosine ? 0.5F * part_distance : part_distance + shift;
   }
 
+  float from_distance(float distance, float shift) const {
+    return metric_ == Metric::cosine ? 2 * distance : distance - shift;
+  }
+
  private:
   Metric metric_;
   std::vector<float> mean_;

@@ -9,15 +9,17 @@ import { log, printLines, writeResults } from "../toolkit.ts";
 
 const PROGRAM = join(ROOT, "native", "build", "release", "nearfield_methods");
 
+export const METHODS = ["vlq", "imi", "grouped-ivf", "bridge", "lm-diskann", "adsampling"] as const;
+
 export async function checkMethods(
-  { out }: { out: string },
+  { out, only }: { out: string; only: string[] },
   signal: AbortSignal,
 ): Promise<boolean> {
   const folders: string[] = [];
   for (const name of ["photo-sift", "fashion-mnist"] as const) {
     folders.push(dirname((await loadDataset(name, signal)).files.base));
   }
-  const lines = (await run(PROGRAM, folders, { signal })).trim().split("\n");
+  const lines = (await run(PROGRAM, [...folders, ...only], { signal })).trim().split("\n");
   const checks = lines.map((line): Check => JSON.parse(line));
   await printLines(checkLines(checks));
   log(`Wrote ${(await writeResults(out, "methods", { checks })).join(" and ")}`);

@@ -8,7 +8,7 @@ import { describeSpec, type SpecTraits } from "@nearfield/native";
 import { calibrationQueriesFor } from "../calibration/truth.ts";
 import type { Calibration, Manifest, SegmentEntry } from "../catalog/manifest.ts";
 import { keepsVectors, liveRowsOf } from "../catalog/manifest.ts";
-import { groupBySize } from "./budget.ts";
+import { groupBySize, segmentBytesFor } from "./budget.ts";
 import type { BuildPlan } from "./build-plan.ts";
 import { type BuildWork, runAlone, runTogether } from "./builder.ts";
 import { type CalibrateTask, readCalibration } from "./calibrate-task.ts";
@@ -52,13 +52,13 @@ export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
   const { model } = base;
   if (!model) return base;
   const { dimension, metric } = base.settings;
-  const maps = mapTasks(
-    work,
-    { ...job, base },
-    model.key,
-    describeSpec(model.spec, dimension, metric),
-  );
-  const added = await (maps.length < MANY_RUNS ? mapReduce : mapReduceOnce)(work, job, maps);
+  const traits = describeSpec(model.spec, dimension, metric);
+  const maps = mapTasks(work, { ...job, base }, model.key, traits);
+  const sized = {
+    ...work,
+    budget: { ...work.budget, segmentBytes: segmentBytesFor(work.budget, traits) },
+  };
+  const added = await (maps.length < MANY_RUNS ? mapReduce : mapReduceOnce)(sized, job, maps);
   const { segments, truths } = await dedupe(
     work,
     job,
@@ -125,9 +125,9 @@ function mapTasks(
   const keepVectors = !codesOnly || traits.needsVectors;
   const idBytes = ID_BYTES + (plan.hasIds ? INPUT_ROW_BYTES : 0);
   const storedBytes = ({ rows, rowBytes }: NumberedRange): number =>
-    rows * (idBytes + traits.codeBytes + (keepVectors ? rowBytes : 0));
+    rows * (idBytes + traits.codeBytes + traits.graphBytes + (keepVectors ? rowBytes : 0));
   const totalBytes = plan.ranges.reduce((bytes, range) => bytes + storedBytes(range), 0);
-  const partitions = shards * Math.ceil(totalBytes / shards / budget.segmentBytes);
+  const partitions = shards * Math.ceil(totalBytes / shards / segmentBytesFor(budget, traits));
   const truth = {
     kind: "truth",
     queriesKey: base.querySample?.key ?? keys.queries,

@@ -40,10 +40,12 @@ export async function writeSegment(
   if (!merged) return writeValue(store, task.output, null);
   const { segmentKey: key, shard, loose } = task;
   const { bytes, highestId, ...facts } = merged;
-  // If an earlier run wrote it, that has the same bytes: merging does no arithmetic.
   await store.create(key, bytes);
+  // An earlier run may have written it. That has the same rows, but another processor may have
+  // linked them otherwise.
+  const sizeBytes = (await store.size(key)) ?? bytes.length;
   const outline: SegmentOutline = {
-    entry: { key, shard, loose, sizeBytes: bytes.length, ...facts },
+    entry: { key, shard, loose, sizeBytes, ...facts },
     highestId: String(highestId),
   };
   await writeValue(store, task.output, outline);

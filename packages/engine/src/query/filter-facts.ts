@@ -1,5 +1,5 @@
 import type { FilterTree, RowBatch } from "@nearfield/common";
-import type { RowCount } from "@nearfield/native";
+import type { RowCount, SearchParams } from "@nearfield/native";
 import { climb } from "../calibration/climb.ts";
 import { type Effort, effortFor } from "../calibration/effort.ts";
 import { recallMeter } from "../calibration/recall.ts";
@@ -16,6 +16,23 @@ const KEPT = 256;
 const LEAST_QUERIES_TO_MEASURE = 1000;
 const MEASURED_QUERIES = 400;
 const LADDER_GROWTH = 1.7;
+const WALK_RUNGS = 5;
+
+/** `reach` judges by the nearest cells, which here may have no match, so these rungs go without. */
+function ladderOfCells({ nprobe = 1 }: SearchParams, cells: number): SearchParams[] {
+  const ladder = [];
+  for (let most = nprobe / 2; most < cells / 2; most *= LADDER_GROWTH)
+    ladder.push({ nprobe: Math.ceil(most) });
+  return ladder;
+}
+
+function ladderOfWalks(usual: SearchParams): SearchParams[] {
+  return Array.from({ length: WALK_RUNGS }, (_, rung) =>
+    Object.fromEntries(
+      Object.entries(usual).map(([name, value]) => [name, value * LADDER_GROWTH ** rung]),
+    ),
+  );
+}
 
 /** What the planner has learnt of the filters in use. They are asked of the segments alone. */
 export class FilterFacts {
@@ -78,20 +95,16 @@ export class FilterFacts {
     const { manifest } = snapshot;
     const { k, filter, signal } = everywhere;
     const cells = manifest.model?.cells ?? 1;
-    if (!manifest.calibration || cells === 1) return undefined;
-    const { needsVectors } = traitsOf(manifest);
+    if (!manifest.calibration) return undefined;
+    const { k_factor, ...usual } = effortFor(manifest.calibration, k, 0.9).params;
+    const { needsVectors, hasGraph } = traitsOf(manifest);
+    const ladder = hasGraph ? ladderOfWalks(usual) : ladderOfCells(usual, cells);
+    if (ladder.length === 0) return undefined;
     const recallOf = recallMeter(
       { k, queries },
       await this.shards.search(snapshot, queries.vectors, everywhere),
       needsVectors,
     );
-
-    // `reach` judges by the nearest cells, which here may have no match, so these rungs go without.
-    const { nprobe = 1, k_factor } = effortFor(manifest.calibration, k, 0.9).params;
-    const ladder = [];
-    for (let most = nprobe / 2; most < cells / 2; most *= LADDER_GROWTH)
-      ladder.push({ nprobe: Math.ceil(most) });
-    if (ladder.length === 0) return undefined;
     return climb({
       ladder,
       shortlist: k_factor

@@ -12,6 +12,7 @@ interface Traits {
   paramNames: string[];
   needsVectors: boolean;
   hasReach: boolean;
+  hasGraph: boolean;
 }
 
 const AUTO_KINDS = ["IVF1,SQ8,RFlat", "GroupedIVF1x1,SQ8"];
@@ -33,6 +34,7 @@ export function traitsOf(manifest: Manifest): Traits {
     traits = {
       paramNames,
       needsVectors: inUse.needsVectors,
+      hasGraph: inUse.graphBytes > 0,
       hasReach: inUse.paramNames.includes("reach"),
     };
     traitsByManifest.set(manifest, traits);

@@ -12,6 +12,7 @@ import {
 } from "@nearfield/common";
 import type { RowCount, SearchParams } from "@nearfield/native";
 import { type Effort, effortFor } from "../calibration/effort.ts";
+import { visitsOfWalk } from "../calibration/rungs.ts";
 import { type Calibration, keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
 import type { Snapshot } from "../log/snapshot.ts";
 import type { FilterFacts } from "./filter-facts.ts";
@@ -30,6 +31,9 @@ const EXACT: Scan = { exact: true, params: {}, expectedRecall: 1 };
 const THINNED_SHARE = 0.9;
 /** A filter is correlated with position if more rows than this lie where it lets next to none pass. */
 const COLD_SHARE = 0.02;
+
+/** A walk of a graph takes about as long for one row as a scan of bytes does for this many. */
+const SCANNED_ROWS_PER_VISIT = 16;
 
 export async function planSearch(
   snapshot: Snapshot,
@@ -64,7 +68,9 @@ export async function planSearch(
     : { ...byCells(plain), everyCell: true };
   const effort = isCorrelated(count)
     ? await facts.measuredEffort(snapshot, queries, { ...scope, ...everywhere }, target)
-    : thinnedEffort(calibration, count, k, target, plain);
+    : traitsOf(manifest).hasGraph
+      ? plain // A walk goes on until it has found as many rows that pass.
+      : thinnedEffort(calibration, count, k, target, plain);
   const isWorthIt =
     effort && (effort.reached || !plain.reached) && !scanIsCheaper(manifest, count, effort.params);
   return { ...scope, ...(isWorthIt ? byCells(effort) : everywhere) };
@@ -107,11 +113,14 @@ function thinnedEffort(
 function scanIsCheaper(
   { model, segments }: Manifest,
   { rows, storedRows }: RowCount,
-  { nprobe, reach, keep_share = 1 }: SearchParams,
+  params: SearchParams,
 ): boolean {
+  const width = VECTOR_ARRAYS[segments[0]?.elementType ?? "uint8"].BYTES_PER_ELEMENT;
+  const visits = visitsOfWalk(params);
+  if (visits) return rows * width <= (SCANNED_ROWS_PER_VISIT * visits * storedRows) / rows;
+  const { nprobe, reach, keep_share = 1 } = params;
   const cells = model?.cells ?? 1;
   // With a reach, a query visits about a third of the cells that it may.
   const visited = Math.min(cells, (nprobe ?? cells) / (reach === undefined ? 1 : 3));
-  const width = VECTOR_ARRAYS[segments[0]?.elementType ?? "uint8"].BYTES_PER_ELEMENT;
   return rows * width <= (storedRows * visited * keep_share) / cells;
 }

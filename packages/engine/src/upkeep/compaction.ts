@@ -1,7 +1,7 @@
 // Which segments are worth merging, and into what.
 
 import type { Model } from "@nearfield/native";
-import { groupBySize } from "../build/budget.ts";
+import { groupBySize, segmentBytesFor } from "../build/budget.ts";
 import { type BuildWork, runTogether } from "../build/builder.ts";
 import type { CompactTask } from "../build/compact-task.ts";
 import { readSegmentOutlines } from "../build/reduce-task.ts";
@@ -62,8 +62,9 @@ export async function compact(
   if (merges.length === 0) return manifest;
   const { keys, store, budget } = work;
   const model = await loadModelOf(work, manifest);
+  const segmentBytes = segmentBytesFor(budget, model.traits);
   const tasks = merges
-    .flatMap((merge) => partsOf(merge, model, manifest.settings.shards, budget.segmentBytes))
+    .flatMap((merge) => partsOf(merge, model, manifest.settings.shards, segmentBytes))
     .map(
       (part, index): CompactTask => ({
         ...part,

@@ -34,9 +34,11 @@ async function searchUntilFull(
   const { k, params } = request;
   const cells = request.exact || request.everyCell ? 0 : model.cellsToChoose(params);
   const hasCells = cells > 0;
+  // A searcher must not choose cells of its own. It walks a graph as it would alone.
+  const everyCell = model.traits.graphBytes > 0 ? request.everyCell : !request.exact;
   const { replies, ...scanned } = await (hasCells
     ? scanCellsInPieces(scope, queries, request, cells)
-    : scanWholeShards(scope, queries, { ...request, everyCell: !request.exact }));
+    : scanWholeShards(scope, queries, { ...request, everyCell }));
   const hits = await merge(scope, replies, queries.count, k);
 
   if (!hasCells || hits.distances.length === queries.count * k) return { ...scanned, hits };

@@ -4,7 +4,7 @@ import { at, clustered, numbered, queriesLike, shifted } from "../data.ts";
 import { exported, idsOf, Mirror, type PlainRow, rowsOf } from "../mirror.ts";
 import { hitsOf } from "../reference.ts";
 import { loadSample } from "../sample.ts";
-import { LIVE_INDEXES } from "../specs.ts";
+import { LIVE_INDEXES, leastEffort } from "../specs.ts";
 import { type DatabaseFactory, failure, Workspace } from "../workspace.ts";
 
 const TOLERANCE = 0.02;
@@ -77,7 +77,11 @@ export function testFilters(factory: DatabaseFactory): void {
             "codesOnly" in options && k < 20 ? 0.9 : 0.999,
           );
           if (options.index !== "Flat")
-            await passing.search(collection, queries, { filter: "far", k, params: { nprobe: 1 } });
+            await passing.search(collection, queries, {
+              filter: "far",
+              k,
+              params: leastEffort(options.index),
+            });
         }
       },
     );

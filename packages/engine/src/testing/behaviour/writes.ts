@@ -2,7 +2,7 @@ import type { NewRow } from "@nearfield/common";
 import { describe, expect, test } from "vitest";
 import { at, clustered, flatten, named, numbered, queriesLike, shifted } from "../data.ts";
 import { exported, idsOf, Mirror, rowsOf } from "../mirror.ts";
-import { LIVE_INDEXES } from "../specs.ts";
+import { LIVE_INDEXES, leastEffort } from "../specs.ts";
 import { type DatabaseFactory, failure, NAME, Workspace } from "../workspace.ts";
 
 const ROWS = rowsOf(numbered(clustered(1000)));
@@ -130,7 +130,10 @@ export function testWrites(factory: DatabaseFactory): void {
         const recall = await live.recall(mirror.collection, queriesLike(200), { k: 20 });
         expect(recall).toBeGreaterThan(0.93);
         if (options.index === "Flat") return;
-        await live.search(mirror.collection, [query], { k: 20, params: { nprobe: 1 } });
+        await live.search(mirror.collection, [query], {
+          k: 20,
+          params: leastEffort(options.index),
+        });
       });
     });
 
