@@ -25,7 +25,7 @@ endif()
 file(GLOB core_sources CONFIGURE_DEPENDS
      base/*.cc kernels/*.cc kernels/scalar/*.cc math/*.cc train/*.cc
      transform/*.cc graph/*.cc partition/*.cc codec/*.cc refine/*.cc scan/*.cc segment/*.cc
-     descent/*.cc filter/*.cc index/*.cc generate/*.cc)
+     descent/*.cc descent/stages/*.cc filter/*.cc index/*.cc generate/*.cc)
 set(test_sources ${core_sources})
 list(FILTER core_sources EXCLUDE REGEX "_test\\.cc$")
 list(FILTER test_sources INCLUDE REGEX "_test\\.cc$")

@@ -8,6 +8,7 @@ import { raceFaiss } from "./commands/faiss.ts";
 import { raceFilters } from "./commands/filters.ts";
 import { compareGenerated } from "./commands/generated.ts";
 import { checkGrowth, parseSizes } from "./commands/growth.ts";
+import { checkKnnGraph, GRAPH_PHASES } from "./commands/knn-graph.ts";
 import { generateLoad } from "./commands/load.ts";
 import { checkMethods, METHODS } from "./commands/methods.ts";
 import { checkRecall } from "./commands/recall.ts";
@@ -133,6 +134,17 @@ program
   .option("--param <name=value>", "a search parameter (default: nprobe=64)", collectParam)
   .addOption(out())
   .action(action(checkGrowth));
+program
+  .command("knn-graph")
+  .description("race PyNNDescent, and build k-NN graphs in partitions and in a cluster")
+  .addOption(new Option("--only <phase...>", "default: all").choices(GRAPH_PHASES))
+  .addOption(
+    new Option("--rows <sizes>", "first rows of photo-sift, between commas")
+      .argParser(parseSizes)
+      .default([1e5, 1e6], "100k,1M"),
+  )
+  .addOption(out())
+  .action(action(checkKnnGraph));
 program
   .command("cluster")
   .description("measure a cluster of real processes against embedded mode")

@@ -4,12 +4,13 @@ import { run } from "./child.ts";
 import { CACHE, LOAD_TESTS } from "./paths.ts";
 import { log } from "./toolkit.ts";
 
-/** Embedding has packages of its own, which are large and which nothing else needs. */
+/** The others have packages of their own, which are large and which nothing else needs. */
 const REQUIREMENTS = {
   bench: "requirements.txt",
   embedding: "requirements-embedding.txt",
+  pynndescent: "requirements-pynndescent.txt",
 } as const;
-type Environment = keyof typeof REQUIREMENTS;
+export type Environment = keyof typeof REQUIREMENTS;
 
 /** The interpreter of a virtual environment with the pinned packages, which is made when needed. */
 export async function python(

@@ -15,6 +15,7 @@ import {
   type PackedIds,
   type VectorArray,
 } from "@nearfield/common";
+import type { DescentCalls, DescentFunctions } from "./descent.ts";
 
 /** An opaque reference to a C++ object. */
 export type Handle<Kind extends string> = { readonly kind: Kind };
@@ -199,7 +200,7 @@ export interface OpenedSegments {
 }
 
 /** The calls that run on a thread pool, as [arguments, result]. */
-export interface AsyncCalls {
+export interface AsyncCalls extends DescentCalls {
   checkRows: [Sample, undefined];
   varianceShares: [Sample & { axes: number }, Float64Array];
   trainModel: [
@@ -263,7 +264,7 @@ export type AsyncFunctions = {
   ) => Promise<AsyncCalls[Name][1]>;
 };
 
-export interface Addon extends AsyncFunctions {
+export interface Addon extends AsyncFunctions, DescentFunctions {
   describeMachine(args: object): MachineFacts;
   describeSpec(args: { spec: string; dimension: number; metric: Metric }): SpecTraits;
   splitCells(args: OfModel & { count: number }): number[];

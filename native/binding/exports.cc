@@ -62,6 +62,7 @@ Napi::Object export_all(Napi::Env /*env*/, Napi::Object target) {
   exports.add("createCall", create_call);
   exports.add("cancelCall", cancel_call);
   exports.add("callProgress", call_progress);
+  export_descent(exports);
   export_mixtures(exports);
   export_models(exports);
   export_routing(exports);

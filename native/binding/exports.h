@@ -37,6 +37,7 @@ inline Finish finish_with_nothing() {
   return [](Napi::Env env) { return env.Undefined(); };
 }
 
+void export_descent(Exports& exports);
 void export_mixtures(Exports& exports);
 void export_models(Exports& exports);
 void export_routing(Exports& exports);

@@ -12,6 +12,19 @@ export type {
   SegmentSource,
   SpecTraits,
 } from "./addon.ts";
+export {
+  CHANNELS,
+  type Channel,
+  decodeGraphPage,
+  descendInMemory,
+  freeBytes,
+  type GraphPlan,
+  GraphStage,
+  type StageFacts,
+  type StageName,
+  type StageOutput,
+  type StageSpec,
+} from "./descent.ts";
 export { BadRowError, namingRows } from "./errors.ts";
 export { GENERATED_DIMENSION, generateRows } from "./generated-rows.ts";
 export { describeSpec, Model, type Run } from "./model.ts";

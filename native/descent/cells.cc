@@ -14,7 +14,7 @@ namespace {
 
 constexpr size_t kCellRows = 256;
 constexpr size_t kSampleRowsPerCell = 24;
-constexpr size_t kMostSampleBytes = size_t{48} << 20;
+constexpr size_t kMostSampleBytes = size_t{32} << 20;
 constexpr size_t kMostBlockRows = 2048;
 constexpr size_t kMostBlockBytes = size_t{8} << 20;
 // Of the most rows that a block may have.
@@ -116,6 +116,7 @@ CellBlocks::CellBlocks(std::span<const uint32_t> cell_sizes, const TableShape& s
     const size_t pieces = ceil_div(end - begin, most_rows);
     for (size_t i = 1; i <= pieces; ++i) starts_.push_back(begin + (end - begin) * i / pieces);
   }
+  if (starts_.back() < rows) starts_.push_back(rows);
   for (const uint32_t start : cell_starts_) first_blocks_.push_back(block_of(start));
 }
 

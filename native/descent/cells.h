@@ -38,9 +38,9 @@ class Cells {
   Buffer<float> squares_;
 };
 
-// Positions run through the cells in order. A block is a range of them that holds more than k rows
-// and not too many: usually one cell. The start joins each block's rows with each other and with
-// its visitors, the rows to which it is the next nearest.
+// Positions run through the cells in order. A block is a range of them that holds more than k rows,
+// if there are as many, and not too many: usually one cell. The start joins each block's rows with
+// each other and with its visitors, the rows to which it is the next nearest.
 class CellBlocks {
  public:
   CellBlocks(std::span<const uint32_t> cell_sizes, const TableShape& shape);

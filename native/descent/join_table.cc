@@ -80,7 +80,10 @@ size_t JoinTable::bytes_per_row(const TableShape& shape) {
 }
 
 void JoinTable::set_vector(size_t row, uint32_t position, const uint8_t* vector) {
-  facts_[row] = {0, 0, 0, position, 0, 0};
+  Facts& facts = facts_[row];
+  facts.row_term = facts.column_term = facts.lock = 0;
+  facts.scale = 0;
+  facts.position = position;
   if (uses_bytes(shape_)) {
     set_bytes(row, vector);
   } else {

@@ -42,6 +42,8 @@ inline size_t take_offers(std::span<Entry> list, std::span<const Entry> offers) 
   return taken;
 }
 
+constexpr size_t kMostJoinMembers = 0xffff;
+
 // Groups of rows to compare: each new member with every other member.
 struct Joins {
   struct Shape {
@@ -50,7 +52,7 @@ struct Joins {
     uint32_t new_members;
   };
   std::vector<Shape> shapes;
-  // Those of one join after another. Within a join they are distinct, and fewer than 2^16.
+  // Those of one join after another. Within a join they are distinct.
   std::vector<uint32_t> members;
 };
 

@@ -26,7 +26,7 @@ struct DescentOptions {
   bool l1 = false;
   DescentStart start = DescentStart::cells;
   // Cells that a row is compared with at the start, its own included. At most 16.
-  size_t start_cells = 6;
+  size_t start_cells = 12;
   // The paper's rho: a join takes at most this share of k from each of its sampled lists.
   double sample_rate = 1;
   // The paper's delta: the last round is the first to change less than this share of all entries.

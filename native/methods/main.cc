@@ -25,6 +25,7 @@ int main(int count, char** arguments) {
         {"vlq", [&] { check_vlq(sift); }},
         {"imi", [&] { check_imi(sift, fashion); }},
         {"grouped-ivf", [&] { check_grouped_ivf(sift); }},
+        {"nn-descent", [&] { check_nn_descent(sift, fashion); }},
         {"bridge", [&] { check_bridge(sift); }},
         {"lm-diskann", [&] { check_lm_diskann(sift); }},
         {"adsampling", [&] { check_adsampling(sift, fashion); }},

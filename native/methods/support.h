@@ -67,6 +67,7 @@ Scores compare_with_decoded(const Dataset& data, const TestIndex& index);
 // R@10.
 double recall_at_10(const Dataset& data, const TestIndex& index, const SearchParams& params);
 
+void check_nn_descent(const Dataset& sift, const Dataset& fashion);
 void check_vlq(const Dataset& sift);
 void check_imi(const Dataset& sift, const Dataset& fashion);
 void check_grouped_ivf(const Dataset& sift);

@@ -2,6 +2,7 @@ export * from "./attributes.ts";
 export * from "./cluster.ts";
 export * from "./collections.ts";
 export * from "./failures.ts";
+export * from "./graphs.ts";
 export * as internal from "./internal.ts";
 export * from "./jobs.ts";
 export * from "./row-pieces.ts";

@@ -10,6 +10,7 @@ import {
 import { fromWireCollection, toWireCollection } from "./collections.ts";
 import { codeOf, statusOf } from "./failures.ts";
 import * as wire from "./gen/nearfield/v1/job.ts";
+import { fromWireGraphReport, toWireGraphReport } from "./graphs.ts";
 import { knownName, required } from "./rows.ts";
 
 const WIRE_JOB_STATES = {
@@ -29,7 +30,8 @@ export function fromWireProgress({ step, done, total, unit }: wire.Progress): Pr
   return { step: step as Progress["step"], done, total, unit: unit as Progress["unit"] };
 }
 
-export function toWireJob({ state, progress, error, result, collected, ...plain }: Job): wire.Job {
+export function toWireJob(job: Job): wire.Job {
+  const { state, progress, error, result, collected, graph, ...plain } = job;
   return {
     ...plain,
     state: WIRE_JOB_STATES[state],
@@ -42,11 +44,12 @@ export function toWireJob({ state, progress, error, result, collected, ...plain 
       collection: toWireCollection(result.info),
     },
     collected: collected && { objects: BigInt(collected.objects), bytes: BigInt(collected.bytes) },
+    graph: graph && toWireGraphReport(graph),
   };
 }
 
 export function fromWireJob(job: wire.Job | undefined): Job {
-  const { state, progress, error, result, collected, ...plain } = required(job, "job");
+  const { state, progress, error, result, collected, graph, ...plain } = required(job, "job");
   return {
     ...plain,
     state: knownName(WIRE_JOB_STATES, state, "job state"),
@@ -59,6 +62,7 @@ export function fromWireJob(job: wire.Job | undefined): Job {
       info: fromWireCollection(result.collection),
     },
     collected: collected && { objects: Number(collected.objects), bytes: Number(collected.bytes) },
+    graph: graph && fromWireGraphReport(graph),
   };
 }
 

@@ -8,7 +8,8 @@ export const COLLECTION = "things";
 export const SETTINGS: CreateOptions = { dimension: DIMENSION, shards: 4, replicas: 2 };
 
 /** A way to the collection: an embedded process, or a coordinator. */
-export type Endpoint = Omit<Collection, "name" | "searchBatch" | "tune"> & Pick<Database, "gc">;
+export type Endpoint = Omit<Collection, "name" | "graph" | "searchBatch" | "tune"> &
+  Pick<Database, "gc">;
 
 export interface Victim {
   /** What the report counts it as. */

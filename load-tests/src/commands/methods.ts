@@ -9,7 +9,15 @@ import { log, printLines, writeResults } from "../toolkit.ts";
 
 const PROGRAM = join(ROOT, "native", "build", "release", "nearfield_methods");
 
-export const METHODS = ["vlq", "imi", "grouped-ivf", "bridge", "lm-diskann", "adsampling"] as const;
+export const METHODS = [
+  "vlq",
+  "imi",
+  "grouped-ivf",
+  "nn-descent",
+  "bridge",
+  "lm-diskann",
+  "adsampling",
+] as const;
 
 export async function checkMethods(
   { out, only }: { out: string; only: string[] },

@@ -3,7 +3,7 @@ import { createInterface } from "node:readline";
 import type { z } from "zod";
 import { ending } from "../child.ts";
 import { LOAD_TESTS } from "../paths.ts";
-import { python } from "../python.ts";
+import { type Environment, python } from "../python.ts";
 
 /** A Python process that speaks the protocol of peers/protocol.py. It takes one call at a time. */
 export interface PeerProcess {
@@ -15,6 +15,7 @@ export async function startPeerProcess(
   module: string,
   signal: AbortSignal,
   variables: Record<string, string> = {},
+  environment?: Environment,
 ): Promise<PeerProcess> {
   // A machine may set these to hold OpenBLAS to slower kernels, which would not be fair to a peer.
   const env = {
@@ -23,7 +24,7 @@ export async function startPeerProcess(
     OPENBLAS_L2_SIZE: undefined,
     ...variables,
   };
-  const child = spawn(await python(signal), ["-m", module], {
+  const child = spawn(await python(signal, environment), ["-m", module], {
     cwd: LOAD_TESTS,
     env,
     signal,

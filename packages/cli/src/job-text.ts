@@ -6,9 +6,10 @@ export function describeCollected({ objects, bytes }: GcReport): string {
 }
 
 /** What there is to say besides its state. */
-function detailOf({ kind, progress, error, result, collected }: Job): string {
+function detailOf({ kind, progress, error, result, collected, graph }: Job): string {
   if (error) return error.message;
   if (collected) return `deleted ${describeCollected(collected)}`;
+  if (graph) return counted(graph.rows, "row");
   if (result) return kind === "import" ? counted(result.rows, "row") : "";
   if (!progress?.total) return progress?.step ?? "";
   return `${progress.step} ${Math.floor((100 * progress.done) / progress.total)}%`;

@@ -8,6 +8,7 @@ import { registerDoctor } from "./commands/doctor.ts";
 import { registerDrop } from "./commands/drop.ts";
 import { registerExport } from "./commands/export.ts";
 import { registerGet } from "./commands/get.ts";
+import { registerGraph } from "./commands/graph.ts";
 import { registerImport } from "./commands/import.ts";
 import { registerInfo } from "./commands/info.ts";
 import { registerJobs } from "./commands/jobs.ts";
@@ -29,6 +30,7 @@ const COMMANDS = [
   registerDelete,
   registerGet,
   registerExport,
+  registerGraph,
   registerInfo,
   registerList,
   registerDrop,

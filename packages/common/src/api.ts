@@ -1,4 +1,5 @@
 import type { AttributeInfo, Attributes, AttributesInput, AttributeType } from "./attributes.ts";
+import type { Graph, GraphOptions } from "./graph.ts";
 import type { Job, Jobs } from "./jobs.ts";
 import type { ElementType, Id, IdArray, IdType, Metric } from "./rows.ts";
 
@@ -57,6 +58,8 @@ export interface Collection {
   info(): Promise<CollectionInfo>;
   /** Calibrates recall targets on these queries, in place of rows of the collection. */
   tune(queries: Vectors, options?: TaskOptions): Promise<CollectionInfo>;
+  /** Builds the approximate k-NN graph of one snapshot, as a job. The signal cancels the job. */
+  graph(options?: GraphOptions): Promise<Graph>;
   /** Reads every stored byte and compares it with its checksum. */
   verify(options?: TaskOptions): Promise<VerifyReport>;
 }
@@ -97,7 +100,10 @@ export interface Progress {
     | "calibrate"
     | "compact"
     | "commit"
-    | "verify";
+    | "verify"
+    /** Of a graph, such as `round 2 join`. Its start is round 0. */
+    | `round ${number} ${string}`
+    | "sort";
   /** Work done in this step, in `unit`. */
   done: number;
   /** Absent while unknown. */

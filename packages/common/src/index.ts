@@ -6,6 +6,7 @@ export type * from "./cluster.ts";
 export * from "./error.ts";
 export type * from "./filter-tree.ts";
 export * from "./generated-input.ts";
+export * from "./graph.ts";
 export * from "./jobs.ts";
 export * from "./limits.ts";
 export * from "./names.ts";

@@ -1,5 +1,6 @@
 import type { GcReport, ImportResult, Progress, TaskOptions } from "./api.ts";
 import { type ErrorCode, NearfieldError } from "./error.ts";
+import type { GraphReport } from "./graph.ts";
 
 /** A job that is `cancelling` can still succeed, if it was about to. The last three are ends. */
 export const JOB_STATES = ["running", "cancelling", "succeeded", "failed", "cancelled"] as const;
@@ -8,7 +9,7 @@ export type JobState = (typeof JOB_STATES)[number];
 /** A long change to a collection. It is recorded in the store, and outlives every process. */
 export interface Job {
   id: string;
-  /** `import`, `tune`, `compact`, `reindex`, `gc` or `upkeep`. Later releases may add others. */
+  /** `import`, `tune`, `compact`, `reindex`, `graph`, `gc` or `upkeep`. Later releases may add others. */
   kind: string;
   collection: string;
   state: JobState;
@@ -25,6 +26,8 @@ export interface Job {
   result?: ImportResult;
   /** What a `gc` deleted, once it has succeeded. It has no `result`, and its `collection` may be empty. */
   collected?: GcReport;
+  /** What a `graph` built, once it has succeeded. It has no `result`. */
+  graph?: GraphReport;
 }
 
 export interface Jobs {
@@ -50,6 +53,10 @@ export function resultOfJob(job: Job): ImportResult {
 
 export function collectedByJob(job: Job): GcReport {
   return job.collected ?? throwFailure(job);
+}
+
+export function graphOfJob(job: Job): GraphReport {
+  return job.graph ?? throwFailure(job);
 }
 
 function throwFailure({ id, error }: Job): never {

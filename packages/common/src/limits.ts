@@ -1,5 +1,6 @@
 export const MAX_DIMENSION = 65_536;
 export const MAX_K = 16_384;
+export const MAX_GRAPH_K = 1024;
 export const MAX_ID_BYTES = 1024;
 export const MAX_UINT64 = 2n ** 64n - 1n;
 export const DEFAULT_K = 10;

@@ -7,6 +7,8 @@ import {
   type DeleteResult,
   type DeleteTarget,
   type ExportOptions,
+  type Graph,
+  type GraphOptions,
   type Hit,
   type Id,
   type NewRow,
@@ -37,6 +39,7 @@ import { namingRows } from "@nearfield/native";
 import { toInputFiles } from "./build/input-file.ts";
 import { storeTuneQueries } from "./build/tune.ts";
 import { verifyCollection } from "./catalog/verify.ts";
+import { Graphs } from "./graph/graphs.ts";
 import type { JobRequest } from "./jobs/job-record.ts";
 import { runRequest } from "./jobs/run-request.ts";
 import type { WriteRequest } from "./log/log-writer.ts";
@@ -164,6 +167,10 @@ export class EngineCollection implements Collection {
     return this.#run(options, () =>
       reindexRequest(this.name, options, trainQueriesOf(options), toInputFiles),
     );
+  }
+
+  graph(options: GraphOptions = {}): Promise<Graph> {
+    return new Graphs(this.#session).build(this.name, options);
   }
 
   verify(options: TaskOptions = {}): Promise<VerifyReport> {

@@ -42,6 +42,7 @@ import {
 import { emptyManifest } from "./catalog/manifest.ts";
 import { newSettings } from "./catalog/settings.ts";
 import { EngineCollection, reindexRequest } from "./collection.ts";
+import { Graphs } from "./graph/graphs.ts";
 import type { JobRequest } from "./jobs/job-record.ts";
 import type { EngineJobs } from "./jobs/jobs.ts";
 import { mapInTurns } from "./promises.ts";
@@ -53,6 +54,8 @@ import { collectGarbage, DEFAULT_GRACE_MS } from "./upkeep/gc.ts";
 /** It owns its parts, and closes them. */
 export class EngineDatabase implements Database {
   readonly jobs: EngineJobs;
+  /** For a server. */
+  readonly graphs: Graphs;
   readonly #session: Session;
   /** Of imports that race, all but one start over, so those of one process queue instead. */
   readonly #imports = new Turns();
@@ -60,6 +63,7 @@ export class EngineDatabase implements Database {
   constructor(parts: EngineParts) {
     this.#session = new Session(parts);
     this.jobs = this.#session.jobs;
+    this.graphs = new Graphs(this.#session);
   }
 
   createCollection(name: string, options: CreateOptions): Promise<Collection> {

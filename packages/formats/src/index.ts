@@ -1,5 +1,6 @@
 export { formatAttributes } from "./attributes/attribute-text.ts";
 export { toFloat32 } from "./float16.ts";
+export { createGraphWriter, type GraphColumn, type GraphWriter } from "./graph/graph-writer.ts";
 export { type ByteSource, openLocalFile } from "./io/byte-source.ts";
 export { openVectorFile } from "./open.ts";
 export { type Neighbours, readNeighbours } from "./read-neighbours.ts";

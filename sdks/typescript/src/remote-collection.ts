@@ -7,6 +7,8 @@ import {
   type DeleteResult,
   type DeleteTarget,
   type ExportOptions,
+  type Graph,
+  type GraphOptions,
   type Hit,
   type Id,
   type NewRow,
@@ -32,6 +34,7 @@ import {
   type WriteResult,
 } from "@nearfield/common";
 import { fromWireProgress, required, toWireVectors, type v1 } from "@nearfield/proto";
+import { buildGraph } from "./graphs.ts";
 import { acceptJob, finishJob } from "./remote-jobs.ts";
 import { exportRows, getRows } from "./rows.ts";
 import { search } from "./search.ts";
@@ -132,6 +135,10 @@ export class RemoteCollection implements Collection {
       });
       return this.#finish(job, options);
     });
+  }
+
+  graph(options: GraphOptions = {}): Promise<Graph> {
+    return buildGraph(this.#session, this.name, options);
   }
 
   verify({ signal, onProgress }: TaskOptions = {}): Promise<VerifyReport> {

@@ -26,6 +26,7 @@ const FIRST_STEP: Record<Task["kind"], Progress["step"]> = {
   calibrate: "calibrate",
   fold: "read",
   compact: "compact",
+  graph: "map",
 };
 
 export function planRound(root: RootData, handover: Handover): Round {

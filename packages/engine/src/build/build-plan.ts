@@ -113,7 +113,10 @@ export function hasOutgrownModel({ settings, model }: Manifest, rows: number): b
   return settings.index === AUTO || model.trainedRows < usefulRows;
 }
 
-function storedRanges({ settings, model, segments }: Manifest, budget: BuildBudget): InputRange[] {
+export function storedRanges(
+  { settings, model, segments }: Manifest,
+  budget: BuildBudget,
+): InputRange[] {
   if (!model) return [];
   return segments.flatMap(({ key, hidden, liveRows, elementType = "float32" }) => {
     const rowBytes = settings.dimension * VECTOR_ARRAYS[elementType].BYTES_PER_ELEMENT;

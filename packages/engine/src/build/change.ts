@@ -78,6 +78,18 @@ function digest(...parts: (string | number)[]): string {
   return createHash("sha256").update(parts.join()).digest("hex").slice(0, 12);
 }
 
+/** For a job that commits nothing. `discardWork` finds them. */
+export function keysOfJob(name: string, base: number, job: JobIdentity): BuildKeys {
+  return new BuildKeys(name, base, digest(job.id) + digest(job.epoch, PLAN_VERSION));
+}
+
+export function rememberIn(store: ObjectStore): BuildWork["remember"] {
+  return async (key, decide) => {
+    if ((await store.size(key)) === undefined) await writeValue(store, key, await decide());
+    return readValue(store, key);
+  };
+}
+
 /** Resolves with its commit or, if there was nothing to do, with the head that showed so. */
 export async function makeChange(
   builder: Builder,
@@ -155,11 +167,10 @@ class ChangeRun {
   #workOn(base: Head): BuildWork {
     const { job, signal, onProgress } = this.options;
     const { store } = this.builder;
-    const remember = async <T>(key: string, decide: () => Promise<T>): Promise<T> => {
-      if (!job && this.change.fingerprint === undefined) return decide();
-      if ((await store.size(key)) === undefined) await writeValue(store, key, await decide());
-      return readValue(store, key);
-    };
+    const runsOnce = !job && this.change.fingerprint === undefined;
+    const remember: BuildWork["remember"] = runsOnce
+      ? (_key, decide) => decide()
+      : rememberIn(store);
     return {
       ...this.builder,
       keys: new BuildKeys(base.name, base.number, this.#suffix),

@@ -24,6 +24,8 @@ export interface FoldTask {
   output: string;
   log: LogAddress;
   after: number;
+  /** The last entry that it may take. */
+  last?: number;
   settings: Settings;
   rangeBytes: number;
 }
@@ -46,7 +48,9 @@ export async function runFold(task: FoldTask, { store, signal }: TaskContext): P
   let isAtEnd = false;
   for (let bytes = 0; !isAtEnd && bytes < RANGES_AT_ONCE * task.rangeBytes; ) {
     throwIfCancelled(signal);
-    const more = await readEntries(store, task.log, task.after + entries.length, ENTRIES_AT_ONCE);
+    const after = task.after + entries.length;
+    const count = Math.min(ENTRIES_AT_ONCE, (task.last ?? Infinity) - after);
+    const more = await readEntries(store, task.log, after, count);
     entries.push(...more);
     bytes += backlogOf(more).bytes;
     isAtEnd = more.length < ENTRIES_AT_ONCE;

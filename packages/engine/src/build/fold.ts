@@ -12,16 +12,20 @@ import { type FoldTask, readFolded } from "./fold-task.ts";
 /**
  * Gives the manifest with every entry folded that the log had at the call. It is `base` itself if
  * there was none. A task takes a bounded part of the log, and `mostRounds` bounds their number.
+ * With `last`, it folds up to that entry and no further.
  */
 export async function foldLog(
   work: BuildWork,
   base: Manifest,
   mostRounds = Number.POSITIVE_INFINITY,
+  last?: number,
 ): Promise<Manifest> {
   const log = logOf({ name: work.keys.collection, manifest: base });
-  const end = await work.remember(work.keys.decision("log-end"), async () => {
-    return (await listEntries(work.store, log, base.log.folded)).at(-1)?.number ?? 0;
-  });
+  const end =
+    last ??
+    (await work.remember(work.keys.decision("log-end"), async () => {
+      return (await listEntries(work.store, log, base.log.folded)).at(-1)?.number ?? 0;
+    }));
 
   let manifest = base;
   for (let round = 0; manifest.log.folded < end && round < mostRounds; round++) {
@@ -32,6 +36,7 @@ export async function foldLog(
       output: stage.keys.folded,
       log,
       after: manifest.log.folded,
+      last,
       settings,
       rangeBytes: work.budget.rangeBytes,
     };

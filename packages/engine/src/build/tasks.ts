@@ -3,6 +3,7 @@
 
 import { setMaxListeners } from "node:events";
 import type { TaskContext } from "../environment.ts";
+import { type GraphTask, runGraphTask } from "../graph/graph-task.ts";
 import { type CalibrateTask, runCalibrate } from "./calibrate-task.ts";
 import { type ClusterTask, runCluster } from "./cluster-task.ts";
 import { type CompactTask, runCompact } from "./compact-task.ts";
@@ -26,7 +27,8 @@ export type Task =
   | TruthTask
   | CalibrateTask
   | FoldTask
-  | CompactTask;
+  | CompactTask
+  | GraphTask;
 
 /** Resolves to false if it was skipped. */
 export async function runTask(task: Task, context: TaskContext): Promise<boolean> {
@@ -59,6 +61,8 @@ function writeOutput(task: Task, context: TaskContext): Promise<void> {
       return runFold(task, context);
     case "compact":
       return runCompact(task, context);
+    case "graph":
+      return runGraphTask(task, context);
     case "calibrate":
       return runCalibrate(task, context);
   }

@@ -129,6 +129,7 @@ export async function dropCollection(store: ObjectStore, name: string): Promise<
     const objects = [
       ...(await listBuiltObjects(store, name)),
       ...(await store.list(folderOf(name, "log"))),
+      ...(await store.list(folderOf(name, "graphs"))),
     ];
     const isGone = !latest || (head && !exists(head));
     if (isGone && objects.length === 0) throw noSuchCollection(store, name);

@@ -7,9 +7,13 @@ export const UPLOADS = "uploads/";
 /** The prefix of one kind of a collection's objects. */
 export function folderOf(
   name: string,
-  kind: "manifests" | "log" | "models" | "segments" | "builds" | "pins",
+  kind: "manifests" | "log" | "models" | "segments" | "builds" | "pins" | "graphs",
 ): string {
   return `${COLLECTIONS}${checkCollectionName(name)}/${kind}/`;
+}
+
+export function graphFolder(name: string, jobId: string): string {
+  return `${folderOf(name, "graphs")}${checkId("a job", jobId)}/`;
 }
 
 export function jobFolder(id: string): string {
@@ -82,6 +86,9 @@ export class BuildKeys {
   }
   get calibration(): string {
     return this.#scratch("calibration");
+  }
+  graph(name: string): string {
+    return this.#scratch(`graph-${name}`);
   }
   decision(name: string): string {
     return this.#scratch(`is-${name}`);

@@ -87,6 +87,8 @@ export async function endJob(
       : now.attempt === attempt && !hasEnded(now);
     return applies ? { error: undefined, ...end, endedAt: new Date().toISOString() } : undefined;
   });
+  // Only now: nothing else would tell a later run that the graph is complete.
+  if (end.graph && name) await discardWork(store, name, id);
 }
 
 async function success(
@@ -94,6 +96,7 @@ async function success(
   afterCommit: AdvanceOptions["afterCommit"],
 ): Promise<Partial<JobFields>> {
   if ("collected" in outcome) return { state: "succeeded", collected: outcome.collected };
+  if ("graph" in outcome) return { state: "succeeded", graph: outcome.graph };
   const { head } = outcome;
   if (!exists(head)) return { state: "succeeded" };
   const later = (await afterCommit?.(head)) ?? [];

@@ -94,8 +94,8 @@ export class InProcessDriver implements JobDriver {
       });
     while (true) {
       try {
-        // A job that is being cancelled does no work, and upkeep makes no other start over; neither waits.
-        return await (signal.aborted || request.kind === "upkeep" || request.kind === "gc"
+        // A job that is being cancelled does no work, and these make no other start over; none waits.
+        return await (signal.aborted || ["upkeep", "gc", "graph"].includes(request.kind)
           ? advance()
           : this.#turns.take(request.collection, signal, advance));
       } catch (error) {

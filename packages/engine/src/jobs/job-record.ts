@@ -15,6 +15,7 @@ import { importSettingsSchema } from "../build/import-request.ts";
 import { sharedFileSchema } from "../build/input-file.ts";
 import { decodeDocument, encodeDocument } from "../catalog/document.ts";
 import { JOBS, jobFolder } from "../catalog/keys.ts";
+import { graphReportSchema, graphRequestSchema } from "../graph/graph-request.ts";
 
 const FORMAT_VERSION = 1;
 
@@ -37,6 +38,7 @@ const requestSchema = z.union([
     }),
     queryFiles: z.array(sharedFileSchema),
   }),
+  graphRequestSchema,
   /** Of every collection, if `collection` is empty. */
   z.object({ kind: z.literal("gc"), collection: z.string(), graceMs: z.int() }),
   z.object({
@@ -68,6 +70,7 @@ const recordSchema = z.object({
   /** Once it has succeeded. It is kept here because its commit will be collected. */
   result: z.optional(resultSchema),
   collected: z.optional(z.object({ objects: z.int(), bytes: z.int() })),
+  graph: z.optional(graphReportSchema),
 });
 
 export type JobRequest = z.infer<typeof requestSchema>;

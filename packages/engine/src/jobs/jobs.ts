@@ -33,7 +33,7 @@ export class EngineJobs implements Jobs {
     const record = await createJob(store, id, {
       request,
       budget,
-      since: request.kind === "gc" ? 0 : (await readHead(store, request.collection)).number,
+      since: await this.#sinceOf(request),
       epoch: 0,
       state: "running",
       attempt: 1,
@@ -73,14 +73,17 @@ export class EngineJobs implements Jobs {
   }
 
   cancel(id: string): Promise<Job> {
+    return this.#session.call(() => this.halt(id));
+  }
+
+  /** `cancel`, for a call that is under way while the database may be closing. */
+  async halt(id: string): Promise<Job> {
     const { builder, driver } = this.#session;
-    return this.#session.call(async () => {
-      const record = await updateJob(builder.store, id, ({ state }) =>
-        state === "running" ? { state: "cancelling" } : undefined,
-      );
-      if (!hasEnded(record)) await driver.halt(record);
-      return this.#describe(record);
-    });
+    const record = await updateJob(builder.store, id, ({ state }) =>
+      state === "running" ? { state: "cancelling" } : undefined,
+    );
+    if (!hasEnded(record)) await driver.halt(record);
+    return this.#describe(record);
   }
 
   retry(id: string): Promise<Job> {
@@ -101,6 +104,13 @@ export class EngineJobs implements Jobs {
     });
   }
 
+  /** The manifest from which gc keeps all for the job. */
+  async #sinceOf(request: JobRequest): Promise<number> {
+    if (request.kind === "gc") return 0;
+    if (request.kind === "graph") return request.manifest;
+    return (await readHead(this.#session.builder.store, request.collection)).number;
+  }
+
   async #describe(record: JobRecord): Promise<Job> {
     const { driver, snapshots } = this.#session;
     const { id, request, state, attempt, createdAt, endedAt, error, result, collected } = record;
@@ -116,6 +126,7 @@ export class EngineJobs implements Jobs {
       error,
       result,
       collected,
+      graph: record.graph,
     };
     if (!hasEnded(record)) job.progress = await driver.progress(record);
     // Whoever has been told of a commit must find it.

@@ -1,9 +1,10 @@
-import type { GcReport } from "@nearfield/common";
+import type { GcReport, GraphReport } from "@nearfield/common";
 import type { Builder } from "../build/builder.ts";
 import type { ChangeOptions } from "../build/change.ts";
 import { importFiles } from "../build/import-files.ts";
 import { tuneCollection } from "../build/tune.ts";
 import type { Head } from "../catalog/catalog.ts";
+import { buildGraph } from "../graph/build-graph.ts";
 import {
   compactCollection,
   flushCollection,
@@ -15,7 +16,7 @@ import { collectGarbage } from "../upkeep/gc.ts";
 import type { JobRequest } from "./job-record.ts";
 
 /** A change gives its commit or, if it found nothing to do, the head that showed so. */
-export type Outcome = { head: Head } | { collected: GcReport };
+export type Outcome = { head: Head } | { collected: GcReport } | { graph: GraphReport };
 
 export async function runRequest(
   builder: Builder,
@@ -28,6 +29,11 @@ export async function runRequest(
       return {
         collected: await collectGarbage(builder.store, { ...request, signal: options.signal }),
       };
+    case "graph": {
+      const { job } = options;
+      if (!job) throw new RangeError("a graph is always built by a job");
+      return { graph: await buildGraph(builder, request, { ...options, job }) };
+    }
     case "import":
       return { head: await importFiles(builder, request, options) };
     case "tune":

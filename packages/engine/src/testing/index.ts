@@ -6,6 +6,7 @@ import { testConcurrency } from "./behaviour/concurrency.ts";
 import { testDegenerateInput } from "./behaviour/degenerate-input.ts";
 import { testFilters } from "./behaviour/filters.ts";
 import { testGeneratedRows } from "./behaviour/generated-rows.ts";
+import { testGraphs } from "./behaviour/graphs.ts";
 import { testIds } from "./behaviour/ids.ts";
 import { testIndexes } from "./behaviour/indexes.ts";
 import { testLifecycle } from "./behaviour/lifecycle.ts";
@@ -36,6 +37,7 @@ export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits =
   describe("filters", () => testFilters(factory));
   describe("several writers", () => testConcurrency(factory, traits));
   describe("upkeep", () => testUpkeep(factory, traits));
+  describe("graphs", () => testGraphs(factory));
   describe("refusals", () => testRefusals(factory));
   describe("cancelling and closing", () => testLifecycle(factory, traits));
   describe("recall", () => testRecall(factory));

@@ -1,7 +1,8 @@
 import { hasEnded } from "@nearfield/common";
 import type { ObjectEntry, ObjectStore } from "@nearfield/store";
-import { JOBS, UPLOADS } from "../catalog/keys.ts";
+import { graphFolder, JOBS, UPLOADS } from "../catalog/keys.ts";
 import { type JobRecord, uploadsOf } from "../jobs/job-record.ts";
+import { mapInTurns } from "../promises.ts";
 
 const DAY_MS = 24 * 3600_000;
 /** How long a user's job stays in the list, and can be retried. */
@@ -9,7 +10,7 @@ const USER_JOB_LIFE_MS = 7 * DAY_MS;
 /** Its coordinator may still be about to read how it ended. */
 const UPKEEP_JOB_LIFE_MS = 60_000;
 
-/** The records of jobs that ended long ago, and the uploads that no job has or is about to be given. */
+/** The records of jobs that ended long ago, their graphs, and the uploads that no job has or is about to be given. */
 export async function spentJobObjects(
   store: ObjectStore,
   jobs: readonly JobRecord[],
@@ -34,7 +35,12 @@ export async function spentJobObjects(
     const startMs = Number.parseInt(/^(?:upload|job)-([0-9a-z]{8,9})-/.exec(id)?.[1] ?? "", 36);
     return !needed.has(id) && (ofSpent.has(id) || startMs + Math.max(DAY_MS, graceMs) <= nowMs);
   };
+  const graphs = await mapInTurns(
+    jobs.filter(({ id, request }) => spent.has(id) && request.kind === "graph"),
+    ({ id, request }) => store.list(graphFolder(request.collection, id)),
+  );
   return [
+    ...graphs.flat(),
     ...(await store.list(UPLOADS)).filter(({ key }) => isAbandoned(key.split("/")[1])),
     ...records.filter(
       ({ key }) => Number(key.split("/")[2]) <= (spent.get(key.split("/")[1] ?? "") ?? 0),

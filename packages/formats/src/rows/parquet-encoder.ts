@@ -5,12 +5,20 @@ import type {
   ElementType,
   Row,
 } from "@nearfield/common";
-import { ByteWriter, type ColumnSource, ParquetWriter, type SchemaElement } from "hyparquet-writer";
+import type { ColumnSource, SchemaElement } from "hyparquet-writer";
 import { attributeOf } from "../attributes/attribute-text.ts";
 import { CONTENTS } from "../attributes/cell-reader.ts";
 import { contentOf } from "../attributes/typed-cells.ts";
 import { quote } from "../errors.ts";
 import { toFloat32 } from "../float16.ts";
+import {
+  GROUP_VALUES,
+  idValueType,
+  listOf,
+  ParquetStream,
+  TEXT,
+  type ValueType,
+} from "../io/parquet-stream.ts";
 import {
   attributeColumns,
   changedAttribute,
@@ -19,14 +27,6 @@ import {
   type RowFile,
   vectorAs,
 } from "./row-encoder.ts";
-
-type ValueType = Omit<SchemaElement, "name">;
-
-/** The writer holds a row group as JavaScript arrays, so this bounds its memory. */
-const GROUP_VALUES = 1 << 20;
-
-const TEXT: ValueType = { type: "BYTE_ARRAY", converted_type: "UTF8" };
-const UINT64: ValueType = { type: "INT64", converted_type: "UINT_64" };
 
 const COORDINATES: Record<ElementType, ValueType> = {
   float32: { type: "FLOAT" },
@@ -43,30 +43,17 @@ const SCALARS: Record<Exclude<AttributeType, "strings">, ValueType> = {
 };
 
 export function parquetEncoder(file: RowFile): RowEncoder {
-  const bytes = new ByteWriter();
-  const writer = new ParquetWriter({ writer: bytes, schema: schemaOf(file), statistics: false });
+  const stream = new ParquetStream(schemaOf(file));
   const rowGroupSize = Math.ceil(GROUP_VALUES / (file.dimension + file.attributes.length));
-
-  /** What was encoded since the last call. The writer goes on counting offsets in the file. */
-  function drain(): Uint8Array {
-    const encoded = new Uint8Array(bytes.getBuffer());
-    bytes.index = 0;
-    return encoded;
-  }
 
   return {
     *encode(rows) {
       checkColumns(file, rows);
       for (let start = 0; start < rows.length; start += rowGroupSize) {
-        const columnData = columnsOf(file, rows.slice(start, start + rowGroupSize));
-        writer.write({ columnData, rowGroupSize });
-        yield drain();
+        yield stream.writeGroup(columnsOf(file, rows.slice(start, start + rowGroupSize)));
       }
     },
-    footer() {
-      writer.finish();
-      return drain();
-    },
+    footer: () => stream.finish(),
   };
 }
 
@@ -74,21 +61,13 @@ function schemaOf(file: RowFile): SchemaElement[] {
   const columnCount = 1 + Number(file.hasVectors) + attributeColumns(file).length;
   return [
     { name: "root", num_children: columnCount },
-    { name: "id", repetition_type: "REQUIRED", ...(file.idType === "string" ? TEXT : UINT64) },
+    { name: "id", repetition_type: "REQUIRED", ...idValueType(file.idType) },
     ...(file.hasVectors ? listOf("vector", COORDINATES[file.elementType]) : []),
     ...file.attributes.flatMap(({ name, type }): SchemaElement[] =>
       type === "strings"
         ? listOf(name, TEXT)
         : [{ name, repetition_type: "OPTIONAL", ...SCALARS[type] }],
     ),
-  ];
-}
-
-function listOf(name: string, element: ValueType): SchemaElement[] {
-  return [
-    { name, repetition_type: "OPTIONAL", converted_type: "LIST", num_children: 1 },
-    { name: "list", repetition_type: "REPEATED", num_children: 1 },
-    { name: "element", repetition_type: "REQUIRED", ...element },
   ];
 }
 

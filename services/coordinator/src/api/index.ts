@@ -11,6 +11,7 @@ import {
 } from "@nearfield/rpc";
 import { collectionCalls } from "./collection-calls.ts";
 import type { ApiContext } from "./context.ts";
+import { graphCalls } from "./graph-calls.ts";
 import { jobCalls } from "./job-calls.ts";
 import { readCalls } from "./read-calls.ts";
 import { rowCalls } from "./row-calls.ts";
@@ -42,6 +43,7 @@ export async function startApi(
     ...rowCalls(context),
     ...writeCalls(context),
     ...jobCalls(context),
+    ...graphCalls(context),
     getCluster: context.unary(async () => toWireCluster(describeCluster())),
   };
   const definition = v1.NearfieldServiceService;

@@ -4,6 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { Collection } from "./collection.ts";
+import { GraphReport } from "./graph.ts";
 import { Failure } from "./rows.ts";
 
 /** The last three are ends. */
@@ -27,7 +28,7 @@ export enum JobState {
 export interface Job {
   /** Matches [a-z][a-z0-9-]{7,63}. */
   id: string;
-  /** "import", "tune", "compact", "reindex", "gc" or "upkeep". Later releases may add others. */
+  /** "import", "tune", "compact", "reindex", "graph", "gc" or "upkeep". Later releases may add others. */
   kind: string;
   /** The name of the collection that it changes. Empty for a "gc" of all of them. */
   collection: string;
@@ -49,19 +50,23 @@ export interface Job {
   error:
     | Failure
     | undefined;
-  /** What it did, once it has succeeded. Absent for a "gc". */
+  /** What it did, once it has succeeded. Absent for a "gc" and a "graph". */
   result:
     | JobResult
     | undefined;
   /** What a "gc" deleted, once it has succeeded. */
-  collected: GcReport | undefined;
+  collected:
+    | GcReport
+    | undefined;
+  /** What a "graph" built, once it has succeeded. */
+  graph: GraphReport | undefined;
 }
 
 /** How far one step has come. */
 export interface Progress {
   /**
    * "upload", "read", "sample", "train", "map", "reduce", "calibrate", "compact", "commit" or
-   * "verify". Later releases may add others.
+   * "verify"; for a graph also "sort", and the like of "round 2 join". Later releases may add others.
    */
   step: string;
   /** In `unit`. */
@@ -133,6 +138,7 @@ function createBaseJob(): Job {
     error: undefined,
     result: undefined,
     collected: undefined,
+    graph: undefined,
   };
 }
 
@@ -170,6 +176,9 @@ export const Job: MessageFns<Job> = {
     }
     if (message.collected !== undefined) {
       GcReport.encode(message.collected, writer.uint32(90).fork()).join();
+    }
+    if (message.graph !== undefined) {
+      GraphReport.encode(message.graph, writer.uint32(98).fork()).join();
     }
     return writer;
   },
@@ -273,6 +282,14 @@ export const Job: MessageFns<Job> = {
             }
 
             message.collected = GcReport.decode(reader, reader.uint32());
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.graph = GraphReport.decode(reader, reader.uint32());
             continue;
           }
         }

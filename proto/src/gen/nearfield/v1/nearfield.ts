@@ -22,6 +22,7 @@ import {
 } from "@grpc/grpc-js";
 import { Attributes, AttributeType } from "./attributes.ts";
 import { Collection, CollectionSettings } from "./collection.ts";
+import { GraphSettings } from "./graph.ts";
 import { InputFile, Job, Progress } from "./job.ts";
 import { Hits, Ids, Rows, Vectors } from "./rows.ts";
 
@@ -422,6 +423,57 @@ export interface StartReindexRequest {
 export interface StartReindexResponse {
   /** As it stands. */
   job: Job | undefined;
+}
+
+/** See StartGraph. */
+export interface StartGraphRequest {
+  /** Its name. It must keep its original vectors. */
+  collection: string;
+  /** May be absent. */
+  settings:
+    | GraphSettings
+    | undefined;
+  /**
+   * If a job has this id and these settings, it is returned, and retried if it failed or was
+   * cancelled. Default: a new id.
+   */
+  jobId?: string | undefined;
+}
+
+/** See StartGraph. */
+export interface StartGraphResponse {
+  /** As it stands. */
+  job: Job | undefined;
+}
+
+/** See ReadGraph. */
+export interface ReadGraphRequest {
+  /** Of the job that built it. */
+  jobId: string;
+}
+
+/** See ReadGraph. */
+export interface ReadGraphResponse {
+  /** One for each row. */
+  ids:
+    | Ids
+    | undefined;
+  /** k for each row, ordered by (distance, id). */
+  neighbours:
+    | Ids
+    | undefined;
+  /** One little-endian float32 for each neighbour. */
+  distances: Uint8Array;
+}
+
+/** See DropGraph. */
+export interface DropGraphRequest {
+  /** Of the job that built it. */
+  jobId: string;
+}
+
+/** See DropGraph. */
+export interface DropGraphResponse {
 }
 
 /** See StartGc. */
@@ -2872,6 +2924,315 @@ export const StartReindexResponse: MessageFns<StartReindexResponse> = {
   },
 };
 
+function createBaseStartGraphRequest(): StartGraphRequest {
+  return { collection: "", settings: undefined, jobId: undefined };
+}
+
+export const StartGraphRequest: MessageFns<StartGraphRequest> = {
+  encode(message: StartGraphRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.collection !== "") {
+      writer.uint32(10).string(message.collection);
+    }
+    if (message.settings !== undefined) {
+      GraphSettings.encode(message.settings, writer.uint32(18).fork()).join();
+    }
+    if (message.jobId !== undefined) {
+      writer.uint32(26).string(message.jobId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartGraphRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartGraphRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.collection = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.settings = GraphSettings.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.jobId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStartGraphResponse(): StartGraphResponse {
+  return { job: undefined };
+}
+
+export const StartGraphResponse: MessageFns<StartGraphResponse> = {
+  encode(message: StartGraphResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.job !== undefined) {
+      Job.encode(message.job, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartGraphResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartGraphResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.job = Job.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseReadGraphRequest(): ReadGraphRequest {
+  return { jobId: "" };
+}
+
+export const ReadGraphRequest: MessageFns<ReadGraphRequest> = {
+  encode(message: ReadGraphRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.jobId !== "") {
+      writer.uint32(10).string(message.jobId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ReadGraphRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReadGraphRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.jobId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseReadGraphResponse(): ReadGraphResponse {
+  return { ids: undefined, neighbours: undefined, distances: new Uint8Array(0) };
+}
+
+export const ReadGraphResponse: MessageFns<ReadGraphResponse> = {
+  encode(message: ReadGraphResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.ids !== undefined) {
+      Ids.encode(message.ids, writer.uint32(10).fork()).join();
+    }
+    if (message.neighbours !== undefined) {
+      Ids.encode(message.neighbours, writer.uint32(18).fork()).join();
+    }
+    if (message.distances.length !== 0) {
+      writer.uint32(26).bytes(message.distances);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ReadGraphResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReadGraphResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.ids = Ids.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.neighbours = Ids.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.distances = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDropGraphRequest(): DropGraphRequest {
+  return { jobId: "" };
+}
+
+export const DropGraphRequest: MessageFns<DropGraphRequest> = {
+  encode(message: DropGraphRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.jobId !== "") {
+      writer.uint32(10).string(message.jobId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DropGraphRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDropGraphRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.jobId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDropGraphResponse(): DropGraphResponse {
+  return {};
+}
+
+export const DropGraphResponse: MessageFns<DropGraphResponse> = {
+  encode(_: DropGraphResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DropGraphResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDropGraphResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseStartGcRequest(): StartGcRequest {
   return { graceMs: undefined, jobId: undefined };
 }
@@ -4017,6 +4378,36 @@ export const NearfieldServiceService = {
     responseSerialize: (value: RetryJobResponse): Buffer => serialize(RetryJobResponse, value),
     responseDeserialize: (value: Buffer): RetryJobResponse => RetryJobResponse.decode(value),
   },
+  /** Starts to build the approximate k-NN graph of a collection as it is now. */
+  startGraph: {
+    path: "/nearfield.v1.NearfieldService/StartGraph" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: StartGraphRequest): Buffer => serialize(StartGraphRequest, value),
+    requestDeserialize: (value: Buffer): StartGraphRequest => StartGraphRequest.decode(value),
+    responseSerialize: (value: StartGraphResponse): Buffer => serialize(StartGraphResponse, value),
+    responseDeserialize: (value: Buffer): StartGraphResponse => StartGraphResponse.decode(value),
+  },
+  /** Sends the graph of a job that has succeeded, in order of id, in pieces. */
+  readGraph: {
+    path: "/nearfield.v1.NearfieldService/ReadGraph" as const,
+    requestStream: false as const,
+    responseStream: true as const,
+    requestSerialize: (value: ReadGraphRequest): Buffer => serialize(ReadGraphRequest, value),
+    requestDeserialize: (value: Buffer): ReadGraphRequest => ReadGraphRequest.decode(value),
+    responseSerialize: (value: ReadGraphResponse): Buffer => serialize(ReadGraphResponse, value),
+    responseDeserialize: (value: Buffer): ReadGraphResponse => ReadGraphResponse.decode(value),
+  },
+  /** Deletes that graph. Otherwise it stays for as long as its job is listed. */
+  dropGraph: {
+    path: "/nearfield.v1.NearfieldService/DropGraph" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: DropGraphRequest): Buffer => serialize(DropGraphRequest, value),
+    requestDeserialize: (value: Buffer): DropGraphRequest => DropGraphRequest.decode(value),
+    responseSerialize: (value: DropGraphResponse): Buffer => serialize(DropGraphResponse, value),
+    responseDeserialize: (value: Buffer): DropGraphResponse => DropGraphResponse.decode(value),
+  },
   /** Describes the searchers, and the load that this coordinator has put on the shards. */
   getCluster: {
     path: "/nearfield.v1.NearfieldService/GetCluster" as const,
@@ -4077,6 +4468,12 @@ export interface NearfieldServiceServer extends UntypedServiceImplementation {
   cancelJob: handleUnaryCall<CancelJobRequest, CancelJobResponse>;
   /** Runs a failed or cancelled job again, from its last finished task. */
   retryJob: handleUnaryCall<RetryJobRequest, RetryJobResponse>;
+  /** Starts to build the approximate k-NN graph of a collection as it is now. */
+  startGraph: handleUnaryCall<StartGraphRequest, StartGraphResponse>;
+  /** Sends the graph of a job that has succeeded, in order of id, in pieces. */
+  readGraph: handleServerStreamingCall<ReadGraphRequest, ReadGraphResponse>;
+  /** Deletes that graph. Otherwise it stays for as long as its job is listed. */
+  dropGraph: handleUnaryCall<DropGraphRequest, DropGraphResponse>;
   /** Describes the searchers, and the load that this coordinator has put on the shards. */
   getCluster: handleUnaryCall<GetClusterRequest, GetClusterResponse>;
 }
@@ -4395,6 +4792,45 @@ export interface NearfieldServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: RetryJobResponse) => void,
+  ): ClientUnaryCall;
+  /** Starts to build the approximate k-NN graph of a collection as it is now. */
+  startGraph(
+    request: StartGraphRequest,
+    callback: (error: ServiceError | null, response: StartGraphResponse) => void,
+  ): ClientUnaryCall;
+  startGraph(
+    request: StartGraphRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: StartGraphResponse) => void,
+  ): ClientUnaryCall;
+  startGraph(
+    request: StartGraphRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: StartGraphResponse) => void,
+  ): ClientUnaryCall;
+  /** Sends the graph of a job that has succeeded, in order of id, in pieces. */
+  readGraph(request: ReadGraphRequest, options?: Partial<CallOptions>): ClientReadableStream<ReadGraphResponse>;
+  readGraph(
+    request: ReadGraphRequest,
+    metadata?: Metadata,
+    options?: Partial<CallOptions>,
+  ): ClientReadableStream<ReadGraphResponse>;
+  /** Deletes that graph. Otherwise it stays for as long as its job is listed. */
+  dropGraph(
+    request: DropGraphRequest,
+    callback: (error: ServiceError | null, response: DropGraphResponse) => void,
+  ): ClientUnaryCall;
+  dropGraph(
+    request: DropGraphRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: DropGraphResponse) => void,
+  ): ClientUnaryCall;
+  dropGraph(
+    request: DropGraphRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: DropGraphResponse) => void,
   ): ClientUnaryCall;
   /** Describes the searchers, and the load that this coordinator has put on the shards. */
   getCluster(
