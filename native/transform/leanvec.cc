@@ -108,9 +108,9 @@ std::vector<std::vector<uint32_t>> nearest_rows(MatrixView queries, MatrixView r
   return nearest;
 }
 
-// Which estimate of L2 is better depends on the data. The distance between projections wins where
-// neighbours are alike in what is dropped too, as images are; the one with lengths wins where they
-// are not, and by far for queries unlike the rows. So both are tried on some queries.
+// The estimate of L2 with lengths usually finds more neighbours, and by far for queries unlike the
+// rows. But it gives up two axes, and takes what is dropped to be unrelated even between
+// neighbours. So both are tried on some queries.
 Maps better_for_l2(Maps plain, Maps with_lengths, MatrixView rows, MatrixView queries,
                    const Context& context) {
   constexpr size_t kTriedQueries = 256;
