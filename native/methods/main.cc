@@ -29,6 +29,8 @@ int main(int count, char** arguments) {
         {"bridge", [&] { check_bridge(sift); }},
         {"lm-diskann", [&] { check_lm_diskann(sift); }},
         {"adsampling", [&] { check_adsampling(sift, fashion); }},
+        {"leanvec",
+         [&] { check_leanvec(fashion, std::string(arguments[2]) + "/../sentences-12k"); }},
     };
     for (const char* name : std::span(arguments, count).subspan(3)) checks.at(name)();
     return 0;

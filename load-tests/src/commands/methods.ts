@@ -17,6 +17,7 @@ export const METHODS = [
   "bridge",
   "lm-diskann",
   "adsampling",
+  "leanvec",
 ] as const;
 
 export async function checkMethods(
@@ -27,6 +28,8 @@ export async function checkMethods(
   for (const name of ["photo-sift", "fashion-mnist"] as const) {
     folders.push(dirname((await loadDataset(name, signal)).files.base));
   }
+  // The program finds it beside the others.
+  if (only.includes("leanvec")) await loadDataset("sentences-12k", signal);
   const lines = (await run(PROGRAM, [...folders, ...only], { signal })).trim().split("\n");
   const checks = lines.map((line): Check => JSON.parse(line));
   await printLines(checkLines(checks));
