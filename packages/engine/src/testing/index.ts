@@ -1,18 +1,19 @@
 import { describe } from "vitest";
-import { testAppends } from "./behaviour/appends.ts";
+import { testAppends, testGrowth } from "./behaviour/appends.ts";
 import { testAttributes } from "./behaviour/attributes.ts";
 import { testCollections } from "./behaviour/collections.ts";
 import { testConcurrency } from "./behaviour/concurrency.ts";
 import { testDegenerateInput } from "./behaviour/degenerate-input.ts";
-import { testFilters } from "./behaviour/filters.ts";
+import { testFilters, testFiltersOnRealRows } from "./behaviour/filters.ts";
 import { testGeneratedRows } from "./behaviour/generated-rows.ts";
 import { testGraphs } from "./behaviour/graphs.ts";
 import { testIds } from "./behaviour/ids.ts";
-import { testIndexes } from "./behaviour/indexes.ts";
+import { testFirstTraining, testIndexes } from "./behaviour/indexes.ts";
 import { testLifecycle } from "./behaviour/lifecycle.ts";
-import { testRecall } from "./behaviour/recall.ts";
+import { testRecall, testRecallOnRealRows } from "./behaviour/recall.ts";
 import { testRefusals } from "./behaviour/refusals.ts";
 import { testShortLists } from "./behaviour/short-lists.ts";
+import { testTies } from "./behaviour/ties.ts";
 import { testTrainingQueries } from "./behaviour/training-queries.ts";
 import { testUpkeep } from "./behaviour/upkeep.ts";
 import { testWrites } from "./behaviour/writes.ts";
@@ -23,12 +24,21 @@ export { type DatabaseFactory, failure, NAME, temporaryFolder, Workspace } from 
 /** Declares the tests that every `Database` must pass, embedded or behind a server. */
 export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits = {}): void {
   describe("collections", () => testCollections(factory));
-  describe("training queries", () => testTrainingQueries(factory));
+  // These rest on the core and the build alone, which are the same behind any server.
+  if (!traits.remote) {
+    describe("first training", () => testFirstTraining(factory));
+    describe("degenerate input", () => testDegenerateInput(factory));
+    describe("growth", () => testGrowth(factory));
+    describe("recall on real rows", () => testRecallOnRealRows(factory));
+  }
+  // These also rest on how a query is spread over shards, which a cluster does in its own way.
   if (!traits.sharesEngine) {
     describe("indexes", () => testIndexes(factory));
     describe("short lists", () => testShortLists(factory));
-    describe("degenerate input", () => testDegenerateInput(factory));
+    describe("ties", () => testTies(factory));
+    describe("filters on real rows", () => testFiltersOnRealRows(factory));
   }
+  describe("training queries", () => testTrainingQueries(factory));
   describe("ids", () => testIds(factory));
   describe("appends", () => testAppends(factory));
   describe("generated rows", () => testGeneratedRows(factory));

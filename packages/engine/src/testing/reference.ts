@@ -17,22 +17,17 @@ export class Reference {
   distance(query: Vector, id: Id): number {
     const row = this.rows.get(id);
     if (!row) throw new Error(`${id} is not the id of a row`);
-    let [squares, dot, rowNorm, queryNorm] = [0, 0, 0, 0];
-    for (let axis = 0; axis < row.length; axis++) {
-      const [x, y] = [row[axis] ?? 0, query[axis] ?? 0];
-      squares += (x - y) ** 2;
-      dot += x * y;
-      rowNorm += x * x;
-      queryNorm += y * y;
-    }
-    if (this.metric === "l2") return squares;
-    return this.metric === "ip" ? -dot : 1 - dot / Math.sqrt(rowNorm * queryNorm);
+    return distanceBetween(query, row, this.metric);
   }
 
   /** The distances of the k nearest rows, rising. */
   nearest(query: Vector, k: number): Float64Array {
-    const distances = Float64Array.from(this.rows.keys(), (id) => this.distance(query, id));
-    return distances.sort().subarray(0, k);
+    const distances = new Float64Array(this.rows.size);
+    let place = 0;
+    for (const row of this.rows.values()) {
+      distances[place++] = distanceBetween(query, row, this.metric);
+    }
+    return smallest(distances, k);
   }
 
   /** The hits of each query, checked to be min(k, rows) distinct real rows in order. */
@@ -104,6 +99,18 @@ export class Reference {
   }
 }
 
+/** The k smallest values, rising. It sorts only those below a guessed bound, if they are enough. */
+export function smallest(values: Float64Array, k: number): Float64Array {
+  const sixteenth = values.slice(0, values.length / 16).sort();
+  const bound = sixteenth[Math.ceil(k / 10) + 4] ?? Number.POSITIVE_INFINITY;
+  const below: number[] = [];
+  for (let place = 0; place < values.length; place++) {
+    const value = values[place] as number;
+    if (value <= bound) below.push(value);
+  }
+  return new Float64Array(below.length >= k ? below : values).sort().subarray(0, k);
+}
+
 export function hitsOf({ ids, distances, offsets }: BatchResult): Hit[][] {
   return Array.from(offsets.subarray(1), (end, query) => {
     const start = at(offsets, query);
@@ -112,6 +119,23 @@ export function hitsOf({ ids, distances, offsets }: BatchResult): Hit[][] {
       distance,
     }));
   });
+}
+
+function distanceBetween(query: Vector, row: Vector, metric: Metric): number {
+  let squares = 0;
+  let dot = 0;
+  let rowNorm = 0;
+  let queryNorm = 0;
+  for (let axis = 0; axis < row.length; axis++) {
+    const x = row[axis] as number;
+    const y = query[axis] as number;
+    squares += (x - y) * (x - y);
+    dot += x * y;
+    rowNorm += x * x;
+    queryNorm += y * y;
+  }
+  if (metric === "l2") return squares;
+  return metric === "ip" ? -dot : 1 - dot / Math.sqrt(rowNorm * queryNorm);
 }
 
 function isBefore(first: Hit, second: Hit): boolean {

@@ -26,6 +26,12 @@ function dot(a: Uint8Array, b: Uint8Array): number {
   return sum;
 }
 
+function dotsWith(query: Uint8Array, rows: readonly Uint8Array[]): Int32Array {
+  const dots = new Int32Array(rows.length);
+  for (let row = 0; row < rows.length; row++) dots[row] = dot(query, rows[row] as Uint8Array);
+  return dots;
+}
+
 let shared: Sample | undefined;
 
 export function loadSample(): Sample {
@@ -33,26 +39,17 @@ export function loadSample(): Sample {
   return shared;
 }
 
-/** Keeps every dot product of a query and a row, from which all three metrics follow. */
+/** Keeps the dot products of queries and rows, from which all three metrics follow. */
 class Sample {
   readonly queries = readBvecs(samplePath("query.bvecs.gz")).filter((_, row) => row % 2 === 0);
   readonly rows = readBvecs(SAMPLE_BASE);
-  readonly #rowNorms: number[];
-  readonly #dots: Int32Array[];
-
-  constructor() {
-    const { rows } = this;
-    this.#rowNorms = rows.map((row) => dot(row, row));
-    this.#dots = this.queries.map((query) => {
-      const dots = new Int32Array(rows.length);
-      for (let row = 0; row < rows.length; row++) dots[row] = dot(query, rows[row] as Uint8Array);
-      return dots;
-    });
-  }
+  readonly #rowNorms = this.rows.map((row) => dot(row, row));
+  readonly #dots: Int32Array[] = [];
 
   /** For each row, a number that rises with its distance from the query. */
   scores(query: number, metric: Metric): Float64Array {
-    const dots = this.#dots[query] as Int32Array;
+    this.#dots[query] ??= dotsWith(this.queries[query] as Uint8Array, this.rows);
+    const dots = this.#dots[query];
     const scores = new Float64Array(dots.length);
     for (let row = 0; row < dots.length; row++) {
       const product = dots[row] as number;

@@ -11,7 +11,7 @@ const TYPES = [
   { type: "float32", shift: 0.125 },
 ] as const;
 
-export function testAppends(factory: DatabaseFactory): void {
+export function testGrowth(factory: DatabaseFactory): void {
   test.each(["auto", "IVF32,PQ8x4fs,RFlat", "IVF32,SQ8"])(
     "%s holds its recall when 100 times more rows arrive, from elsewhere",
     async (index) => {
@@ -26,7 +26,9 @@ export function testAppends(factory: DatabaseFactory): void {
       expect((await collection.info()).index).toContain("IVF");
     },
   );
+}
 
+export function testAppends(factory: DatabaseFactory): void {
   test("rows are searchable as soon as their import returns", async () => {
     const space = await Workspace.create(factory);
     const rows = clustered(1005);

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { SeededRandom } from "../../random.ts";
 import { at, clustered, numbered, queriesLike, shifted } from "../data.ts";
 import { exported, idsOf, Mirror, type PlainRow, rowsOf } from "../mirror.ts";
-import { hitsOf } from "../reference.ts";
+import { hitsOf, smallest } from "../reference.ts";
 import { loadSample } from "../sample.ts";
 import { LIVE_INDEXES, leastEffort } from "../specs.ts";
 import { type DatabaseFactory, failure, Workspace } from "../workspace.ts";
@@ -114,7 +114,9 @@ export function testFilters(factory: DatabaseFactory): void {
     }
     await mirror.expectHeld();
   });
+}
 
+export function testFiltersOnRealRows(factory: DatabaseFactory): void {
   test("real descriptors get their recall under filters of 50% to 0.1%, random or by position", async () => {
     const sample = loadSample();
     const count = sample.rows.length;
@@ -144,14 +146,14 @@ export function testFilters(factory: DatabaseFactory): void {
       for (const share of [0.5, 0.1, 0.01, 0.001]) {
         const limit = Math.ceil(share * count);
         const filter = `${column} < ${limit}`;
-        const passing = Uint32Array.from(rank.keys()).filter((row) => at(rank, row) < limit);
+        const passing = [...rank.keys()].filter((row) => at(rank, row) < limit);
         const answers = hitsOf(await collection.searchBatch(Buffer.concat(queries), { filter }));
         let right = 0;
         for (const [query, hits] of answers.entries()) {
           const rows = hits.map(({ id }) => Number(id));
           expect(new Set(rows.filter((row) => at(rank, row) < limit)).size, filter).toBe(10);
           const score = (row: number) => at(at(scores, query), row);
-          const farthest = at(Float64Array.from(passing, score).sort(), 9);
+          const farthest = at(smallest(new Float64Array(passing.map(score)), 10), 9);
           right += rows.filter((row) => score(row) <= farthest).length;
         }
         expect.soft(right / (10 * queries.length), filter).toBeGreaterThanOrEqual(0.95 - TOLERANCE);

@@ -4,7 +4,7 @@ import { Reference } from "../reference.ts";
 import { hasExactDistances, INDEXES, rowsToTrain } from "../specs.ts";
 import { type DatabaseFactory, NAME, Workspace } from "../workspace.ts";
 
-export function testIndexes(factory: DatabaseFactory): void {
+export function testFirstTraining(factory: DatabaseFactory): void {
   describe.each(INDEXES)("$index under $metric", ({ index, metric }) => {
     test("is exact with 1 and 100 rows, and is trained once there are enough", async () => {
       const space = await Workspace.create(factory);
@@ -21,7 +21,11 @@ export function testIndexes(factory: DatabaseFactory): void {
       expect((await collection.info()).index).toMatch(index === "auto" ? "IVF" : index);
       await new Reference(numbered(rows), metric).expectHeldBy(collection);
     });
+  });
+}
 
+export function testIndexes(factory: DatabaseFactory): void {
+  describe.each(INDEXES)("$index under $metric", ({ index, metric }) => {
     test("delivers the recall that it expects, alone or in a batch", async () => {
       const space = await Workspace.create(factory);
       const rows = clustered(rowsToTrain(index));

@@ -1,14 +1,13 @@
 import { type BatchResult, METRICS } from "@nearfield/common";
 import { expect, test } from "vitest";
 import { at, clustered, flatten, numbered, queriesLike, shifted } from "../data.ts";
-import { Reference } from "../reference.ts";
+import { Reference, smallest } from "../reference.ts";
 import { loadSample, SAMPLE_BASE } from "../sample.ts";
 import { type DatabaseFactory, NAME, Workspace } from "../workspace.ts";
 
 const TOLERANCE = 0.02;
-const REQUESTS = [1, 3, 10, 50, 500, 3000].flatMap((k) =>
-  [0.8, 0.95, 0.99].map((recall) => ({ k, recall })),
-);
+const KS = [1, 3, 10, 50, 500, 3000];
+const REQUESTS = KS.flatMap((k) => [0.8, 0.95, 0.99].map((recall) => ({ k, recall })));
 
 function countWithin(result: BatchResult, query: number, scores: Float64Array, most: number) {
   let count = 0;
@@ -18,7 +17,7 @@ function countWithin(result: BatchResult, query: number, scores: Float64Array, m
   return count;
 }
 
-export function testRecall(factory: DatabaseFactory): void {
+export function testRecallOnRealRows(factory: DatabaseFactory): void {
   test.each(METRICS)(
     "real descriptors get the recall asked for at any k, under %s",
     async (metric) => {
@@ -33,7 +32,7 @@ export function testRecall(factory: DatabaseFactory): void {
       }
       for (const query of sample.queries.keys()) {
         const scores = sample.scores(query, metric);
-        const rising = scores.toSorted();
+        const rising = smallest(scores, Math.max(...KS));
         for (const run of runs)
           run.right += countWithin(run.result, query, scores, at(rising, run.k - 1));
       }
@@ -44,7 +43,9 @@ export function testRecall(factory: DatabaseFactory): void {
       }
     },
   );
+}
 
+export function testRecall(factory: DatabaseFactory): void {
   test.each([false, true])(
     "an index that cannot reach the target says what it expects (codes-only: %s)",
     async (codesOnly) => {
