@@ -1,4 +1,22 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
+
+/** Vitest starts with the largest files, but the behaviour suites are small files that run long. */
+const FIRST = [
+  /cluster-tests\/src\/behaviour/,
+  /cluster-tests\//,
+  /\/(behaviour|database)\.test/,
+  /./,
+];
+
+/** A cluster's tests mostly wait, so they come while the native tasks can use the idle time. */
+class SlowestFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const rank = ({ moduleId }: TestSpecification) =>
+      FIRST.findIndex((path) => path.test(moduleId));
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
+  }
+}
 
 export default defineConfig({
   test: {
@@ -19,5 +37,6 @@ export default defineConfig({
     testTimeout: 180_000,
     hookTimeout: 180_000,
     maxWorkers: 2,
+    sequence: { sequencer: SlowestFirst },
   },
 });

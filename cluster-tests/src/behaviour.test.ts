@@ -1,4 +1,4 @@
-import { testDatabaseBehaviour } from "@nearfield/engine/testing";
+import { forgetHistory, testDatabaseBehaviour } from "@nearfield/engine/testing";
 import { afterAll, beforeAll } from "vitest";
 import { startCluster, type TestCluster } from "./harness/index.ts";
 
@@ -13,6 +13,7 @@ testDatabaseBehaviour(
   async () => {
     const db = await cluster.connect();
     for (const { name } of await db.list()) await db.drop(name);
+    await forgetHistory(cluster.store);
     return db;
   },
   { remote: true, reopen: () => cluster.connect() },

@@ -16,7 +16,7 @@ import { Reference } from "@nearfield/engine/testing/reference";
 import { Redis } from "ioredis";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startCluster, type TestCluster } from "./harness/index.ts";
-import { eventually, settled } from "./testing/searches.ts";
+import { eventually, pause, settled } from "./testing/searches.ts";
 
 const NAME = "live";
 const QUERIES = queriesLike(8);
@@ -132,12 +132,14 @@ test.each([{ index: "IVF24,SQ8", shards: 5 }, { shards: 2 }])(
       while (!isOver) {
         const { ids } = await collection.searchBatch(flatten(QUERIES), { attributes: true });
         expect(ids).toHaveLength(10 * QUERIES.length);
+        await pause();
       }
     };
     const write = async (collection: Collection, start: number): Promise<void> => {
       for (let step = 0; !isOver; step = (step + 1) % 40) {
         await upsert(collection, range(start + 20 * step, 30));
         await remove(collection, range(start + 20 * step, 3));
+        await pause();
       }
     };
     const reindex = async (): Promise<void> => {

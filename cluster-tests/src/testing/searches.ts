@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Connection } from "@nearfield/client";
 import type { BatchResult, Collection, ImportOptions } from "@nearfield/common";
 import { clustered, flatten, npyFile, queriesLike } from "@nearfield/engine/testing/data";
@@ -8,6 +9,8 @@ export const ROWS = clustered(6000);
 export const QUERIES = flatten(queriesLike(80));
 /** Every cell, so that every shard is asked. */
 export const EVERYWHERE = { params: { nprobe: 32 } };
+/** Well under a heartbeat, so that calls meet every state that the cluster passes through. */
+const PAUSE_MS = 50;
 const PATIENCE = { timeout: 60_000, interval: 50 };
 
 export async function importRows(
@@ -51,9 +54,14 @@ export function eventually<T>(check: () => Promise<T>): Promise<T> {
   return vi.waitFor(check, PATIENCE);
 }
 
+/** Between the calls of a loop, which would otherwise take the cores from the work that it awaits. */
+export function pause(): Promise<void> {
+  return sleep(PAUSE_MS);
+}
+
 /**
- * Searches without pause, from before `disturb` until after it. Every answer must be `expected`, so
- * the client should not retry.
+ * Keeps searching, from before `disturb` until after it. Every answer must be `expected`, so the
+ * client should not retry.
  */
 export async function searchThrough(
   collection: Collection,
@@ -64,6 +72,7 @@ export async function searchThrough(
   const search = async (): Promise<void> => {
     for (let afterwards = 0; afterwards < 5; afterwards += isOver ? 1 : 0) {
       expect(await collection.searchBatch(QUERIES, EVERYWHERE)).toEqual(expected);
+      if (!isOver) await pause();
     }
   };
   const disturbed = disturb().finally(() => {

@@ -19,7 +19,14 @@ import { testUpkeep } from "./behaviour/upkeep.ts";
 import { testWrites } from "./behaviour/writes.ts";
 import type { DatabaseFactory, Traits } from "./workspace.ts";
 
-export { type DatabaseFactory, failure, NAME, temporaryFolder, Workspace } from "./workspace.ts";
+export {
+  type DatabaseFactory,
+  failure,
+  forgetHistory,
+  NAME,
+  temporaryFolder,
+  Workspace,
+} from "./workspace.ts";
 
 /** Declares the tests that every `Database` must pass, embedded or behind a server. */
 export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits = {}): void {

@@ -9,7 +9,9 @@ import {
   type ImportOptions,
   NearfieldError,
 } from "@nearfield/common";
+import { FolderStore } from "@nearfield/store";
 import { expect, onTestFinished } from "vitest";
+import { collectGarbage } from "../upkeep/gc.ts";
 import { type Entry, jsonLinesFile, npyFile, type Vector } from "./data.ts";
 
 /** Opens a database without collections. It may keep them in `folder`, which does not exist yet. */
@@ -35,6 +37,12 @@ export async function temporaryFolder(): Promise<string> {
   const folder = await mkdtemp(join(tmpdir(), "nearfield-engine-"));
   onTestFinished(() => rm(folder, { recursive: true, force: true }));
   return folder;
+}
+
+/** For a store that tests share: its old manifests and job records would slow each later test. */
+export async function forgetHistory(storeFolder: string): Promise<void> {
+  const inAYearMs = Date.now() + 365 * 24 * 3600_000;
+  await collectGarbage(new FolderStore(storeFolder), { graceMs: 0, nowMs: inAYearMs });
 }
 
 /** A database and a folder of input files, which last as long as the running test. */
