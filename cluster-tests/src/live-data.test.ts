@@ -98,6 +98,15 @@ function flushed(): Promise<void> {
   return eventually(async () => expect((await first.info()).backlog).toBe(0));
 }
 
+async function expectNoUpkeepInRedis(): Promise<void> {
+  const redis = new Redis(cluster.redis.url);
+  try {
+    await expect.poll(() => redis.keys("*upkeep-*"), { timeout: 30_000 }).toEqual([]);
+  } finally {
+    redis.disconnect();
+  }
+}
+
 test("a write is read through the other coordinator, with its token or by a strong read", async () => {
   for (const id of range(0, 6)) {
     const { snapshot } = await upsert(first, [id]);
@@ -160,6 +169,9 @@ test.each([{ index: "IVF24,SQ8", shards: 5 }, { shards: 2 }])(
 );
 
 test("writes go on while Redis is down, and are flushed once it is back", async () => {
+  // Upkeep that the outage caught under way would keep the flush from being queued.
+  await first.compact();
+  await expectNoUpkeepInRedis();
   await cluster.redis.stop();
   await Promise.all([upsert(first, range(5000, 1100)), remove(second, range(50, 50))]);
   await expectSameAsMap(second);
@@ -182,13 +194,7 @@ test("a flush does not wait for a build, and upkeep leaves nothing in Redis", as
   await flushed();
   await trainer.start();
   await reindexed;
-
-  const redis = new Redis(cluster.redis.url);
-  try {
-    await expect.poll(() => redis.keys("*upkeep-*"), { timeout: 30_000 }).toEqual([]);
-  } finally {
-    redis.disconnect();
-  }
+  await expectNoUpkeepInRedis();
 });
 
 test("after gc, every row comes back from S3 alone", async () => {
