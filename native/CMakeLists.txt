@@ -2,7 +2,6 @@ cmake_minimum_required(VERSION 3.18)
 project(nearfield LANGUAGES CXX)
 
 option(NEARFIELD_TESTS "Build nearfield_tests (needs GoogleTest)" OFF)
-option(NEARFIELD_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 set(NEARFIELD_NODE_INCLUDES "" CACHE STRING
     "The folders of node-addon-api and of Node-API's headers. Without them no addon is built.")
 
@@ -16,11 +15,31 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 # No implicit fused multiply-adds: a sum must not depend on how the compiler unrolled its loop.
 add_compile_options(-Wall -Wextra -ffp-contract=off -fno-math-errno)
-if(NEARFIELD_SANITIZE)
-  add_compile_options(-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all
-                      -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
-  add_link_options(-fsanitize=address,undefined)
-endif()
+
+# Most of the time that a file takes goes to its headers. A target with UNITY_BUILD reads them once
+# for each folder, so the private names of a folder's files must differ. Kernels stay apart. The
+# static analyzer looks into included sources only from a file with "UnifiedSource" in its name.
+function(group_by_folder target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP UNITY_BUILD_CODE_BEFORE_INCLUDE
+                        "// NOLINTNEXTLINE(bugprone-suspicious-include)")
+  get_target_property(sources ${target} SOURCES)
+  foreach(source ${sources})
+    get_filename_component(folder ${source} DIRECTORY)
+    get_filename_component(folder ${folder} NAME)
+    if(NOT folder MATCHES "^(scalar|avx2|avx512)$")
+      set_source_files_properties(${source} PROPERTIES UNITY_GROUP UnifiedSource_${folder})
+    endif()
+  endforeach()
+endfunction()
+
+# Not behind ccache, which by default caches nothing that uses a precompiled header.
+function(precompile_standard_headers target)
+  if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
+    target_precompile_headers(${target} PRIVATE <algorithm> <array> <atomic> <cmath>
+                              <condition_variable> <functional> <map> <memory> <mutex> <numeric>
+                              <optional> <span> <string> <thread> <vector> ${ARGN})
+  endif()
+endfunction()
 
 file(GLOB core_sources CONFIGURE_DEPENDS
      base/*.cc kernels/*.cc kernels/scalar/*.cc math/*.cc train/*.cc
@@ -52,7 +71,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
       # GCC 12 warns about the undefined registers in its own intrinsics.
       list(APPEND flags -Wno-uninitialized -Wno-maybe-uninitialized)
     endif()
-    set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS "${flags}")
+    set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS "${flags}"
+                                SKIP_PRECOMPILE_HEADERS ON)
   endforeach()
   list(PREPEND core_sources ${simd_sources})
 endif()
@@ -61,6 +81,9 @@ find_package(Threads REQUIRED)
 add_library(nearfield_core STATIC ${core_sources})
 target_include_directories(nearfield_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(nearfield_core PUBLIC Threads::Threads)
+# Only the linter takes these folders whole: it would change what the optimizer inlines.
+group_by_folder(nearfield_core)
+precompile_standard_headers(nearfield_core)
 
 if(NEARFIELD_NODE_INCLUDES)
   file(GLOB binding_sources CONFIGURE_DEPENDS binding/*.cc)
@@ -70,6 +93,8 @@ if(NEARFIELD_NODE_INCLUDES)
   target_compile_definitions(nearfield_addon PRIVATE NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS
                              NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS)
   target_link_libraries(nearfield_addon PRIVATE nearfield_core)
+  group_by_folder(nearfield_addon)
+  set_target_properties(nearfield_addon PROPERTIES UNITY_BUILD ON)
   if(APPLE)
     target_link_options(nearfield_addon PRIVATE -undefined dynamic_lookup)
   endif()
@@ -78,15 +103,37 @@ endif()
 if(NEARFIELD_TESTS)
   find_package(GTest REQUIRED)
   file(GLOB testing_sources CONFIGURE_DEPENDS testing/*.cc)
-  add_executable(nearfield_tests ${test_sources} ${testing_sources})
+  add_library(nearfield_test_code OBJECT ${test_sources} ${testing_sources})
   # The tests' own code is not worth the time that optimizing it takes.
-  target_compile_options(nearfield_tests PRIVATE -O1)
+  target_compile_options(nearfield_test_code PRIVATE -O1)
   set_source_files_properties(generate/mixture_test.cc PROPERTIES COMPILE_DEFINITIONS
                               NEARFIELD_SOURCE_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
-  target_link_libraries(nearfield_tests PRIVATE nearfield_core GTest::gtest GTest::gtest_main)
+  target_include_directories(nearfield_test_code PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+  target_link_libraries(nearfield_test_code PUBLIC GTest::gtest GTest::gtest_main Threads::Threads)
+  set_target_properties(nearfield_test_code PROPERTIES UNITY_BUILD OFF)
+  precompile_standard_headers(nearfield_test_code <gtest/gtest.h>)
+
+  add_executable(nearfield_tests)
+  target_link_libraries(nearfield_tests PRIVATE nearfield_test_code nearfield_core)
+
+  set(sanitizers -fsanitize=address,undefined)
+  add_library(nearfield_sanitized OBJECT EXCLUDE_FROM_ALL ${core_sources})
+  target_include_directories(nearfield_sanitized PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+  target_compile_options(nearfield_sanitized PRIVATE -O1 -g1 ${sanitizers} -fno-sanitize-recover=all
+                         -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
+  group_by_folder(nearfield_sanitized)
+  set_target_properties(nearfield_sanitized PROPERTIES UNITY_BUILD ON EXPORT_COMPILE_COMMANDS OFF)
+
+  # The tests' own code is not instrumented. The core comes first, because the linker keeps the
+  # first copy of an inline function.
+  add_executable(nearfield_sanitized_tests EXCLUDE_FROM_ALL $<TARGET_OBJECTS:nearfield_sanitized>
+                 $<TARGET_OBJECTS:nearfield_test_code>)
+  target_link_options(nearfield_sanitized_tests PRIVATE ${sanitizers})
+  target_link_libraries(nearfield_sanitized_tests PRIVATE GTest::gtest_main Threads::Threads)
 
   file(GLOB method_sources CONFIGURE_DEPENDS methods/*.cc)
   add_executable(nearfield_methods EXCLUDE_FROM_ALL ${method_sources} testing/support.cc
                  testing/test_index.cc testing/churn.cc)
   target_link_libraries(nearfield_methods PRIVATE nearfield_core)
+  set_target_properties(nearfield_methods PROPERTIES UNITY_BUILD OFF)
 endif()

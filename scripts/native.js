@@ -1,9 +1,10 @@
 // The tasks of the native workspace.
 
 import { existsSync, readFileSync } from "node:fs";
+import { constants, setPriority } from "node:os";
 import { join } from "node:path";
 import { runClangTidy } from "./lib/clang-tidy.js";
-import { buildAddon, buildTarget, configureRelease, configureSanitized } from "./lib/cmake.js";
+import { buildAddon, buildTarget, configureRelease } from "./lib/cmake.js";
 import { lintTool } from "./lib/lint-tools.js";
 import { dispatch, run } from "./lib/run.js";
 import { CPP_FILES, sourceFiles } from "./lib/source-files.js";
@@ -16,16 +17,18 @@ function supportedLevels() {
 }
 
 /**
- * @param {string} folder
- * @param {string[]} levels values of NEARFIELD_SIMD, where "" is the best that there is
+ * @param {string} program
+ * @param {string} level a value of NEARFIELD_SIMD, where "" is the best that there is
  */
-function buildAndRunTests(folder, levels = [""]) {
-  buildTarget(folder, "nearfield_tests");
-  for (const level of levels) {
-    run(join(folder, "nearfield_tests"), ["--gtest_brief=1", ...process.argv.slice(3)], {
-      env: { NEARFIELD_SIMD: level, UBSAN_OPTIONS: "halt_on_error=1:print_stacktrace=1" },
-    });
-  }
+function runTests(program, level = "") {
+  run(program, ["--gtest_brief=1", ...process.argv.slice(3)], {
+    env: { NEARFIELD_SIMD: level, UBSAN_OPTIONS: "halt_on_error=1:print_stacktrace=1" },
+  });
+}
+
+/** For work without deadlines, which runs beside the TypeScript tests and must not starve them. */
+function takeOnlyIdleTime() {
+  setPriority(constants.priority.PRIORITY_LOW);
 }
 
 /** @param {string[]} flags */
@@ -35,13 +38,19 @@ async function clangFormat(...flags) {
 
 await dispatch({
   build: buildAddon,
-  test: async () => buildAndRunTests(await configureRelease({ tests: true }), supportedLevels()),
-  sanitize: async () => buildAndRunTests(await configureSanitized()),
+  async test() {
+    takeOnlyIdleTime();
+    const folder = await configureRelease({ tests: true });
+    buildTarget(folder, "nearfield_tests", "nearfield_sanitized_tests");
+    for (const level of supportedLevels()) runTests(join(folder, "nearfield_tests"), level);
+    runTests(join(folder, "nearfield_sanitized_tests"));
+  },
   async methods() {
     buildTarget(await configureRelease({ tests: true }), "nearfield_methods");
   },
   format: () => clangFormat("-i"),
   async lint() {
+    takeOnlyIdleTime();
     await clangFormat("--dry-run", "--Werror");
     await runClangTidy();
   },

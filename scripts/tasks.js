@@ -2,6 +2,7 @@
 // anything that it imports may depend on a package.
 
 import { join } from "node:path";
+import { lintTool } from "./lib/lint-tools.js";
 import { ensureNodeModules } from "./lib/node-modules.js";
 import { dispatch, ROOT, run } from "./lib/run.js";
 import { requireRedis, s3ServerCommand } from "./lib/test-servers.js";
@@ -9,15 +10,21 @@ import { requireToolchain } from "./lib/toolchain.js";
 
 const BUILD = ["build", "bundle"];
 const LINT = ["lint:biome", "lint:types", "lint:proto", "lint:python", "lint"];
-const TEST = ["test:vitest", "test", "test:sanitize"];
+const TEST = ["test:vitest", "test"];
 
 /**
- * Tasks run one at a time, because each keeps every core busy.
  * @param {string[]} tasks
+ * @param {string[]} flags
  */
-function turbo(tasks) {
+function turbo(tasks, ...flags) {
   ensureNodeModules();
-  const args = ["run", ...tasks, "--continue=dependencies-successful", ...process.argv.slice(3)];
+  const args = [
+    "run",
+    ...tasks,
+    ...flags,
+    "--continue=dependencies-successful",
+    ...process.argv.slice(3),
+  ];
   run(join(ROOT, "node_modules", ".bin", "turbo"), args, {
     env: { TURBO_TELEMETRY_DISABLED: "1" },
   });
@@ -39,7 +46,10 @@ await dispatch({
     await requireToolchain();
     await requireRedis();
     await s3ServerCommand();
-    turbo([...LINT, ...TEST]);
+    // Two tasks would both install the linters.
+    await lintTool("ruff");
+    // The native linter and tests have the lowest priority, and use the time that vitest waits.
+    turbo([...LINT, ...TEST], "--concurrency=3");
   },
   format: () => turbo(["format:biome", "format:proto", "format:python", "format"]),
   generate() {

@@ -80,7 +80,7 @@ PartialHits to_partial_hits(const Napi::Value& value) {
   return part;
 }
 
-Work merge(const Napi::Object& arguments) {
+Work merge_parts(const Napi::Object& arguments) {
   return [parts = to_vector(arguments["parts"], to_partial_hits),
           count = to_size(arguments["queryCount"]), k = to_size(arguments["k"])](const Context&) {
     return finish_with(merge_hits(parts, count, k), from_hits);
@@ -113,7 +113,7 @@ void export_routing(Exports& exports) {
   exports.add("widenParams", widen_params);
   exports.add_async("fanOut", fan_out_queries);
   exports.add_async("limitsForBudget", find_limits);
-  exports.add_async("mergeHits", merge);
+  exports.add_async("mergeHits", merge_parts);
 }
 
 }  // namespace nearfield::binding

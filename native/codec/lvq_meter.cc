@@ -12,7 +12,7 @@ namespace nearfield {
 namespace {
 
 // The processor follows a longer row by itself.
-constexpr size_t kMostFetchedBytes = 4 * kCacheLineBytes;
+constexpr size_t kMostFetchedRowBytes = 4 * kCacheLineBytes;
 
 // A walk waits for memory, so the query can have 15 bits where a scan gives it 8.
 class LvqMeter final : public QueryMeter {
@@ -49,7 +49,7 @@ class LvqMeter final : public QueryMeter {
   }
 
   void prefetch(std::span<const uint32_t> rows) const override {
-    const size_t bytes = std::min(scanned_bytes_ - 1, kMostFetchedBytes);
+    const size_t bytes = std::min(scanned_bytes_ - 1, kMostFetchedRowBytes);
     for (const uint32_t row : rows) {
       const uint8_t* code = rows_.data + row * rows_.stride;
       for (size_t at = 0; at < bytes; at += kCacheLineBytes) __builtin_prefetch(code + at);

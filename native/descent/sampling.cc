@@ -27,7 +27,7 @@ class MemberSet {
   size_t size() const { return size_; }
 
   void add(uint32_t position) {
-    size_t slot = position * 0x9e3779b1U >> (32 - bits_);
+    size_t slot = uint64_t{position * 0x9e3779b1U} >> (32 - bits_);
     // One test for "taken, and by another": whether a row is there already cannot be predicted.
     while (std::min(slots_[slot] ^ kNoPosition, slots_[slot] ^ position) != 0) {
       slot = (slot + 1) & (slots_.size() - 1);

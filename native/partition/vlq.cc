@@ -11,7 +11,7 @@
 namespace nearfield {
 namespace {
 
-constexpr double kUsualShare = 0.25;
+constexpr double kUsualLineShare = 0.25;
 constexpr size_t kLambdaRows = 65536;
 // Even on a line, an anchor stays within this many edges of its centroid. Farther out, the float
 // sums that stand for distances would lose their digits.
@@ -22,7 +22,7 @@ class Vlq final : public Subdivided {
   Vlq(const PartSetup& setup, bool has_lines)
       : Subdivided(setup.numbers.size() > 2 ? make_hnsw_cells(setup, "VLQ", setup.numbers[2])
                                             : make_exact_cells(setup, "VLQ"),
-                   setup.numbers[1], kUsualShare),
+                   setup.numbers[1], kUsualLineShare),
         least_lambda_(has_lines ? -kFarthestLambda : 0),
         most_lambda_(has_lines ? kFarthestLambda : 1) {}
 

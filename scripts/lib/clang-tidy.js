@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join, relative } from "node:path";
-import { configureRelease } from "./cmake.js";
+import { configureLint } from "./cmake.js";
 import { lintTool } from "./lint-tools.js";
 import { capture, ROOT, ScriptError } from "./run.js";
 
@@ -21,7 +21,7 @@ function analyzerFlags(file) {
 /** Checks every file that the build compiles, and the headers of ours that they include. */
 export async function runClangTidy() {
   const clangTidy = await lintTool("clang-tidy");
-  const folder = await configureRelease({ tests: true });
+  const folder = await configureLint();
   /** @type {{ file: string }[]} */
   const commands = JSON.parse(readFileSync(join(folder, "compile_commands.json"), "utf8"));
   const files = new Set(commands.map(({ file }) => relative(ROOT, file)));
@@ -42,5 +42,5 @@ export async function runClangTidy() {
   await Promise.all(Array.from({ length: availableParallelism() }, checkQueuedFiles));
 
   if (failed.length > 0) throw new ScriptError(`clang-tidy rejects ${failed.join(", ")}`);
-  console.log(`clang-tidy: ${files.size} files are clean`);
+  console.log(`clang-tidy: ${files.size} files and folders are clean`);
 }

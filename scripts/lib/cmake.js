@@ -48,33 +48,43 @@ async function configure(name, variables) {
   throw new ScriptError(`CMake could not configure the build:\n${stdout}${stderr}`);
 }
 
-/**
- * The addon and the tests share this folder, so that the core is compiled once for both.
- * @param {{ tests: boolean }} options
- */
-export function configureRelease({ tests }) {
+/** @param {{ tests: boolean }} options */
+function releaseVariables({ tests }) {
   const includes = [
     packageFolder("node-addon-api"),
     join(packageFolder("node-api-headers"), "include"),
   ];
-  return configure("release", {
+  return {
     CMAKE_BUILD_TYPE: "Release",
     NEARFIELD_NODE_INCLUDES: includes.join(";"),
     NEARFIELD_TESTS: tests ? "ON" : "OFF",
-  });
+  };
 }
 
-export function configureSanitized() {
-  return configure("sanitize", { NEARFIELD_SANITIZE: "ON", NEARFIELD_TESTS: "ON" });
+/**
+ * The addon and the tests share this folder, so that the core is compiled once for both.
+ * @param {{ tests: boolean }} options
+ */
+export function configureRelease(options) {
+  return configure("release", releaseVariables(options));
+}
+
+/** Nothing is built here. Its compile commands take each folder of the core as one file. */
+export function configureLint() {
+  return configure("lint", {
+    ...releaseVariables({ tests: true }),
+    CMAKE_UNITY_BUILD: "ON",
+    CMAKE_DISABLE_PRECOMPILE_HEADERS: "ON",
+  });
 }
 
 /**
  * @param {string} folder
- * @param {string} target
+ * @param {string[]} targets
  */
-export function buildTarget(folder, target) {
+export function buildTarget(folder, ...targets) {
   const jobs = process.env.CMAKE_BUILD_PARALLEL_LEVEL || String(availableParallelism());
-  run("cmake", ["--build", folder, "--target", target, "--parallel", jobs]);
+  run("cmake", ["--build", folder, "--target", ...targets, "--parallel", jobs]);
 }
 
 export async function buildAddon() {

@@ -5,8 +5,13 @@
 #include "kernels/kernels.h"
 
 #define NEARFIELD_INLINE [[gnu::always_inline]] inline
-// For loops over registers, whose arrays would otherwise live in memory.
+// For loops over registers, whose arrays would otherwise live in memory. With a sanitizer's checks
+// in every copy of a loop, the kernels would take several times as long to compile.
+#ifdef __SANITIZE_ADDRESS__
+#define NEARFIELD_UNROLL
+#else
 #define NEARFIELD_UNROLL _Pragma("GCC unroll 16")
+#endif
 
 namespace nearfield {
 namespace {
