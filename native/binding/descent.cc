@@ -2,6 +2,10 @@
 #include "binding/exports.h"
 #include "descent/stages/stage.h"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 namespace nearfield::binding {
 namespace {
 
@@ -61,6 +65,10 @@ Napi::Value create_stage(const Napi::Object& arguments) {
 
 Napi::Value close_stage(const Napi::Object& arguments) {
   StageHandle::release(arguments["stage"]);
+#ifdef __GLIBC__
+  // What each thread's arena keeps of earlier tasks would add to the next one's memory.
+  malloc_trim(0);
+#endif
   return arguments.Env().Undefined();
 }
 

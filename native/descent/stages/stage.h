@@ -30,7 +30,7 @@ struct GraphPlan {
   }
   size_t part_bytes() const { return task_bytes / 16; }
   // What one join task holds: rows in its table, and members of its joins.
-  size_t batch_rows() const { return task_bytes / 2 / JoinTable::bytes_per_row(shape); }
+  size_t batch_rows() const { return task_bytes * 3 / 8 / JoinTable::bytes_per_row(shape); }
   size_t batch_members() const { return task_bytes / 12 / sizeof(uint32_t); }
 };
 
