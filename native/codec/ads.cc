@@ -15,7 +15,7 @@ constexpr size_t kMostDimensions = 4096;
 
 enum class Variant : uint8_t { plain, split };
 
-// A code is the rotated row. For `ip` it is the rotated row's direction, and then its length.
+// A code is the rotated row. For `ip` it is the row's length, and then its rotated direction.
 class AdsCodec final : public Codec {
  public:
   AdsCodec(const PartSetup& setup, Variant variant)
@@ -41,21 +41,19 @@ class AdsCodec final : public Codec {
   }
 
   CodeLayout layout() const override {
-    const size_t bytes = (dimension_ + (has_length_ ? 1 : 0)) * sizeof(float);
-    if (variant_ == Variant::plain) return {static_cast<uint32_t>(bytes)};
-    constexpr uint32_t kStepBytes = kStepFloats * sizeof(float);
-    return {static_cast<uint32_t>(round_up(bytes, kStepBytes)), kWideBlockRows, kStepBytes};
+    const auto bytes = static_cast<uint32_t>(length_bytes() + dimension_ * sizeof(float));
+    if (variant_ == Variant::plain || dimension_ <= kStepFloats) return {bytes};
+    const auto head_bytes = static_cast<uint32_t>(length_bytes() + kStepFloats * sizeof(float));
+    return {bytes, kWideBlockRows, head_bytes, true};
   }
   bool codes_offsets() const override { return false; }
 
   void encode(MatrixView rows, uint8_t* codes) const override {
     const size_t code_bytes = layout().code_bytes;
-    const size_t row_bytes = dimension_ * sizeof(float);
     const RotatedRows rotated = rotate(rows);
     for (size_t row = 0; row < rows.rows; ++row, codes += code_bytes) {
-      std::memcpy(codes, rotated.values.row(row), row_bytes);
-      std::fill(codes + row_bytes, codes + code_bytes, 0);
-      if (has_length_) std::memcpy(codes + row_bytes, &rotated.lengths[row], sizeof(float));
+      if (has_length_) std::memcpy(codes, &rotated.lengths[row], sizeof(float));
+      std::memcpy(codes + length_bytes(), rotated.values.row(row), dimension_ * sizeof(float));
     }
   }
 
@@ -65,10 +63,10 @@ class AdsCodec final : public Codec {
       std::memcpy(&value, code + index * sizeof value, sizeof value);
       return value;
     };
-    const float length = has_length_ ? value_at(dimension_) : 1;
+    const float length = has_length_ ? value_at(0) : 1;
     std::fill_n(out, dimension_, 0.0F);
     for (size_t axis = 0; axis < dimension_; ++axis) {
-      const float weight = length * value_at(axis);
+      const float weight = length * value_at(has_length_ ? axis + 1 : axis);
       const float* direction = rotation_.row(axis);
       for (size_t i = 0, end = dimension_; i < end; ++i) out[i] += weight * direction[i];
     }
@@ -84,6 +82,8 @@ class AdsCodec final : public Codec {
   }
 
  private:
+  size_t length_bytes() const { return has_length_ ? sizeof(float) : 0; }
+
   RotatedRows rotate(MatrixView rows) const {
     RotatedRows rotated = {Matrix(rows.rows, dimension_), {}};
     multiply_rows(rows, packed_, rotated.values.row(0));

@@ -16,17 +16,20 @@ constexpr size_t kRoom = AdsComparer::kMostRows + 2 * kStoreSlack;
 // Added to a limit between unit vectors, so that rounding cannot fail a row that ties.
 constexpr float kUnitRounding = 2e-6F;
 
-size_t step_stride_of(const CodeLayout& layout) { return layout.block_rows * kStepFloats; }
+struct CodeParts {
+  const float* head;
+  const float* tail;
+};
 
-// A block's rows are a power of two.
-const float* start_of(const Columns& columns, size_t row) {
-  const size_t lane = row & (columns.layout.block_rows - 1);
-  const uint8_t* block = columns.codes + (row - lane) * columns.layout.code_bytes;
-  return reinterpret_cast<const float*>(block) + lane * kStepFloats;
-}
-
-size_t offset_of(size_t coordinate, size_t step_stride) {
-  return coordinate / kStepFloats * step_stride + coordinate % kStepFloats;
+// A block has the heads of its rows, and then their tails. Its rows are a power of two, or just
+// one.
+CodeParts parts_of(const Columns& columns, size_t row, size_t head_floats) {
+  const size_t block_rows = columns.layout.block_rows;
+  const size_t code_floats = columns.layout.code_bytes / sizeof(float);
+  const size_t lane = row & (block_rows - 1);
+  const float* block = reinterpret_cast<const float*>(columns.codes) + (row - lane) * code_floats;
+  return {block + lane * head_floats,
+          block + block_rows * head_floats + lane * (code_floats - head_floats)};
 }
 
 }  // namespace
@@ -59,25 +62,26 @@ AdsComparer::AdsComparer(RotatedRows queries, double epsilon0)
     : kernels_(family<SamplingKernels>()),
       queries_(std::move(queries)),
       ratios_(sampling_ratios(dimension(), epsilon0)),
-      starts_(kMostRows),
+      heads_(kMostRows),
+      tails_(kMostRows),
       lengths_(kMostRows),
       limits_(kRoom, 0),
       sums_(kRoom, 0),
       passed_(kRoom, 0) {}
 
 void AdsComparer::prefetch(const Columns& columns, uint32_t row) const {
-  const float* start = start_of(columns, row);
-  const size_t stride = step_stride_of(columns.layout);
-  nearfield::prefetch(start, std::min(dimension(), kStepFloats) * sizeof(float));
-  if (has_lengths()) __builtin_prefetch(start + offset_of(dimension(), stride));
+  nearfield::prefetch(parts_of(columns, row, head_floats()).head, head_floats() * sizeof(float));
 }
 
 void AdsComparer::take(const Columns& columns, std::span<const uint32_t> rows) {
-  step_stride_ = step_stride_of(columns.layout);
-  for (size_t i = 0; i < rows.size(); ++i) starts_[i] = start_of(columns, rows[i]);
+  const size_t floats = head_floats();
+  for (size_t i = 0; i < rows.size(); ++i) {
+    const auto [head, tail] = parts_of(columns, rows[i], floats);
+    heads_[i] = head;
+    tails_[i] = tail;
+  }
   if (!has_lengths()) return;
-  const size_t offset = offset_of(dimension(), step_stride_);
-  for (size_t i = 0; i < rows.size(); ++i) lengths_[i] = starts_[i][offset];
+  for (size_t i = 0; i < rows.size(); ++i) lengths_[i] = *heads_[i]++;
 }
 
 void AdsComparer::set_limits(size_t query, size_t begin, size_t end, float threshold) {
@@ -110,7 +114,7 @@ Candidates AdsComparer::compare(size_t query, size_t begin, size_t end, float th
   Trial trial = {limits_.data(), passed_.data(), sums_.data(), estimates};
   const size_t passed =
       kernels_.compare(queries_.values.row(query),
-                       {&starts_[begin], count, dimension(), step_stride_}, ratios_.data(), trial);
+                       {&heads_[begin], &tails_[begin], count, dimension()}, ratios_.data(), trial);
   dimensions_read_ += trial.dimensions_read;
   for (size_t i = 0; i < passed; ++i) sums_[i] = score_of(query, begin + passed_[i], sums_[i]);
   if (estimates != nullptr) {

@@ -1,6 +1,7 @@
 // ADSampling's one operation: is a row within a threshold of a query, and if so how far is it?
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <vector>
 
@@ -49,6 +50,10 @@ class AdsComparer {
  private:
   size_t dimension() const { return queries_.values.columns(); }
   bool has_lengths() const { return !queries_.lengths.empty(); }
+  // Of the part of a code that every comparison reads.
+  size_t head_floats() const {
+    return (has_lengths() ? 1 : 0) + std::min(dimension(), kStepFloats);
+  }
   void set_limits(size_t query, size_t begin, size_t end, float threshold);
   float score_of(size_t query, size_t row, float sum) const;
 
@@ -57,8 +62,8 @@ class AdsComparer {
   std::vector<float> ratios_;
   uint64_t dimensions_read_ = 0;
 
-  size_t step_stride_ = 0;
-  std::vector<const float*> starts_;
+  std::vector<const float*> heads_;
+  std::vector<const float*> tails_;
   Buffer<float> lengths_;
   Buffer<float> limits_;
   Buffer<float> sums_;

@@ -47,33 +47,34 @@ double sample_plainly(const float* a, const float* b, size_t dimension, double r
 TEST_P(Sampling, DecidesAsThePapersAlgorithmDoes) {
   constexpr size_t kRows = 37;
   for (const size_t dimension : {1, 16, 17, 32, 33, 48, 63, 200}) {
-    for (const size_t stride : {32, 80}) {
-      const Matrix values = normal_rows(kRows + 1, dimension, dimension);
-      const Misaligned<float> query({values.row(kRows), dimension});
-      const auto place_of = [&](size_t i) { return i / 32 * stride + i % 32; };
-      std::vector<Misaligned<float>> stored(kRows, Misaligned<float>(place_of(dimension - 1) + 1));
-      std::vector<const float*> starts;
-      std::vector<float> limits;
-      for (size_t row = 0; row < kRows; ++row) {
-        for (size_t i = 0; i < dimension; ++i) stored[row][place_of(i)] = values.row(row)[i];
-        starts.push_back(stored[row].data());
-        limits.push_back(row == 0 ? -1 : 0.1F * static_cast<float>(row * dimension));
-      }
-      const Outcome found(family_for<SamplingKernels>(GetParam()), query.data(),
-                          {starts.data(), kRows, dimension, stride}, limits);
-
-      uint64_t read = 0;
-      std::vector<uint32_t> passed;
-      for (uint32_t row = 1; row < kRows; ++row) {
-        const double radius = std::sqrt(limits[row]);
-        const double last = sample_plainly(query.data(), values.row(row), dimension, radius, read);
-        const float sum = last <= radius ? found.sums[passed.size()] : found.estimates[row];
-        EXPECT_NEAR(sum, last * last, 1e-5 * last * last) << dimension << ", row " << row;
-        if (last <= radius) passed.push_back(row);
-      }
-      EXPECT_EQ(found.passed, passed) << dimension;
-      EXPECT_EQ(found.dimensions_read, read) << dimension;
+    const Matrix values = normal_rows(kRows + 1, dimension, dimension);
+    const Misaligned<float> query({values.row(kRows), dimension});
+    const size_t head = std::min<size_t>(dimension, 32);
+    std::vector<Misaligned<float>> stored;
+    stored.reserve(2 * kRows);
+    std::vector<const float*> heads;
+    std::vector<const float*> tails;
+    std::vector<float> limits;
+    for (size_t row = 0; row < kRows; ++row) {
+      const std::span whole(values.row(row), dimension);
+      heads.push_back(stored.emplace_back(whole.first(head)).data());
+      tails.push_back(stored.emplace_back(whole.subspan(head)).data());
+      limits.push_back(row == 0 ? -1 : 0.1F * static_cast<float>(row * dimension));
     }
+    const Outcome found(family_for<SamplingKernels>(GetParam()), query.data(),
+                        {heads.data(), tails.data(), kRows, dimension}, limits);
+
+    uint64_t read = 0;
+    std::vector<uint32_t> passed;
+    for (uint32_t row = 1; row < kRows; ++row) {
+      const double radius = std::sqrt(limits[row]);
+      const double last = sample_plainly(query.data(), values.row(row), dimension, radius, read);
+      const float sum = last <= radius ? found.sums[passed.size()] : found.estimates[row];
+      EXPECT_NEAR(sum, last * last, 1e-5 * last * last) << dimension << ", row " << row;
+      if (last <= radius) passed.push_back(row);
+    }
+    EXPECT_EQ(found.passed, passed) << dimension;
+    EXPECT_EQ(found.dimensions_read, read) << dimension;
   }
 }
 
@@ -85,14 +86,16 @@ TEST_P(Sampling, LosesAFewInAThousandOfTheRowsJustInsideTheThreshold) {
   constexpr size_t kShift = 8;
   static const Matrix values = normal_rows(1, kRows * kShift + kDimension, 1);
   std::vector<const float*> starts;
+  std::vector<const float*> tails;
   std::vector<float> limits;
   for (size_t row = 0; row < kRows; ++row) {
     starts.push_back(values.row(0) + row * kShift);
+    tails.push_back(starts[row] + kStepFloats);
     limits.push_back(1.0001F * 1.0001F * dot(starts[row], starts[row], kDimension));
   }
   const std::vector<float> origin(kDimension);
   const Outcome found(family_for<SamplingKernels>(GetParam()), origin.data(),
-                      {starts.data(), kRows, kDimension, 32}, limits);
+                      {starts.data(), tails.data(), kRows, kDimension}, limits);
   EXPECT_GE(kRows - found.passed.size(), 150U);
   EXPECT_LE(kRows - found.passed.size(), 600U);
 }

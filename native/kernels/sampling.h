@@ -10,11 +10,11 @@ namespace nearfield {
 constexpr size_t kStepFloats = 32;
 
 struct SampledRows {
-  // Step s of row i starts at `starts[i] + s * step_stride`. Nothing past `dimension` is read.
-  const float* const* starts;
+  // Where each row's first step is, and where the rest are. Nothing past `dimension` is read.
+  const float* const* heads;
+  const float* const* tails;
   size_t count;
   size_t dimension;
-  size_t step_stride;
 };
 
 // The first three arrays have a place for each row, and `kStoreSlack` more.

@@ -16,6 +16,8 @@ struct CodeLayout {
   uint32_t block_rows = 1;
   // Divides `code_bytes`. Unused when a block is one row.
   uint32_t group_bytes = 1;
+  // If set, `group_bytes` is any size of the first group, and the second is all the rest.
+  bool has_tail = false;
 
   bool operator==(const CodeLayout&) const = default;
 
@@ -23,12 +25,19 @@ struct CodeLayout {
   size_t padded_rows(size_t rows) const { return round_up(rows, block_rows); }
 
   void read(const uint8_t* blocks, size_t row, uint8_t* code) const {
+    if (has_tail)
+      return copy_parts(blocks + offset_of(row), blocks + tail_of(row), code, code + group_bytes);
     copy_groups(blocks + offset_of(row), block_rows, code, 1);
   }
   void write(const uint8_t* code, size_t row, uint8_t* blocks) const {
+    if (has_tail)
+      return copy_parts(code, code + group_bytes, blocks + offset_of(row), blocks + tail_of(row));
     copy_groups(code, 1, blocks + offset_of(row), block_rows);
   }
   void copy(const uint8_t* from_blocks, size_t from_row, uint8_t* blocks, size_t row) const {
+    if (has_tail)
+      return copy_parts(from_blocks + offset_of(from_row), from_blocks + tail_of(from_row),
+                        blocks + offset_of(row), blocks + tail_of(row));
     copy_groups(from_blocks + offset_of(from_row), block_rows, blocks + offset_of(row), block_rows);
   }
 
@@ -36,6 +45,16 @@ struct CodeLayout {
   size_t offset_of(size_t row) const {
     const size_t lane = row % block_rows;
     return (row - lane) * code_bytes + lane * group_bytes;
+  }
+
+  size_t tail_of(size_t row) const {
+    return row * code_bytes + (block_rows - row % block_rows) * group_bytes;
+  }
+
+  void copy_parts(const uint8_t* head, const uint8_t* tail, uint8_t* to_head,
+                  uint8_t* to_tail) const {
+    std::memcpy(to_head, head, group_bytes);
+    std::memcpy(to_tail, tail, code_bytes - group_bytes);
   }
 
   // The strides count groups.

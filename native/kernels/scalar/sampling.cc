@@ -13,7 +13,7 @@ size_t compare(const float* query, const SampledRows& rows, const float* ratios,
     size_t read = 0;
     bool holds = limit >= 0;
     for (size_t step = 0; holds && read < rows.dimension; ++step) {
-      const float* values = rows.starts[row] + step * rows.step_stride;
+      const float* values = step == 0 ? rows.heads[row] : rows.tails[row] + (read - kStepFloats);
       const size_t width = std::min(kStepFloats, rows.dimension - read);
       float step_sum = 0;
       for (size_t i = 0; i < width; ++i) {

@@ -88,14 +88,16 @@ NEARFIELD_INLINE void fetch_step(const float* const* starts, size_t offset, size
   for (size_t step = 0; step * kStepFloats < rows.dimension && count > 0; ++step) {
     const size_t ahead = step > 0 ? lesser(kStepsInFlight / count, kMostStepsAhead) : 0;
     for (; unfetched <= step + ahead && unfetched < whole_steps; ++unfetched) {
-      if (unfetched > step) fetch_step(rows.starts, unfetched * rows.step_stride, count, trial);
+      if (unfetched > step) fetch_step(rows.tails, (unfetched - 1) * kStepFloats, count, trial);
     }
     const size_t first = step * kStepFloats;
     const size_t width = lesser(rows.dimension - first, kStepFloats);
+    const float* const* starts = step == 0 ? rows.heads : rows.tails;
+    const size_t offset = step == 0 ? 0 : first - kStepFloats;
     if (step < whole_steps) {
-      add_step(query + first, rows.starts, step * rows.step_stride, count, trial);
+      add_step(query + first, starts, offset, count, trial);
     } else {
-      add_step(query + first, rows.starts, step * rows.step_stride, count, trial, width);
+      add_step(query + first, starts, offset, count, trial, width);
     }
     trial.dimensions_read += count * width;
     const float scale = static_cast<float>(rows.dimension) / static_cast<float>(first + width);
