@@ -27,6 +27,8 @@ export interface SearchPlan extends ShardRequest {
 type Scan = Pick<SearchPlan, "exact" | "everyCell" | "params" | "expectedRecall">;
 
 const EXACT: Scan = { exact: true, params: {}, expectedRecall: 1 };
+/** With this, `ADS` gives a row up only when it is certain to be too far. */
+const LOSSLESS_EPSILON0 = 64;
 /** With fewer of its rows than this, a collection is searched as if a filter had taken the others. */
 const THINNED_SHARE = 0.9;
 /** A filter is correlated with position if more rows than this lie where it lets next to none pass. */
@@ -59,6 +61,9 @@ export async function planSearch(
   const plain = effortFor(calibration, k, target);
   // An index that reads the original vectors anyway meets any target, at worst by reading them all.
   if (!plain.reached && traitsOf(manifest).needsVectors) return { ...scope, ...EXACT };
+  if (!plain.reached && traitsOf(manifest).paramNames.includes("epsilon0")) {
+    return { ...scope, ...withoutSampling(manifest, plain) };
+  }
 
   const count = filter ? await facts.count(snapshot, scope) : estimateLive(snapshot);
   if (!filter && count.rows >= THINNED_SHARE * calibration.rows)
@@ -78,6 +83,13 @@ export async function planSearch(
 
 function byCells({ params, recall }: Effort): Scan {
   return { exact: false, params, expectedRecall: recall };
+}
+
+/** What ADSampling loses, it loses at any effort. */
+function withoutSampling({ segments }: Manifest, effort: Effort): Scan {
+  if (keepsVectors(segments)) return EXACT;
+  const params = { ...effort.params, epsilon0: LOSSLESS_EPSILON0 };
+  return { ...byCells({ ...effort, params }), everyCell: true };
 }
 
 function isCorrelated({ coldRows, storedRows }: RowCount): boolean {
