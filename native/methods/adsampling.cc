@@ -2,6 +2,7 @@
 #include <cmath>
 #include <ctime>
 
+#include "graph/graph_search.h"
 #include "math/distances.h"
 #include "methods/support.h"
 #include "testing/ads_scans.h"
@@ -160,6 +161,61 @@ void check_lists(const FloatSet& data, const Dataset& bytes) {
   report_against_bytes("IVF++: speed over IVF of bytes", plus_plus, bytes, data.base().rows);
 }
 
+// Passes no limit on, so that every row is read whole.
+class WithoutLimits final : public QueryMeter {
+ public:
+  explicit WithoutLimits(QueryMeter& meter) : meter_(meter) {}
+
+  void read(const Columns& columns) override { meter_.read(columns); }
+  float start(size_t query) override { return meter_.start(query); }
+  void prefetch(std::span<const uint32_t> rows) const override { meter_.prefetch(rows); }
+  void measure(std::span<const uint32_t> rows, float* out) override { meter_.measure(rows, out); }
+
+ private:
+  QueryMeter& meter_;
+};
+
+// The coordinates that the walks of a search read.
+double count_walked(const Contestant& walks, bool is_limited) {
+  const Model& model = walks.index.model;
+  const Queries queries = model.space().prepare(walks.request.queries, 0);
+  const ScanSetup setup = {queries.centred.view(), Metric::l2, walks.request.params};
+  const std::unique_ptr<QueryMeter> meter = model.codec().meter(setup);
+  WithoutLimits unlimited(*meter);
+  NothingToRescore rescorer;
+  Shortlists shortlists(kQueries, kNeighbours, walks.index.segments, rescorer);
+  search_graphs(
+      model.graph(),
+      {model.space(), queries, setup, model.codec(), is_limited ? *meter : unlimited, false,
+       kNeighbours},
+      walks.index.segments.chosen({}), [](size_t /*query*/, float error) { return error; },
+      shortlists, test_context());
+  return static_cast<double>(dynamic_cast<const AdsMeter&>(*meter).dimensions_read());
+}
+
+void check_graphs(const FloatSet& data) {
+  const SearchRequest request = data.request({{"ef_search", 200}});
+  const TestIndex flat = data.build("HNSW16,Flat");
+  const TestIndex plain = data.build("HNSW16,ADS_Plain");
+  const TestIndex steered = data.build("HNSW16,ADS");
+  const Contestant hnsw = {flat, request};
+  const Contestant plus = {plain, request};
+  const Contestant plus_plus = {steered, request};
+  const double recall = data.recall_of(hnsw.hits());
+  const double whole = count_walked(plus, false);
+  const double plus_share = count_walked(plus, true) / whole;
+  at_most("HNSW+: recall lost", recall - data.recall_of(plus.hits()), 0.005);
+  at_most("HNSW+: coordinates read, over HNSW's", plus_share, 0.999);
+  report_speedups("HNSW+: speed over HNSW", plus, hnsw);
+  const Hits hits = plus_plus.hits();
+  at_most("HNSW++: recall lost", recall - data.recall_of(hits), 0.005);
+  at_most("HNSW++: worst relative error of a distance, in millionths",
+          1e6 * data.worst_error_of(hits), 100);
+  at_most("HNSW++: coordinates read, over HNSW's", count_walked(plus_plus, true) / whole,
+          plus_share);
+  report_speedups("HNSW++: speed over HNSW", plus_plus, hnsw);
+}
+
 void check_refining(const FloatSet& data) {
   const SearchRequest request = data.request({{"nprobe", 16}, {"k_factor", 30}});
   const TestIndex whole = data.build("PCAR32,IVF256,SQ4,RFlat");
@@ -187,6 +243,7 @@ void check_adsampling(const Dataset& sift, const Dataset& fashion) {
   const FloatSet data(fashion, fashion.base().count);
   check_flat(data);
   check_lists(data, fashion);
+  check_graphs(data);
   check_refining(data);
   report_sift(sift);
 }
