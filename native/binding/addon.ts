@@ -148,6 +148,8 @@ export interface Scan {
   members?: Uint8Array;
   /** With `probes`: the `bounds` that these queries found in other shards. */
   bounds?: Float32Array;
+  /** If the queries are rows, their ids. The walk of a graph then leaves each one's own row out. */
+  ownIds?: PackedIds;
 }
 
 export interface ScannedHits extends PackedHits {

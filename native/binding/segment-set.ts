@@ -116,7 +116,7 @@ export class SegmentSet {
   }
 
   #scanArguments(queries: VectorArray, scan: Scan): AsyncCalls["search"][0] {
-    const { k, exact, everyCell, params, probes, members, bounds } = scan;
+    const { k, exact, everyCell, params, probes, members, bounds, ownIds } = scan;
     return {
       segments: this.#segments,
       queries,
@@ -127,6 +127,7 @@ export class SegmentSet {
       probes,
       members,
       bounds,
+      ownIds,
     };
   }
 

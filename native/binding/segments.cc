@@ -107,12 +107,31 @@ SearchRequest to_request(const Napi::Object& arguments, const Model& model,
   return request;
 }
 
+// Empty unless there is a graph to walk. A query whose row is gone gets no member.
+std::vector<RowRef> rows_of_queries(const OpenSegments& open, const Ids& ids, size_t queries,
+                                    const Context& context) {
+  if (ids.size() != queries || open.model->graph() == nullptr) return {};
+  std::vector<RowRef> rows(queries);
+  size_t query = 0;
+  for (const RowRef& row : find_rows(open.set, {}, ids, context)) {
+    while (query < queries && ids[query] != row.id()) ++query;
+    if (query < queries) rows[query++] = row;
+  }
+  return rows;
+}
+
 Work search_segments(const Napi::Object& arguments) {
   const auto open = SegmentsHandle::get(arguments["segments"]);
   std::shared_ptr<Probes> probes;
   const SearchRequest request = to_request(arguments, *open->model, probes);
-  return [open, request, probes](const Context& context) {
-    return finish_with(search(*open->model, open->set, request, context),
+  const Napi::Value ids = arguments["ownIds"];
+  return [open, request, probes,
+          own_ids = ids.IsUndefined() ? Ids() : to_ids(ids)](const Context& context) {
+    const std::vector<RowRef> own_rows =
+        rows_of_queries(*open, own_ids, request.queries.count, context);
+    SearchRequest whole = request;
+    whole.own_rows = own_rows;
+    return finish_with(search(*open->model, open->set, whole, context),
                        [has_probes = probes != nullptr](Napi::Env env, const Hits& hits) {
                          Napi::Object result = from_hits(env, hits);
                          if (has_probes) result.Set("bounds", from_span<float>(env, hits.bounds));

@@ -109,7 +109,8 @@ class Beam {
 class Visited {
  public:
   // The calling thread's own: a million marks are too many to set up for each query.
-  static Visited& start_walk(size_t nodes) {
+  // `avoided` counts as met.
+  static Visited& start_walk(size_t nodes, uint32_t avoided = kNoNode) {
     thread_local Visited visited;
     if (visited.marks_.size() <= nodes) visited.marks_.resize(nodes + 1);
     if (++visited.walk_ == 0) {
@@ -117,7 +118,7 @@ class Visited {
       visited.walk_ = 1;
     }
     visited.beyond_ = static_cast<uint32_t>(nodes);
-    visited.marks_[nodes] = visited.walk_;
+    visited.marks_[nodes] = visited.marks_[std::min(avoided, visited.beyond_)] = visited.walk_;
     return visited;
   }
 

@@ -40,18 +40,19 @@ class BridgeWalker final : public Walker {
     setup_.meter.limit({limits.answer, kNoLimit});
     size_t visits = 0;
     size_t live_visits = 0;
-    walk_.run(queries_.row(query), metric_, setup_.meter, budget_, [&](const ScoredNodes& met) {
-      for (size_t i = 0; i < met.count; ++i) {
-        if (member_.hides(met.nodes[i])) continue;
-        ++live_visits;
-        if (met.scores[i] < found_.bound()) found_.insert(met.scores[i], met.nodes[i]);
-      }
-      if (found_.size() >= keep) {
-        setup_.meter.limit({std::min(limits.answer, found_.score(keep - 1)), kNoLimit});
-      }
-      visits += met.count;
-      return live_visits < budget_ && visits <= limits.visits;
-    });
+    walk_.run({queries_.row(query), metric_, budget_, setup_.own_row(query, member_)}, setup_.meter,
+              [&](const ScoredNodes& met) {
+                for (size_t i = 0; i < met.count; ++i) {
+                  if (member_.hides(met.nodes[i])) continue;
+                  ++live_visits;
+                  if (met.scores[i] < found_.bound()) found_.insert(met.scores[i], met.nodes[i]);
+                }
+                if (found_.size() >= keep) {
+                  setup_.meter.limit({std::min(limits.answer, found_.score(keep - 1)), kNoLimit});
+                }
+                visits += met.count;
+                return live_visits < budget_ && visits <= limits.visits;
+              });
     // A graph of nearest neighbours may well fall into pieces, and leave a walk nowhere to go.
     return live_visits >= budget_ ? &found_ : nullptr;
   }
@@ -76,11 +77,10 @@ class BridgeIndex final : public Graph {
 
   std::vector<Attachment> build(const GraphSource& source, const Context& context) const override {
     const Points& points = source.points;
-    const auto links = std::make_shared<Buffer<uint32_t>>(
-        link_nearest(points.rows(), points.metric(), links_, context));
-    const auto bridges = std::make_shared<BuiltBridges>(build_bridges(
-        points.node_count(), points.dimension(),
-        [&](size_t node, float* out) { points.get(node, out); }, {}, context));
+    const auto links =
+        std::make_shared<Buffer<uint32_t>>(link_nearest(points.rows(), links_, context));
+    const auto bridges = std::make_shared<BuiltBridges>(
+        build_bridges(points.node_count(), source.dimension, source.searched, {}, context));
     return {attachment_of(kLinksSection, links, links->span()),
             attachment_of(kCentresSection, bridges, bridges->centres.values()),
             attachment_of(kEndsSection, bridges, bridges->ends.span()),

@@ -14,11 +14,10 @@ size_t checked_bridge_links(size_t links, const char* name) {
   return links;
 }
 
-Buffer<uint32_t> link_nearest(const Rows& rows, Metric metric, size_t links,
-                              const Context& context) {
+Buffer<uint32_t> link_nearest(const Rows& rows, size_t links, const Context& context) {
   DescentOptions options;
   options.k = links;
-  const NeighbourGraph graph = nn_descent(rows, metric, options, context);
+  const NeighbourGraph graph = nn_descent(rows, Metric::l2, options, context);
   Buffer<uint32_t> stored(rows.count * links);
   const LinkTable table(stored.span(), links);
   for (uint32_t row = 0; row < rows.count; ++row) {

@@ -7,6 +7,7 @@
 
 #include "codec/codec.h"
 #include "graph/points.h"
+#include "segment/gathered_rows.h"
 #include "segment/segment_writer.h"
 #include "transform/space.h"
 
@@ -20,6 +21,9 @@ struct GraphSource {
   const GatheredRows& rows;
   const Points& points;
   const Codec& codec;
+  // The rows as the meter of a search will see them.
+  PointSource searched;
+  size_t dimension;
 };
 
 // A tile of queries, and how its rows are scored.
@@ -34,6 +38,13 @@ struct WalkSetup {
   bool on_vectors;
   // How many rows a query wants.
   size_t keep;
+  // Empty, or the row that each query is. Its walk leaves that out, to be like a new query's.
+  std::span<const RowRef> own_rows = {};
+
+  // `kNoNode` unless it is in this member.
+  uint32_t own_row(size_t query, const Member& member) const {
+    return !own_rows.empty() && own_rows[query].member == &member ? own_rows[query].row : kNoNode;
+  }
 };
 
 struct WalkLimits {

@@ -70,6 +70,23 @@ TEST(Hnsw, EveryNodeOfAnySmallGraphCanBeReached) {
   }
 }
 
+uint32_t walk_plainly(const Hnsw& graph, size_t level, Meter& meter, size_t width) {
+  std::set<std::pair<float, uint32_t>> best;
+  std::set<uint32_t> followed;
+  const auto offer = [&](uint32_t node) {
+    float scores[1 + kStoreSlack];
+    meter.measure({&node, 1}, scores);
+    best.emplace(scores[0], node);
+    if (best.size() > width) best.erase(std::prev(best.end()));
+  };
+  for (offer(graph.top_node());;) {
+    const auto next =
+        std::ranges::find_if(best, [&](auto each) { return followed.insert(each.second).second; });
+    if (next == best.end()) return best.begin()->second;
+    for (const uint32_t link : graph.level(level).of(next->second)) offer(link);
+  }
+}
+
 TEST(Hnsw, WalksInTurnsEndWhereTheyWouldAlone) {
   const CentroidTable points(normal_rows(1000, 12, 1));
   const Matrix queries = normal_rows(Hnsw::kMostWalks, 12, 2);
@@ -86,9 +103,7 @@ TEST(Hnsw, WalksInTurnsEndWhereTheyWouldAlone) {
       std::vector<uint32_t> ends(meters.size(), graph.top_node());
       graph.search_together(meters, level, width, ends.data());
       for (size_t query = 0; query < meters.size(); ++query) {
-        Beam beam;
-        walk_links(graph.level(level), 1000, *meters[query], graph.top_node(), width, beam);
-        EXPECT_EQ(ends[query], beam.node(0));
+        EXPECT_EQ(ends[query], walk_plainly(graph, level, *meters[query], width));
       }
     }
   }
@@ -184,9 +199,9 @@ TEST(BridgeWalk, MeetsNodesAsThePapersSearchDoesWithOrWithoutLinks) {
   const Matrix query = normal_rows(1, 8, 2);
   const auto bridges = rank_bridges(built.centres.view(), query.row(0));
   for (const bool has_links : {false, true}) {
-    const Buffer<uint32_t> stored =
-        has_links ? link_nearest(as_rows(points.floats()), Metric::l2, 3, test_context())
-                  : Buffer<uint32_t>(1200, kNoNode);
+    const Buffer<uint32_t> stored = has_links
+                                        ? link_nearest(as_rows(points.floats()), 3, test_context())
+                                        : Buffer<uint32_t>(1200, kNoNode);
     const LinkView links(stored.span(), 3);
     std::vector<uint32_t> expected;
     // A bridge is -1 less its rank.
@@ -205,11 +220,11 @@ TEST(BridgeWalk, MeetsNodesAsThePapersSearchDoesWithOrWithoutLinks) {
     CentroidMeter meter(points, Metric::l2, kExact);
     meter.aim_at(query.row(0));
     std::vector<uint32_t> met;
-    const size_t crossed =
-        BridgeWalk(built.view(), links).run(query.row(0), Metric::l2, meter, 999, [&](auto& some) {
-          met.insert(met.end(), some.all().begin(), some.all().end());
-          return true;
-        });
+    const size_t crossed = BridgeWalk(built.view(), links)
+                               .run({query.row(0), Metric::l2, 999}, meter, [&](auto& some) {
+                                 met.insert(met.end(), some.all().begin(), some.all().end());
+                                 return true;
+                               });
     EXPECT_EQ(crossed, 256);
     EXPECT_EQ(met, expected);
     const std::set<uint32_t> bridged(built.nodes.span().begin(), built.nodes.span().end());

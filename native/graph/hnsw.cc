@@ -4,7 +4,9 @@
 #include <array>
 #include <limits>
 
+#include "base/params.h"
 #include "base/random.h"
+#include "graph/walk.h"
 #include "kernels/kernels.h"
 
 namespace nearfield {
@@ -43,18 +45,19 @@ uint32_t Hnsw::node_at(size_t level, size_t slot) const {
   return static_cast<uint32_t>(slot);
 }
 
-uint32_t Hnsw::descend(Meter& meter, size_t level) const {
+uint32_t Hnsw::descend(Meter& meter, size_t level, uint32_t avoided) const {
   uint32_t node = top_node();
   if (level + 1 >= level_count()) return node;
   const auto last_node = static_cast<uint32_t>(size_of(0) - 1);
   ScoredNodes met;
   meter.measure({&node, 1}, met.scores.data());
-  float best = met.scores[0];
+  float best = node != avoided ? met.scores[0] : kNoLimit;
   // The top level has no links.
   for (size_t above = level_count() - 2; above > level;) {
     met.count = 0;
     for (const uint32_t link : levels_[above].of(node)) {
       met.nodes[met.count++] = std::min(link, last_node);
+      met.count -= link == avoided ? 1 : 0;
     }
     met.measure(meter);
     const float before = best;
@@ -65,6 +68,13 @@ uint32_t Hnsw::descend(Meter& meter, size_t level) const {
     if (!(best < before)) --above;
   }
   return node;
+}
+
+void Hnsw::search(Meter& meter, size_t width, Beam& beam) const {
+  Trail trail;
+  trail.reset(width);
+  walk_links(levels_[0], size_of(0), meter, descend(meter), trail);
+  beam = trail.beam();
 }
 
 // Nothing records where these walks have been. A node that comes up again is measured again, and is

@@ -47,11 +47,9 @@ class Hnsw {
   uint32_t node_at(size_t level, size_t slot) const;
 
   // Walks greedily from the top through each level above `level`, and returns where it ends.
-  uint32_t descend(Meter& meter, size_t level = 0) const;
+  uint32_t descend(Meter& meter, size_t level = 0, uint32_t avoided = kNoNode) const;
   // Leaves in `beam` the best `width` nodes that it finds.
-  void search(Meter& meter, size_t width, Beam& beam) const {
-    walk_links(levels_[0], size_of(0), meter, descend(meter), width, beam);
-  }
+  void search(Meter& meter, size_t width, Beam& beam) const;
 
   // `search` for several points in turns, so that each waits for memory while the others compute.
   // That is three times as fast as one at a time, for a `width` of at most 16. Each of `nodes` goes

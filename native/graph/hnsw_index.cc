@@ -4,7 +4,7 @@
 
 #include "graph/beam_graph.h"
 #include "graph/hnsw.h"
-#include "graph/trail.h"
+#include "graph/walk.h"
 
 namespace nearfield {
 namespace {
@@ -20,41 +20,37 @@ Hnsw stored_graph(const Segment& segment, size_t links) {
 class HnswWalker final : public Walker {
  public:
   HnswWalker(const WalkSetup& setup, const Member& member, size_t links)
-      : meter_(setup.meter),
+      : setup_(setup),
+        member_(member),
         graph_(stored_graph(*member.segment, links)),
-        keep_(setup.keep),
-        width_(BeamGraph::width_of(setup.coded.params, keep_)),
-        trail_(member) {}
+        width_(BeamGraph::width_of(setup.coded.params, setup.keep)),
+        trail_(member.with_mask({}).hidden) {}
 
   uint32_t find_start(size_t query) override {
-    meter_.start(query);
-    meter_.limit({kNoLimit, kNoLimit});
-    return graph_.descend(meter_);
+    setup_.meter.start(query);
+    setup_.meter.limit({kNoLimit, kNoLimit});
+    return graph_.descend(setup_.meter, 0, setup_.own_row(query, member_));
   }
 
-  const Beam* walk(size_t /*query*/, uint32_t start, WalkLimits limits) override {
-    const LinkView& links = graph_.level(0);
+  const Beam* walk(size_t query, uint32_t start, WalkLimits limits) override {
     const Beam& beam = trail_.beam();
-    Visited& visited = Visited::start_walk(links.slots());
-    ScoredNodes met;
+    size_t visits = 0;
+    const auto may_measure = [&](size_t count) {
+      const float last_wanted = beam.size() >= setup_.keep ? beam.score(setup_.keep - 1) : kNoLimit;
+      setup_.meter.limit({std::min(limits.answer, last_wanted), beam.bound()});
+      return (visits += count) <= limits.visits;
+    };
     trail_.reset(width_);
-    met.count = visited.meet({&start, 1}, met.nodes.data());
-    for (size_t visits = 0; visits <= limits.visits; visits += met.count) {
-      const float last_wanted = beam.size() >= keep_ ? beam.score(keep_ - 1) : kNoLimit;
-      meter_.limit({std::min(limits.answer, last_wanted), beam.bound()});
-      met.measure(meter_);
-      trail_.offer(met, [&](uint32_t node) { links.prefetch(node); });
-      const std::optional<uint32_t> next = trail_.take_next();
-      if (!next) return &beam;
-      met.count = visited.meet(links.of(*next), met.nodes.data());
-    }
-    return nullptr;
+    return walk_links(graph_.level(0), graph_.size_of(0), setup_.meter,
+                      {start, setup_.own_row(query, member_)}, trail_, may_measure)
+               ? &beam
+               : nullptr;
   }
 
  private:
-  QueryMeter& meter_;
+  const WalkSetup& setup_;
+  const Member& member_;
   Hnsw graph_;
-  size_t keep_;
   size_t width_;
   Trail trail_;
 };

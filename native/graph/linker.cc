@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/radix_sort.h"
+#include "graph/walk.h"
 
 namespace nearfield {
 namespace {
@@ -46,26 +47,6 @@ class Reach {
 };
 
 }  // namespace
-
-void walk_links(const LinkView& links, size_t node_count, Meter& meter, uint32_t start,
-                size_t width, Beam& beam, std::vector<Candidate>* path) {
-  Visited& visited = Visited::start_walk(node_count);
-  ScoredNodes met;
-  beam.reset(width);
-  for (met.count = visited.meet({&start, 1}, met.nodes.data());;) {
-    met.measure(meter);
-    met.keep_at_most(beam.bound());
-    for (size_t i = 0; i < met.count; ++i) {
-      if (met.scores[i] > beam.bound()) continue;
-      beam.insert(met.scores[i], met.nodes[i]);
-      links.prefetch(met.nodes[i]);
-    }
-    const std::optional<uint32_t> next = beam.take_next();
-    if (!next) return;
-    if (path != nullptr) path->emplace_back(beam.next_score(), *next);
-    met.count = visited.meet(links.of(*next), met.nodes.data());
-  }
-}
 
 void Linker::inherit(const FormerGraph& former) const {
   const std::vector<uint32_t>& new_nodes = former.new_nodes;
@@ -138,13 +119,15 @@ void Linker::link_forward(std::span<const uint32_t> batch, const StartOf& start_
   context_.for_slices(batch.size(), kSliceNodes, [&](size_t begin, size_t end) {
     LinkChooser chooser(space_, rule_.alpha);
     NodeMeter& meter = chooser.meter();
-    Beam beam;
+    Trail trail;
+    const Beam& beam = trail.beam();
     std::vector<Candidate> candidates;
     for (size_t i = begin; i < end; ++i) {
       meter.aim_at_node(batch[i]);
       candidates.clear();
-      walk_links(table_, space_.node_count(), meter, start_of(meter), rule_.width, beam,
-                 rule_.links_to_path ? &candidates : nullptr);
+      trail.reset(rule_.width);
+      walk_links(table_, space_.node_count(), meter, start_of(meter), trail);
+      if (rule_.links_to_path) candidates.assign(trail.path().begin(), trail.path().end());
       for (size_t rank = 0; !rule_.links_to_path && rank < beam.size(); ++rank) {
         candidates.emplace_back(beam.score(rank), beam.node(rank));
       }
@@ -229,14 +212,16 @@ void Linker::connect(uint32_t entry, std::span<const uint32_t> nodes,
   };
 
   const std::unique_ptr<NodeMeter> meter = space_.meter();
-  Beam beam;
+  Trail trail;
+  const Beam& beam = trail.beam();
   // Those before it have nothing to spare. A tree has leaves, so some node has.
   size_t last_resort = 0;
   for (const uint32_t node : nodes) {
     if (reach.has(node)) continue;
     context_.throw_if_cancelled();
     meter->aim_at_node(node);
-    walk_links(table_, space_.node_count(), *meter, start_of(*meter), rule_.width, beam);
+    trail.reset(rule_.width);
+    walk_links(table_, space_.node_count(), *meter, start_of(*meter), trail);
     size_t rank = 0;
     while (rank < beam.size() && !adopts(beam.node(rank), node)) ++rank;
     while (!reach.has(node) && !adopts(reach.in_order(last_resort), node)) ++last_resort;

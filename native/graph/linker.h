@@ -12,11 +12,6 @@
 
 namespace nearfield {
 
-// Leaves in `beam` the best `width` nodes that a walk from `start` finds. The nodes that it follows
-// on the way are appended to `path`, if that is given.
-void walk_links(const LinkView& links, size_t node_count, Meter& meter, uint32_t start,
-                size_t width, Beam& beam, std::vector<Candidate>* path = nullptr);
-
 struct LinkRule {
   // Of the walk that finds a new node's candidates.
   size_t width;

@@ -37,11 +37,11 @@ class DiskWalker final : public Walker {
         block_(format_.block_bytes()),
         entries_(round_up(codec_.bytes_per_query(), kCacheLineBytes)),
         scratch_(entries_.size()),
-        trail_(member) {}
+        trail_(member.with_mask({}).hidden) {}
 
   const Beam* walk(size_t query, uint32_t /*start*/, WalkLimits limits) override {
     const Table table = table_of(query);
-    met_before_ = {entry_};
+    met_before_ = {entry_, setup_.own_row(query, member_)};
     ScoredNodes met;
     met.count = entry_ < vectors_.count ? 1 : 0;
     met.nodes[0] = entry_;
@@ -157,9 +157,9 @@ class LmDiskAnn final : public BeamGraph {
     const LinkTable table(stored->span(), room);
     const auto entry = std::make_shared<uint32_t>(link(source, table, context));
 
-    const Rows& vectors = source.points.rows();
-    const BlockFormat format(source.codec, degree_, vectors.row_bytes());
-    const auto write = [stored, table, format, type = vectors.type, &rows = source.rows,
+    const ElementType type = vector_type_of(source.rows);
+    const BlockFormat format(source.codec, degree_, dimension_ * element_bytes(type));
+    const auto write = [stored, table, format, type, &rows = source.rows,
                         &context](uint8_t* blocks) {
       context.for_slices(table.slots(), 512, [&](size_t begin, size_t end) {
         for (auto node = static_cast<uint32_t>(begin); node < end; ++node) {
@@ -168,7 +168,7 @@ class LmDiskAnn final : public BeamGraph {
       });
     };
     return {attachment_of(kEntrySection, entry, std::span(entry.get(), 1)),
-            {kBlocksSection, vectors.count * format.block_bytes(), write, true}};
+            {kBlocksSection, table.slots() * format.block_bytes(), write, true}};
   }
 
   std::unique_ptr<Walker> walker(const WalkSetup& setup, const Member& member) const override {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "base/half.h"
+#include "base/params.h"
 #include "base/random.h"
 #include "math/distances.h"
 #include "scan/vector_meter.h"
@@ -16,7 +16,7 @@ constexpr size_t kSliceRows = 2048;
 
 class PointMeter final : public NodeMeter {
  public:
-  PointMeter(const Rows& rows, Metric metric) : distances_(rows, metric) {}
+  explicit PointMeter(const Rows& rows) : distances_(rows, Metric::l2) {}
 
   void aim_at_node(uint32_t node) override { distances_.aim_at_row(node); }
   void prefetch(std::span<const uint32_t> nodes) const override { distances_.prefetch(nodes); }
@@ -28,9 +28,46 @@ class PointMeter final : public NodeMeter {
   VectorDistances distances_;
 };
 
+// Inverts points for `ip`, and leaves others as they are.
+class Placing {
+ public:
+  Placing(MatrixView sample, Metric metric) {
+    if (metric != Metric::ip) return;
+    mean_ = column_means(sample);
+    double squares = 0;
+    for (size_t row = 0; row < sample.rows; ++row) {
+      squares += squared_distance(sample.row(row), mean_.data(), mean_.size());
+    }
+    squared_radius_ =
+        std::max(static_cast<float>(squares / static_cast<double>(sample.rows)), 1e-30F);
+  }
+
+  void apply(float* point) const {
+    if (mean_.empty()) return;
+    // Points close to the mean would be thrown too far for any grid, and are seldom wanted.
+    constexpr float kLeastShare = 1.0F / 16;
+    subtract(point, mean_.data(), mean_.size());
+    const float factor =
+        1 / std::max(dot(point, point, mean_.size()) / squared_radius_, kLeastShare);
+    for (size_t i = 0; i < mean_.size(); ++i) point[i] *= factor;
+  }
+
+ private:
+  std::vector<float> mean_;
+  float squared_radius_ = 0;
+};
+
 struct Grid {
   std::vector<float> lows;
   float step = 0;
+
+  void round(const float* point, uint8_t* __restrict out) const {
+    const float inverse_step = 1 / step;
+    for (size_t i = 0, end = lows.size(); i < end; ++i) {
+      const float level = (point[i] - lows[i]) * inverse_step + 0.5F;
+      out[i] = static_cast<uint8_t>(std::min(std::max(0.0F, level), 255.0F));
+    }
+  }
 };
 
 // One step for all coordinates, or none if rounding to it would blur the gaps between these rows.
@@ -74,7 +111,7 @@ void sort_by_pivots(const Points& points, std::span<uint32_t> nodes, size_t dept
 
   std::vector<uint8_t> groups(nodes.size());
   context.for_slices(nodes.size(), 8 * kSliceRows, [&](size_t begin, size_t end) {
-    PointMeter meter(points.rows(), points.metric());
+    PointMeter meter(points.rows());
     std::array<float, kPivots + kStoreSlack> gaps;
     for (size_t i = begin; i < end; ++i) {
       if (i + 8 < end) meter.prefetch({&nodes[i + 8], 1});
@@ -101,80 +138,55 @@ void sort_by_pivots(const Points& points, std::span<uint32_t> nodes, size_t dept
 
 }  // namespace
 
-Points::Points(size_t count, size_t dimension, size_t width, ElementType type)
-    : bytes_(count * width * element_bytes(type)),
-      rows_{bytes_.data(), count, width, type},
-      dimension_(dimension) {}
-
-Points Points::of_vectors(const GatheredRows& rows, Metric metric, const Context& context) {
-  const size_t dimension = rows.sources[0].vectors.dimension;
-  Points points(rows.placements.size(), dimension, dimension,
-                common_type(rows.sources, [](const Columns& each) { return each.vectors.type; }));
-  if (metric == Metric::cosine) points.metric_ = metric;
-  context.for_slices(points.node_count(), kSliceRows, [&](size_t begin, size_t end) {
-    for (size_t node = begin; node < end; ++node) {
-      const auto [list, source, row] = rows.placements[node];
-      copy_as(rows.sources[source].vectors.slice(row, row + 1), points.rows_.type,
-              points.row(node));
-    }
-  });
-  return points;
+Points::Points(size_t count, size_t dimension, ElementType type)
+    : rows_{nullptr, count, element_bytes(type) == 1 ? round_up(dimension, 4) : dimension, type},
+      bytes_(count * rows_.row_bytes()) {
+  rows_.data = bytes_.data();
 }
 
-Points Points::of_codes(const GatheredRows& rows, const Codec& codec, size_t dimension,
+Points Points::of_bytes(size_t count, size_t dimension, ElementType type,
+                        const std::function<void(size_t, uint8_t*)>& write,
                         const Context& context) {
-  constexpr size_t kSampleRows = 4096;
-  const size_t count = rows.placements.size();
-  const size_t code_bytes = codec.layout().code_bytes;
-  const auto decode = [&](size_t node, float* out) {
-    const auto [list, source, row] = rows.placements[node];
-    codec.decode(rows.sources[source].codes + row * code_bytes, out);
-  };
-  Grid grid;
-  if (code_bytes < 2 * dimension) {
-    Matrix sample(std::min(count, kSampleRows), dimension);
-    for (size_t i = 0; i < sample.rows(); ++i) decode(i * count / sample.rows(), sample.row(i));
-    grid = fit_grid(sample.view());
-  }
-  const ElementType floats =
-      code_bytes == 2 * dimension ? ElementType::float16 : ElementType::float32;
-  Points points = grid.step > 0
-                      ? Points(count, dimension, round_up(dimension, 4), ElementType::uint8)
-                      : Points(count, dimension, dimension, floats);
+  Points points(count, dimension, type);
   context.for_slices(count, kSliceRows, [&](size_t begin, size_t end) {
-    std::vector<float> decoded(dimension);
     for (size_t node = begin; node < end; ++node) {
-      uint8_t* out = points.row(node);
-      decode(node, decoded.data());
-      if (grid.step > 0) {
-        std::fill(out + dimension, out + points.rows_.dimension, 0);
-        for (size_t i = 0; i < dimension; ++i) {
-          const float level = (decoded[i] - grid.lows[i]) / grid.step + 0.5F;
-          out[i] = static_cast<uint8_t>(std::min(std::max(0.0F, level), 255.0F));
-        }
-      } else if (floats == ElementType::float16) {
-        std::ranges::transform(decoded, reinterpret_cast<Half*>(out), to_half);
-      } else {
-        std::ranges::copy(decoded, reinterpret_cast<float*>(out));
-      }
+      write(node, points.row(node));
+      std::fill(points.row(node) + dimension, points.row(node) + points.rows_.dimension, 0);
     }
   });
-  points.lows_ = std::move(grid.lows);
-  points.step_ = grid.step;
   return points;
 }
 
-std::unique_ptr<NodeMeter> Points::meter() const {
-  return std::make_unique<PointMeter>(rows_, metric_);
+Points Points::of_floats(size_t count, size_t dimension, Metric metric, const PointSource& source,
+                         const Context& context) {
+  constexpr size_t kSampleRows = 4096;
+  Matrix sample(std::min(count, kSampleRows), dimension);
+  for (size_t i = 0; i < sample.rows(); ++i) source(i * count / sample.rows(), sample.row(i));
+  const Placing placing(sample.view(), metric);
+  for (size_t i = 0; i < sample.rows(); ++i) placing.apply(sample.row(i));
+
+  if (const Grid grid = fit_grid(sample.view()); grid.step > 0) {
+    const auto write = [&](size_t node, uint8_t* out) {
+      thread_local std::vector<float> point;
+      point.resize(dimension);
+      source(node, point.data());
+      placing.apply(point.data());
+      grid.round(point.data(), out);
+    };
+    return of_bytes(count, dimension, ElementType::uint8, write, context);
+  }
+  Points points(count, dimension, ElementType::float32);
+  context.for_slices(count, kSliceRows, [&](size_t begin, size_t end) {
+    for (size_t node = begin; node < end; ++node) {
+      auto* point = reinterpret_cast<float*>(points.row(node));
+      source(node, point);
+      placing.apply(point);
+    }
+  });
+  return points;
 }
 
-void Points::get(size_t node, float* out) const {
-  widen({rows_.row(node), 1, dimension_, rows_.type}, out);
-  for (size_t i = 0; i < lows_.size(); ++i) out[i] = lows_[i] + step_ * out[i];
-  if (metric_ != Metric::cosine) return;
-  const float inverse = 1 / std::sqrt(dot(out, out, dimension_));
-  for (size_t i = 0; i < dimension_; ++i) out[i] *= inverse;
-}
+std::unique_ptr<NodeMeter> Points::meter() const { return std::make_unique<PointMeter>(rows_); }
 
 std::vector<uint32_t> Points::arrange(const Context& context) {
   std::vector<uint32_t> order(node_count());

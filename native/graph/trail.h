@@ -6,22 +6,25 @@
 #include <vector>
 
 #include "graph/beam.h"
-#include "segment/member.h"
 
 namespace nearfield {
 
-// What a walk of a segment has yet to follow. Only live rows take places in its beam, so it goes on
+// What a walk has yet to follow. Only live rows take places in its beam, so it goes on
 // until it has a beam of them, however many hidden ones lie between.
 class Trail {
  public:
-  explicit Trail(const Member& member) : member_(member) {}
+  // `hidden` is as in `RowRange`.
+  explicit Trail(const uint16_t* hidden = nullptr) : hidden_(hidden) {}
 
   void reset(size_t width) {
     beam_.reset(width);
     detours_.clear();
+    path_.clear();
   }
 
   const Beam& beam() const { return beam_; }
+  // The live nodes that were taken, after their scores.
+  std::span<const std::pair<float, uint32_t>> path() const { return path_; }
 
   // Calls `on_taken(node)` for those that may be followed later.
   template <typename OnTaken>
@@ -30,7 +33,7 @@ class Trail {
     for (size_t i = 0; i < met.count; ++i) {
       if (met.scores[i] > beam_.bound()) continue;
       on_taken(met.nodes[i]);
-      if (!member_.hides(met.nodes[i])) {
+      if (hidden_ == nullptr || (hidden_[met.nodes[i] / 16] >> met.nodes[i] % 16 & 1) == 0) {
         beam_.insert(met.scores[i], met.nodes[i]);
         continue;
       }
@@ -42,7 +45,9 @@ class Trail {
   std::optional<uint32_t> take_next() {
     if (detours_.empty() || !(detours_[0].first < beam_.bound()) ||
         (beam_.has_next() && beam_.next_score() <= detours_[0].first)) {
-      return beam_.take_next();
+      const std::optional<uint32_t> node = beam_.take_next();
+      if (node) path_.emplace_back(beam_.next_score(), *node);
+      return node;
     }
     std::ranges::pop_heap(detours_, std::greater());
     const uint32_t node = detours_.back().second;
@@ -54,8 +59,9 @@ class Trail {
   void rescore_taken(float score) { beam_.rescore_taken(score); }
 
  private:
-  const Member& member_;
+  const uint16_t* hidden_;
   Beam beam_;
+  std::vector<std::pair<float, uint32_t>> path_;
   // A heap of the hidden rows.
   std::vector<std::pair<float, uint32_t>> detours_;
 };

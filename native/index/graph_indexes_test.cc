@@ -107,6 +107,18 @@ TEST_P(EveryGraph, DependsOnNeitherThreadsNorBatchesAndServesAnySize) {
   }
 }
 
+TEST_P(EveryGraph, AQueryThatIsARowCanLeaveItOut) {
+  const TestIndex index(GetParam(), rows().rows());
+  const Member& member = index.segments.members()[0];
+  const Rows own = member.segment->columns().vectors.slice(0, 200);
+  std::vector<RowRef> own_rows(own.count);
+  for (uint32_t row = 0; row < own.count; ++row) own_rows[row] = {&member, row};
+  SearchRequest request = {own, 1, false, kWalk};
+  EXPECT_GT(std::ranges::count(index.search(request).distances, 0), 195);
+  request.own_rows = own_rows;
+  EXPECT_LT(std::ranges::count(index.search(request).distances, 0), 5);
+}
+
 TEST_P(EveryGraph, CopiesOfARowHideNoOthers) {
   Matrix values = copy_of(rows().values());
   for (size_t row = 0; row < 1000; ++row)

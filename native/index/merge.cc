@@ -1,22 +1,72 @@
 #include "index/merge.h"
 
+#include <cmath>
 #include <utility>
 #include <vector>
+
+#include "math/distances.h"
 
 namespace nearfield {
 namespace {
 
+Rows vector_of(const GatheredRows& rows, size_t node) {
+  const auto [list, source, row] = rows.placements[node];
+  return rows.sources[source].vectors.slice(row, row + 1);
+}
+
+PointSource vectors_of(const GatheredRows& rows, Metric metric) {
+  return [&rows, metric](size_t node, float* out) {
+    const Rows vector = vector_of(rows, node);
+    widen(vector, out);
+    if (metric != Metric::cosine) return;
+    const float inverse = 1 / std::sqrt(dot(out, out, vector.dimension));
+    for (size_t i = 0; i < vector.dimension; ++i) out[i] *= inverse;
+  };
+}
+
+PointSource codes_of(const GatheredRows& rows, const Codec& codec) {
+  return [&rows, &codec, code_bytes = codec.layout().code_bytes](size_t node, float* out) {
+    const auto [list, source, row] = rows.placements[node];
+    codec.decode(rows.sources[source].codes + size_t{row} * code_bytes, out);
+  };
+}
+
+// A graph is made of what its walks will measure. Where the codes are as good as the vectors, those
+// save decoding them.
+Points points_of(const Model& model, const GatheredRows& rows, const Context& context) {
+  const size_t count = rows.placements.size();
+  const size_t dimension = model.space().dimension();
+  const Metric metric = model.space().metric();
+  const bool vectors_serve = model.transform() == nullptr &&
+                             rows.sources[0].vectors.data != nullptr &&
+                             model.codec().layout().code_bytes >= 2 * dimension;
+  if (!model.searches_vectors() && !vectors_serve) {
+    return Points::of_floats(count, model.coded_dimension(), metric, codes_of(rows, model.codec()),
+                             context);
+  }
+  const ElementType type = vector_type_of(rows);
+  if (metric != Metric::l2 || element_bytes(type) > 1) {
+    return Points::of_floats(count, dimension, metric, vectors_of(rows, metric), context);
+  }
+  return Points::of_bytes(
+      count, dimension, type,
+      [&](size_t node, uint8_t* out) { copy_as(vector_of(rows, node), type, out); }, context);
+}
+
 // Also puts the rows in the order that suits the graph.
 std::vector<Attachment> build_graph(const Model& model, GatheredRows& rows,
                                     const Context& context) {
-  Points points = model.searches_vectors()
-                      ? Points::of_vectors(rows, model.space().metric(), context)
-                      : Points::of_codes(rows, model.codec(), model.coded_dimension(), context);
+  Points points = points_of(model, rows, context);
   std::vector<Placement> arranged;
   arranged.reserve(rows.placements.size());
   for (const uint32_t row : points.arrange(context)) arranged.push_back(rows.placements[row]);
   rows.placements = std::move(arranged);
-  return model.graph()->build({rows, points, model.codec()}, context);
+  const bool on_vectors = model.searches_vectors();
+  return model.graph()->build(
+      {rows, points, model.codec(),
+       on_vectors ? vectors_of(rows, model.space().metric()) : codes_of(rows, model.codec()),
+       on_vectors ? model.space().dimension() : model.coded_dimension()},
+      context);
 }
 
 Buffer<uint8_t> write_segment(const Model& model, GatheredRows rows, const Context& context) {

@@ -25,6 +25,9 @@ struct SearchRequest {
   std::span<const float> bounds = {};
   // Every query scans every list of the index, whatever `params` and `probes` say of cells.
   bool every_cell = false;
+  // Empty, or the row that each query is. A graph would lead straight from it to its neighbours, so
+  // a walk leaves it out. A scan does not.
+  std::span<const RowRef> own_rows = {};
 
   bool chooses_cells() const { return !exact && !every_cell; }
 };

@@ -110,7 +110,8 @@ class TileSearch final : private Rescorer {
     search_graphs(
         request_.every_cell ? nullptr : graph_,
         {model_.space(), queries_, scan_setup(), model_.codec(), *meter, scans_vectors_,
-         shortlists_.keep()},
+         shortlists_.keep(),
+         request_.own_rows.empty() ? request_.own_rows : request_.own_rows.subspan(first_query_)},
         members_, [this](size_t query, float error) { return error_to_mend(query, error); },
         shortlists_, context_);
   }

@@ -62,7 +62,7 @@ WalkCosts cost_of_walks(const Dataset& sift, const Segment& segment,
         return visits < budget;
       };
       crossed += BridgeWalk(bridges_for(), links)
-                     .run(queries.row(query), Metric::l2, *meter, most_bridges, found);
+                     .run({queries.row(query), Metric::l2, most_bridges}, *meter, found);
     }
   };
   walk_all(kMostVisits, true);

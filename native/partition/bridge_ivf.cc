@@ -24,8 +24,8 @@ class BridgeIvf final : public WalkedIvf {
 
   void train(MatrixView rows, uint64_t seed, const Context& context) override {
     Matrix found = cluster(rows, seed, context);
-    links_ = link_nearest({byte_pointer(found.row(0)), found.rows(), dimension()}, Metric::l2,
-                          degree_, context);
+    links_ =
+        link_nearest({byte_pointer(found.row(0)), found.rows(), dimension()}, degree_, context);
     bridges_ = build_bridges(
         found.rows(), dimension(),
         [&](size_t cell, float* out) { std::copy_n(found.row(cell), dimension(), out); }, {},
@@ -83,7 +83,7 @@ class BridgeIvf final : public WalkedIvf {
     beam.reset(target.count);
     size_t visits = 0;
     BridgeWalk(bridges_.view(), {links_.span(), degree_})
-        .run(target.point, target.metric, target.meter, budget, [&](const ScoredNodes& met) {
+        .run({target.point, target.metric, budget}, target.meter, [&](const ScoredNodes& met) {
           for (size_t i = 0; i < met.count; ++i) {
             if (met.scores[i] < beam.bound()) beam.insert(met.scores[i], met.nodes[i]);
           }

@@ -79,9 +79,6 @@ void VectorDistances::aim_at_row(uint32_t row) {
   floats_.resize(rows_.dimension);
   widen(rows_.slice(row, row + 1), floats_.data());
   point_ = floats_.data();
-  if (metric_ != Metric::cosine) return;
-  const float inverse = 1 / std::sqrt(dot(point_, point_, floats_.size()));
-  for (float& value : floats_) value *= inverse;
 }
 
 void VectorDistances::prefetch(std::span<const uint32_t> rows) const {

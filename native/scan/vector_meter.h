@@ -18,6 +18,7 @@ class VectorDistances {
 
   // `point` must stay until the next call. For cosine it has unit length.
   void aim_at(const float* point);
+  // Not for cosine.
   void aim_at_row(uint32_t row);
   void prefetch(std::span<const uint32_t> rows) const;
   // `out` needs `kStoreSlack`.

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "base/radix_sort.h"
+#include "math/distances.h"
 
 namespace nearfield {
 namespace {
@@ -31,6 +32,10 @@ void place_live_rows(const Member& member, CellRange cells, uint32_t source,
 }
 
 }  // namespace
+
+ElementType vector_type_of(const GatheredRows& rows) {
+  return common_type(rows.sources, [](const Columns& source) { return source.vectors.type; });
+}
 
 GatheredRows gather_live_rows(std::span<const Member> members, CellRange cells,
                               const Context& context) {

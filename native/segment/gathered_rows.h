@@ -22,6 +22,9 @@ struct GatheredRows {
   std::vector<Placement> placements;
 };
 
+// The type that their original vectors will be stored in.
+ElementType vector_type_of(const GatheredRows& rows);
+
 // Within a list, rows keep the order of the members. Every member that gives a row is first
 // compared with its checksums.
 GatheredRows gather_live_rows(std::span<const Member> members, CellRange cells,

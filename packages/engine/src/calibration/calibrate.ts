@@ -1,4 +1,4 @@
-import type { BatchResult, RowBatch, TaskOptions } from "@nearfield/common";
+import { type BatchResult, packIds, type RowBatch, type TaskOptions } from "@nearfield/common";
 import type { SegmentSet } from "@nearfield/native";
 import type { Calibration } from "../catalog/manifest.ts";
 import { allOrFirstError } from "../promises.ts";
@@ -38,6 +38,7 @@ export async function calibrate(
     const truth = exact[index];
     if (!truth) throw new RangeError(`there are no exact neighbours for k = ${k}`);
     const recallOf = recallMeter(depth, truth, needsVectors);
+    const ownIds = depth.queries.ids && packIds(depth.queries.ids);
     const points = await climb({
       ladder: rungsWorthMeasuring(ladder, { k, rows, cellCount }),
       shortlist: hasRefiner
@@ -46,7 +47,7 @@ export async function calibrate(
       mayLevelOff: !needsVectors,
       async measure(params, shortlist) {
         const k_factor = ((shortlist ?? k) + own) / (k + own);
-        const request = { k: k + own, exact: false, params: { ...params, k_factor }, signal };
+        const request = { k: k + own, exact: false, params: { ...params, k_factor }, ownIds, signal };
         return {
           params,
           shortlist,
