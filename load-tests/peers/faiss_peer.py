@@ -14,7 +14,7 @@ from .protocol import Reply, encode_ids, serve
 Floats = NDArray[np.float32]
 Params = dict[str, float]
 
-PARAMETER_NAMES = {"nprobe": "nprobe", "k_factor": "k_factor_rf"}
+PARAMETER_NAMES = {"nprobe": "nprobe", "k_factor": "k_factor_rf", "ef_search": "efSearch"}
 
 
 def read(path: str, metric: str) -> Floats:
@@ -54,7 +54,13 @@ class FaissPeer:
         start = perf_counter()
         index = faiss.index_factory(self.base.shape[1], factory, metric)
         index.train(self.learn)
-        index.add(self.base)
+        graph = self.indexes.get(factory.split(",")[0]) if factory.startswith("HNSW") else None
+        if graph is None:
+            index.add(self.base)
+        else:
+            # The same graph over other codes. One made of the exact vectors is no worse for them.
+            index.storage.add(self.base)
+            index.hnsw, index.ntotal = graph.hnsw, graph.ntotal
         seconds = perf_counter() - start
         self.indexes[name] = index
         return {"seconds": seconds}

@@ -7,6 +7,7 @@ import { prepareData } from "./commands/data.ts";
 import { raceFaiss } from "./commands/faiss.ts";
 import { raceFilters } from "./commands/filters.ts";
 import { compareGenerated } from "./commands/generated.ts";
+import { GRAPH_DATASETS, raceGraphs } from "./commands/graphs.ts";
 import { checkGrowth, parseSizes } from "./commands/growth.ts";
 import { checkKnnGraph, GRAPH_PHASES } from "./commands/knn-graph.ts";
 import { generateLoad } from "./commands/load.ts";
@@ -74,6 +75,13 @@ program
   .addOption(stockBlas())
   .addOption(out())
   .action(action(raceCodes));
+program
+  .command("graphs")
+  .description("race hnswlib and Faiss's HNSW with our graphs, at equal measured recall")
+  .addOption(datasets(GRAPH_DATASETS).choices(GRAPH_DATASETS))
+  .addOption(rounds(3))
+  .addOption(out())
+  .action(action(raceGraphs));
 program
   .command("methods")
   .description("check the papers' claims about their methods on real data")

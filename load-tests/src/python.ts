@@ -8,6 +8,7 @@ import { log } from "./toolkit.ts";
 const REQUIREMENTS = {
   bench: "requirements.txt",
   embedding: "requirements-embedding.txt",
+  hnswlib: "requirements-hnswlib.txt",
   pynndescent: "requirements-pynndescent.txt",
 } as const;
 export type Environment = keyof typeof REQUIREMENTS;

@@ -61,6 +61,8 @@ inline std::string_view as_text(Bytes bytes) {
 inline void prefetch(const void* start, size_t bytes) {
   for (size_t offset = 0; offset < bytes; offset += kCacheLineBytes) {
     __builtin_prefetch(static_cast<const uint8_t*>(start) + offset);
+    // GCC takes a function that only prefetches for one without effect, and drops calls to it.
+    asm volatile("");
   }
 }
 

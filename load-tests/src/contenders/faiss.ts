@@ -2,15 +2,14 @@ import { readFile } from "node:fs/promises";
 import { z } from "zod";
 import type { Dataset, RankFilter } from "../datasets.ts";
 import { log } from "../toolkit.ts";
-import type { Contender, Index, SearchRequest } from "./contender.ts";
+import type { Contender } from "./contender.ts";
 import { GRIDS, INNER_PRODUCT, nprobeDials } from "./faiss-grid.ts";
+import { Clocked, peerIndex } from "./peer-index.ts";
 import { type PeerProcess, startPeerProcess } from "./peer-process.ts";
+import { widthDials } from "./width-dials.ts";
 
 const MODULE = "peers.faiss_peer";
 const Description = z.object({ version: z.string(), simd: z.string(), blasKernel: z.string() });
-const Clocked = z.object({ seconds: z.number() });
-const Batch = Clocked.extend({ ids: z.base64() });
-const Each = Clocked.extend({ each: z.array(z.number()) });
 
 /** The SSE kernels that OpenBLAS falls back to on a processor that is newer than itself. */
 const FALLBACK_KERNELS = ["Barcelona", "Prescott"];
@@ -44,32 +43,6 @@ async function isHeldBack(simd: string): Promise<boolean> {
   return /\bavx512bw\b/.test(await readFile("/proc/cpuinfo", "utf8").catch(() => ""));
 }
 
-function remoteIndex(peer: PeerProcess, spec: string, label: string): Index {
-  const argumentsOf = ({ setting, ...request }: SearchRequest) => ({
-    name: spec,
-    params: setting.params,
-    ...request,
-  });
-  return {
-    spec,
-    label,
-    dials: () => nprobeDials(spec),
-    async searchBatch(request) {
-      const reply = await peer.call("search_batch", argumentsOf(request), Batch);
-      const ids = new BigUint64Array(Uint8Array.from(Buffer.from(reply.ids, "base64")).buffer);
-      const offsets = Uint32Array.from(
-        { length: request.count + 1 },
-        (_, query) => query * request.k,
-      );
-      return { value: { ids, offsets }, seconds: reply.seconds };
-    },
-    async searchEach(request) {
-      const { each, seconds } = await peer.call("search_each", argumentsOf(request), Each);
-      return { value: each, seconds };
-    },
-  };
-}
-
 export async function startFaiss(
   dataset: Dataset,
   signal: AbortSignal,
@@ -101,7 +74,8 @@ export async function startFaiss(
         threads,
       };
       const { seconds } = await peer.call("build", args, Clocked);
-      return { value: remoteIndex(peer, spec, label), seconds };
+      const dials = spec.startsWith("HNSW") ? widthDials(spec) : nprobeDials(spec);
+      return { value: peerIndex(peer, spec, label, dials), seconds };
     },
     async select({ ranks, column, limit }) {
       await peer.call("select", { ranks, column, limit }, z.object({}));

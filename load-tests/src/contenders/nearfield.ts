@@ -5,6 +5,7 @@ import type { Dataset } from "../datasets.ts";
 import { describeHardware, openStore, runCommand } from "../product.ts";
 import { firstQueries, timed, timeEachQuery } from "../toolkit.ts";
 import type { Contender, Dial, Index } from "./contender.ts";
+import { widthDials } from "./width-dials.ts";
 
 const NAME = "bench";
 /** Each position of the dial lowers the share of missed neighbours by 2.3%. */
@@ -53,7 +54,7 @@ export async function startNearfield(
     return {
       spec,
       label: spec === index ? spec : `${spec} = ${index}`,
-      dials: (target) => [recallDial(target)],
+      dials: (target) => (/(^|,)HNSW/.test(spec) ? widthDials(spec) : [recallDial(target)]),
       async searchBatch({ setting, count, k, threads }) {
         signal.throwIfAborted();
         const collection = await stores.collection(store, threads);

@@ -26,9 +26,10 @@ export interface RaceResults {
   builds: { library: string; label: string; seconds: number }[];
 }
 
-interface Team {
+export interface Team {
   contender: Contender;
   indexes: Index[];
+  buildSeconds: number[];
 }
 
 async function build(contender: Contender, spec: string) {
@@ -36,13 +37,17 @@ async function build(contender: Contender, spec: string) {
   return contender.build(spec, BUILD_THREADS);
 }
 
-async function buildGrid(contender: Contender): Promise<Team> {
-  const indexes: Index[] = [];
-  for (const spec of contender.grid) indexes.push((await build(contender, spec)).value);
-  return { contender, indexes };
+export async function buildGrid(contender: Contender): Promise<Team> {
+  const builds = [];
+  for (const spec of contender.grid) builds.push(await build(contender, spec));
+  return {
+    contender,
+    indexes: builds.map(({ value }) => value),
+    buildSeconds: builds.map(({ seconds }) => seconds),
+  };
 }
 
-async function raceAtRecall(
+export async function raceAtRecall(
   teams: readonly Team[],
   target: number,
   rules: Rules,

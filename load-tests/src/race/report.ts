@@ -19,7 +19,7 @@ const HEADINGS = [
   ...LATENCY_HEADINGS,
 ];
 
-function finishTable(title: string, finishes: readonly Finish[]): string[] {
+export function finishTable(title: string, finishes: readonly Finish[]): string[] {
   if (finishes.length === 0) return [];
   const rows = finishes.map((finish) => [
     finish.library,

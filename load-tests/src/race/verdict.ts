@@ -8,7 +8,7 @@ function ratio(numerator: number | undefined, denominator: number | undefined): 
   return (numerator ?? Number.NaN) / (denominator ?? Number.NaN);
 }
 
-function batchRatio(finishes: readonly Finish[], peer: string): number {
+export function batchRatio(finishes: readonly Finish[], peer: string): number {
   return ratio(
     fastest(finishes, OURS)?.queriesPerSecond,
     fastest(finishes, peer)?.queriesPerSecond,
@@ -21,6 +21,10 @@ function singleRate(finishes: readonly Finish[], library: string): number | unde
     .filter((finish) => finish.library === library)
     .map(({ latency }) => latency.queriesPerSecond);
   return rates.length > 0 ? Math.max(...rates) : undefined;
+}
+
+export function singleRatio(finishes: readonly Finish[], peer: string): number {
+  return ratio(singleRate(finishes, OURS), singleRate(finishes, peer));
 }
 
 function sameIndexChecks({ sameIndex }: RaceResults, peer: string): Check[] {
@@ -55,7 +59,7 @@ export function judge(results: RaceResults, peer: string): Check[] {
     })),
     ...results.equalRecall.map(({ target, finishes }) => ({
       name: `recall ${target}, one at a time: queries/s ÷ ${peer}'s`,
-      value: ratio(singleRate(finishes, OURS), singleRate(finishes, peer)),
+      value: singleRatio(finishes, peer),
     })),
     ...sameIndexChecks(results, peer),
     {
