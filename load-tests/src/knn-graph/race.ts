@@ -15,6 +15,8 @@ import {
 } from "./bench.ts";
 
 const TUNING_ROWS = 100_000;
+/** The peer holds all the rows and the whole graph. */
+const TASK_BYTES = 2 ** 30;
 
 /** Its lists hold their own row too. */
 const PEER_SETTINGS: Record<string, number>[] = [
@@ -65,13 +67,13 @@ async function tunedPeerRuns(bench: GraphBench, rows: number): Promise<PeerRun[]
   return runs;
 }
 
-/** With the defaults, from the call until the file is written. */
-async function runOurs(bench: GraphBench, rows: number) {
-  const db = await openStore(join(bench.folder, "race"));
+/** From the call until the file is written. */
+async function runOurs(bench: GraphBench, rows: number, taskBytes?: number) {
+  const db = await openStore(join(bench.folder, `race-${taskBytes}`));
   try {
     const collection = await importRows(bench, db, rows);
     const [startMs, startCpu] = [performance.now(), process.cpuUsage()];
-    const graph = await collection.graph({ k: K, signal: bench.signal });
+    const graph = await collection.graph({ k: K, taskBytes, signal: bench.signal });
     const path = await writeGraph(bench, graph);
     const { user, system } = process.cpuUsage(startCpu);
     return {
@@ -87,12 +89,14 @@ async function runOurs(bench: GraphBench, rows: number) {
 export async function racePeer(bench: GraphBench, rows: number): Promise<Check[]> {
   const runs = await tunedPeerRuns(bench, rows);
   const { seconds = Number.NaN, cpuSeconds = Number.NaN, recall = Number.NaN } = runs.at(-1) ?? {};
-  const ours = await runOurs(bench, rows);
+  const small = await runOurs(bench, rows);
+  const ours = await runOurs(bench, rows, TASK_BYTES);
   const fastest = Math.min(...runs.map((run) => run.seconds));
   const checks: Check[] = [
     { name: "recall", value: await recallOf(bench, ours.path), atLeast: TARGET_RECALL },
     { name: "seconds", value: ours.seconds },
     { name: "CPU seconds", value: ours.cpuSeconds },
+    { name: "seconds with the default task memory", value: small.seconds },
     { name: "PyNNDescent's recall", value: recall, atLeast: TARGET_RECALL },
     { name: "PyNNDescent's seconds", value: seconds },
     { name: "PyNNDescent's CPU seconds", value: cpuSeconds },
