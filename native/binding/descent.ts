@@ -41,7 +41,7 @@ export type Channel = (typeof CHANNELS)[number];
 
 export type StageName =
   | ("sample" | "train" | "assign" | "layout" | "place")
-  | ("plan" | "fetch" | "join" | "merge")
+  | ("plan" | "fetch" | "join" | "merge" | "round")
   | ("ask" | "tell" | "label" | "sort");
 
 /** The same for every task of a graph. `k` and `listSize` are below `rows`, unless that is 1. */

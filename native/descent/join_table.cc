@@ -134,38 +134,39 @@ void JoinTable::set_floats(size_t row, const uint8_t* vector) {
 
 void JoinTable::set_list(size_t row, const uint32_t* neighbours, float bound) {
   std::copy_n(neighbours, shape_.k, &known_[row * shape_.k]);
-  std::fill_n(&offers_[row * stride_], shape_.k, kNoEntry);
+  std::fill_n(&offers_[row * stride_], stride_, kNoEntry);
   facts_[row].bound = bound;
 }
 
 void JoinTable::set_list(size_t row, std::span<const Entry> list) {
   std::ranges::transform(list, &known_[row * shape_.k], position_of);
-  std::fill_n(&offers_[row * stride_], shape_.k, kNoEntry);
+  std::fill_n(&offers_[row * stride_], stride_, kNoEntry);
   facts_[row].bound = distance_of(list.back());
 }
 
 uint64_t JoinTable::run(std::span<const Joins::Shape> shapes, const uint32_t* members,
-                        bool one_way) {
+                        Pairs pairs) {
   Joins::Shape most = {1, 1};
   for (const auto [count, new_count] : shapes) {
     most = {std::max(most.members, count), std::max(most.new_members, new_count)};
   }
   Scratch scratch(most.members, most.new_members, width_);
-  uint64_t pairs = 0;
+  uint64_t measured = 0;
   for (size_t i = 0; i < shapes.size(); ++i) {
-    const std::span own(members, shapes[i].members);
     const size_t new_count = shapes[i].new_members;
-    members += own.size();
+    const std::span own(members, pairs == Pairs::among_new ? new_count : shapes[i].members);
+    members += shapes[i].members;
     for (const uint32_t row :
          std::span(members, i + 1 < shapes.size() ? shapes[i + 1].members : 0)) {
       prefetch(&vectors_[row * width_], std::min(width_, 4 * kCacheLineBytes));
       prefetch(&facts_[row], 1);
       prefetch(&known_[row * shape_.k], 2 * kCacheLineBytes);
     }
-    join(own, new_count, one_way, scratch);
-    pairs += new_count * (new_count - 1) / 2 + new_count * (own.size() - new_count);
+    join(own, new_count, pairs, scratch);
+    if (pairs != Pairs::new_with_old) measured += new_count * (new_count - 1) / 2;
+    measured += new_count * (own.size() - new_count);
   }
-  return pairs;
+  return measured;
 }
 
 void JoinTable::gather(std::span<const uint32_t> members, size_t new_members, Scratch& scratch) {
@@ -190,10 +191,11 @@ void JoinTable::gather(std::span<const uint32_t> members, size_t new_members, Sc
   }
 }
 
-void JoinTable::join(std::span<const uint32_t> members, size_t new_members, bool one_way,
+void JoinTable::join(std::span<const uint32_t> members, size_t new_members, Pairs pairs,
                      Scratch& scratch) {
   gather(members, new_members, scratch);
-  if (one_way) std::fill_n(&scratch.bounds[1], members.size() - 1, -__builtin_inff());
+  if (pairs == Pairs::one_way)
+    std::fill_n(&scratch.bounds[1], members.size() - 1, -__builtin_inff());
   const JoinMembers gathered = {.rows = scratch.rows.data(),
                                 .blocks = scratch.blocks.data(),
                                 .width = width_,
@@ -207,12 +209,22 @@ void JoinTable::join(std::span<const uint32_t> members, size_t new_members, bool
   // Before the first round, no row knows any other.
   const bool has_lists = *scratch.known[0] != kNoPosition;
   const size_t step = strip_rows(new_members);
-  for (size_t begin = 1; begin < members.size(); begin += step) {
+  for (size_t begin = pairs == Pairs::new_with_old ? new_members : 1; begin < members.size();
+       begin += step) {
     const size_t end = std::min(members.size(), begin + step);
+    // Visitors come from all over the table.
+    for (size_t i = end; !has_lists && i < std::min(members.size(), end + step); ++i) {
+      prefetch(scratch.rows[i], std::min(width_, 4 * kCacheLineBytes));
+      prefetch(&offers_[members[i] * stride_],
+               std::min(stride_ * sizeof(Entry), 4 * kCacheLineBytes));
+    }
     size_t count = kernels_->measure[static_cast<size_t>(kind_)](gathered, begin, end, found);
     if (has_lists) {
       count = kernels_->drop_known(found, count, scratch.positions.data(), scratch.known.data(),
                                    shape_.k);
+    }
+    for (size_t i = 0; has_lists && i < count; ++i) {
+      prefetch(&offers_[members[found.pairs[i] >> 16] * stride_], 3 * kCacheLineBytes);
     }
     for (size_t i = 0; i < count; ++i) {
       const uint32_t target = found.pairs[i] >> 16;
@@ -228,7 +240,8 @@ float JoinTable::offer(uint32_t row, Entry entry) {
   const std::atomic_ref shared_bound(facts_[row].bound);
   while (lock.exchange(1, std::memory_order_acquire) != 0) std::this_thread::yield();
   Entry* list = &offers_[row * stride_];
-  kernels_->insert(list, shape_.k, entry);
+  // Whole lines, because a masked store is not forwarded to the loads that follow it.
+  kernels_->insert(list, stride_, entry);
   const float bound =
       std::min(shared_bound.load(std::memory_order_relaxed), distance_of(list[shape_.k - 1]));
   shared_bound.store(bound, std::memory_order_relaxed);

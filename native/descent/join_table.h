@@ -32,9 +32,18 @@ class JoinTable {
   void set_list(size_t row, const uint32_t* neighbours, float bound);
   void set_list(size_t row, std::span<const Entry> list);
 
-  // Members are rows of this table. With `one_way`, only the first of each join gets offers.
+  enum class Pairs : uint8_t {
+    all,
+    // Only the first member gets offers.
+    one_way,
+    // The two halves of `all`. A start that runs the first for every cell before the second has
+    // given each row a tight bound by then, and makes far fewer offers.
+    among_new,
+    new_with_old,
+  };
+  // Members are rows of this table.
   // Returns the number of pairs. Threads may run joins at once.
-  uint64_t run(std::span<const Joins::Shape> shapes, const uint32_t* members, bool one_way);
+  uint64_t run(std::span<const Joins::Shape> shapes, const uint32_t* members, Pairs pairs);
 
   // In order, and filled up with `kNoEntry`. None is among the row's neighbours.
   std::span<const Entry> offers(size_t row) const { return {&offers_[row * stride_], shape_.k}; }
@@ -55,7 +64,7 @@ class JoinTable {
   void set_bytes(size_t row, const uint8_t* vector);
   void set_floats(size_t row, const uint8_t* vector);
   void gather(std::span<const uint32_t> members, size_t new_members, Scratch& scratch);
-  void join(std::span<const uint32_t> members, size_t new_members, bool one_way, Scratch& scratch);
+  void join(std::span<const uint32_t> members, size_t new_members, Pairs pairs, Scratch& scratch);
   float offer(uint32_t row, Entry entry);
 
   TableShape shape_;

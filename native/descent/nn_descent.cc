@@ -1,11 +1,10 @@
 #include "descent/nn_descent.h"
 
 #include <algorithm>
-#include <atomic>
 #include <cstring>
 #include <numeric>
 
-#include "descent/cells.h"
+#include "descent/rounds.h"
 
 namespace nearfield {
 namespace descent {
@@ -24,7 +23,7 @@ Cells train_cells(const Rows& rows, const TableShape& shape, uint64_t seed,
                       context);
 }
 
-// The whole graph in one table, whose rows are the positions.
+// Gives rows their positions, and takes the result back to the rows.
 class Descent {
  public:
   Descent(const Rows& rows, Metric metric, const DescentOptions& options, const Context& context)
@@ -32,47 +31,25 @@ class Descent {
         context_(context),
         shape_{rows.dimension, rows.type, metric, options.l1, options.k},
         order_(rows.count),
-        table_(shape_, rows.count),
-        lists_(rows.count * options.k, kNoEntry) {
+        rounds_(shape_, rows.count, options) {
     if (options.start == DescentStart::cells) {
       start_from_cells(rows);
-    } else {
-      start_at_random(rows);
+      return;
     }
-    merge_offers();
+    std::iota(order_.begin(), order_.end(), 0);
+    set_vectors(rows);
+    rounds_.start_at_random(context);
   }
 
-  // Returns how many entries it changed.
-  uint64_t run_round(size_t round) {
-    const size_t k = shape_.k;
-    const Draw draw(options_, round);
-    Buffer<Link> links(rows() * k);
-    for_rows([&](size_t row) { draw.link(row, list(row), &links[row * k]); });
-    ReverseLinks reverse(draw, 0, rows());
-    // Each thread reads all the links, and keeps those to its own range.
-    const size_t share = ceil_div(rows(), context_.threads_at_hand());
-    context_.for_slices(rows(), share, [&](size_t begin, size_t end) {
-      for (uint32_t row = 0; row < rows(); ++row) {
-        for (const Link link : links.span().subspan(row * k, k)) {
-          if ((link >> 1) - begin < end - begin) reverse.add(link >> 1, row << 1 | (link & 1));
-        }
-      }
-    });
-    context_.for_slices(rows(), kSliceRows, [&](size_t begin, size_t end) {
-      Joins joins;
-      reverse.append_joins(begin, end, &links[begin * k], k, joins);
-      run(joins);
-    });
-    return merge_offers();
-  }
+  uint64_t run_round(size_t round) { return rounds_.run_round(round, context_); }
 
   void write(NeighbourGraph& graph) {
     const size_t k = shape_.k;
     graph.neighbours = Buffer<uint32_t>(rows() * k);
     graph.distances = Buffer<float>(rows() * k);
-    graph.evaluations = evaluations_;
+    graph.evaluations = rounds_.evaluations();
     for_rows([&](size_t position) {
-      const std::span<Entry> own = list(position);
+      const std::span<Entry> own = rounds_.list(position);
       if (own.back() == kNoEntry) throw RowError(order_[position], "has no finite distances");
       for (Entry& entry : own) entry = new_entry(distance_of(entry), order_[position_of(entry)]);
       std::ranges::sort(own);
@@ -83,7 +60,6 @@ class Descent {
 
  private:
   size_t rows() const { return order_.size(); }
-  std::span<Entry> list(size_t row) { return lists_.span().subspan(row * shape_.k, shape_.k); }
 
   template <typename Body>
   void for_rows(const Body& body) {
@@ -92,21 +68,8 @@ class Descent {
     });
   }
 
-  void fill_table(const Rows& given) {
-    for_rows([&](size_t position) {
-      table_.set_vector(position, position, given.row(order_[position]));
-      table_.set_list(position, list(position));
-    });
-  }
-
-  void start_at_random(const Rows& given) {
-    std::iota(order_.begin(), order_.end(), 0);
-    fill_table(given);
-    context_.for_slices(rows(), kSliceRows, [&](size_t begin, size_t end) {
-      Joins joins;
-      append_random_joins(Draw(options_, 0), begin, end, rows(), shape_.k, joins);
-      run(joins, true);
-    });
+  void set_vectors(const Rows& given) {
+    for_rows([&](size_t position) { rounds_.set_vector(position, given.row(order_[position])); });
   }
 
   void start_from_cells(const Rows& given) {
@@ -118,7 +81,7 @@ class Descent {
     const CellBlocks blocks(sizes, shape_);
     std::vector<uint32_t> next(blocks.cell_starts().begin(), blocks.cell_starts().end());
     for (size_t row = 0; row < rows(); ++row) order_[next[nearest[row * probes]]++] = row;
-    fill_table(given);
+    set_vectors(given);
 
     const Draw draw(options_, 0);
     std::vector<std::vector<uint32_t>> visitors(blocks.count());
@@ -129,29 +92,7 @@ class Descent {
       for (const uint32_t block : visited)
         blocks.add_visitor(block, position, draw, visitors[block]);
     }
-    context_.for_each(blocks.count(), [&](size_t block) {
-      Joins joins;
-      blocks.append_join(block, visitors[block], draw, joins);
-      run(joins);
-    });
-  }
-
-  void run(const Joins& joins, bool one_way = false) {
-    evaluations_ += table_.run(joins.shapes, joins.members.data(), one_way);
-  }
-
-  uint64_t merge_offers() {
-    std::atomic<uint64_t> changes = 0;
-    context_.for_slices(rows(), kSliceRows, [&](size_t begin, size_t end) {
-      size_t taken = 0;
-      for (size_t row = begin; row < end; ++row) {
-        if (table_.offers(row)[0] == kNoEntry) continue;
-        taken += take_offers(list(row), table_.offers(row));
-        table_.set_list(row, list(row));
-      }
-      changes += taken;
-    });
-    return changes;
+    rounds_.start_from_cells(blocks, std::move(visitors), context_);
   }
 
   DescentOptions options_;
@@ -159,9 +100,7 @@ class Descent {
   TableShape shape_;
   // The row at each position.
   std::vector<uint32_t> order_;
-  JoinTable table_;
-  Buffer<Entry> lists_;
-  std::atomic<uint64_t> evaluations_ = 0;
+  Rounds rounds_;
 };
 
 }  // namespace

@@ -16,7 +16,7 @@ import {
 
 const TUNING_ROWS = 100_000;
 /** The peer holds all the rows and the whole graph. */
-const TASK_BYTES = 2 ** 30;
+const TASK_BYTES = 2 ** 31;
 
 /** Its lists hold their own row too. */
 const PEER_SETTINGS: Record<string, number>[] = [

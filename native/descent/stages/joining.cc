@@ -149,19 +149,26 @@ class Join : public PartitionStage {
   }
 
   void run_joins(const Context& context) {
-    const bool is_start = task().round == 0;
-    const bool one_way = is_start && plan().options.start == DescentStart::random;
     const std::span<const Joins::Shape> shapes = joins_.shapes;
     std::vector<size_t> starts = {0};
     for (const Joins::Shape shape : shapes) starts.push_back(starts.back() + shape.members);
     std::atomic<uint64_t> evaluations = 0;
+    const auto run = [&](JoinTable::Pairs pairs, size_t step) {
+      context.for_slices(shapes.size(), step, [&](size_t begin, size_t end) {
+        evaluations +=
+            table_->run(shapes.subspan(begin, end - begin), &joins_.members[starts[begin]], pairs);
+        if (pairs != JoinTable::Pairs::among_new) context.report_work(end - begin);
+      });
+    };
     context.expect_work(shapes.size());
-    const size_t step = is_start && !one_way ? 1 : kJoinsAtOnce;
-    context.for_slices(shapes.size(), step, [&](size_t begin, size_t end) {
-      evaluations +=
-          table_->run(shapes.subspan(begin, end - begin), &joins_.members[starts[begin]], one_way);
-      context.report_work(end - begin);
-    });
+    if (task().round > 0) {
+      run(JoinTable::Pairs::all, kJoinsAtOnce);
+    } else if (plan().options.start == DescentStart::random) {
+      run(JoinTable::Pairs::one_way, kJoinsAtOnce);
+    } else {
+      run(JoinTable::Pairs::among_new, 1);
+      run(JoinTable::Pairs::new_with_old, 1);
+    }
     report().evaluations = evaluations;
     joins_ = {};
   }

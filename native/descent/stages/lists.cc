@@ -53,10 +53,7 @@ class Plan : public PartitionStage {
   void receive(PieceReader& piece, const Context& /*context*/) override {
     expect((piece.channel() == Channel::visits) == (task().round == 0));
     if (piece.channel() == Channel::visits) {
-      for (const auto [block, position] : piece.next<Visit>()) {
-        expect(block < blocks().count() && position < plan().rows);
-        blocks().add_visitor(block, position, draw_, visitors_[block]);
-      }
+      take_visits(piece, visitors_);
     } else if (piece.channel() == Channel::links) {
       for (const auto [target, source] : piece.next<SentLink>()) {
         expect(owns(target));

@@ -36,6 +36,15 @@ size_t PartitionStage::partition_of(uint32_t position) const {
   return std::ranges::upper_bound(starts_, position) - starts_.begin() - 1;
 }
 
+void PartitionStage::take_visits(PieceReader& piece,
+                                 std::vector<std::vector<uint32_t>>& visitors) const {
+  const Draw draw(plan().options, 0);
+  for (const auto [block, position] : piece.next<Visit>()) {
+    expect(block < blocks().count() && position < plan().rows);
+    blocks().add_visitor(block, position, draw, visitors[block]);
+  }
+}
+
 size_t PartitionStage::end_of_owner(std::span<const uint32_t> positions, size_t begin,
                                     size_t most) const {
   const uint32_t limit = starts_[partition_of(positions[begin]) + 1];

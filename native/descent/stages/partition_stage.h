@@ -72,6 +72,9 @@ class PartitionStage : public Stage {
     return true;
   }
 
+  // Adds a piece of visits to each block's visitors.
+  void take_visits(PieceReader& piece, std::vector<std::vector<uint32_t>>& visitors) const;
+
   // Where the ascending `positions` from `begin` on leave their partition, or pass `most`.
   size_t end_of_owner(std::span<const uint32_t> positions, size_t begin, size_t most) const;
   // Asks the other partitions for their rows among ascending `positions`, to be sent to `address`.

@@ -18,9 +18,16 @@ size_t partitions_for(const GraphPlan& plan, size_t id_text_bytes) {
   const size_t result_bytes = (plan.result_k + 1) * 2 * (24 + id_text_bytes);
   // A merge holds lists, offers and links; a plan holds about as much.
   const size_t round_bytes = 5 * plan.shape.k * sizeof(Entry);
+  // A lone partition fetches nothing, and its round is one task.
+  const size_t whole_bytes = JoinTable::bytes_per_row(plan.shape) + round_bytes;
+  if (plan.rows * std::max(result_bytes, whole_bytes) <= plan.task_bytes * 3 / 4) {
+    return plan.least_partitions;
+  }
   const size_t most_rows = std::min(plan.batch_rows() / kBatchRowsPerOwnRow,
                                     plan.task_bytes * 3 / 4 / std::max(result_bytes, round_bytes));
-  return std::max(plan.least_partitions, ceil_div(plan.rows, std::max<size_t>(most_rows, 1)));
+  const size_t needed = ceil_div(plan.rows, std::max<size_t>(most_rows, 1));
+  // A process runs two tasks at once, so an odd one would run alone.
+  return std::max(plan.least_partitions, round_up(needed, 2));
 }
 
 size_t region_of(const GraphPlan& plan, size_t cell, size_t cells) {

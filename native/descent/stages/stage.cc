@@ -17,8 +17,8 @@ std::unique_ptr<Stage> make_stage(std::string_view name, const StageTask& task) 
   const GraphPlan& plan = task.plan;
   check_descent(plan.options, plan.rows);
   expect(plan.result_k <= plan.shape.k && plan.shape.k > 0 && plan.shape.dimension > 0);
-  for (const auto make :
-       {make_placing_stage, make_list_stage, make_joining_stage, make_result_stage}) {
+  for (const auto make : {make_placing_stage, make_list_stage, make_joining_stage, make_whole_round,
+                          make_result_stage}) {
     if (std::unique_ptr<Stage> stage = make(name, task)) return stage;
   }
   fail(ErrorCode::failed_precondition, "a graph has no stage \"", name, "\"; upgrade nearfield");

@@ -96,6 +96,7 @@ std::unique_ptr<Stage> make_stage(std::string_view name, const StageTask& task);
 std::unique_ptr<Stage> make_placing_stage(std::string_view name, const StageTask& task);
 std::unique_ptr<Stage> make_list_stage(std::string_view name, const StageTask& task);
 std::unique_ptr<Stage> make_joining_stage(std::string_view name, const StageTask& task);
+std::unique_ptr<Stage> make_whole_round(std::string_view name, const StageTask& task);
 std::unique_ptr<Stage> make_result_stage(std::string_view name, const StageTask& task);
 
 // Rows of the result: `k` neighbours and distances for each id.

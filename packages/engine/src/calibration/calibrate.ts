@@ -47,7 +47,13 @@ export async function calibrate(
       mayLevelOff: !needsVectors,
       async measure(params, shortlist) {
         const k_factor = ((shortlist ?? k) + own) / (k + own);
-        const request = { k: k + own, exact: false, params: { ...params, k_factor }, ownIds, signal };
+        const request = {
+          k: k + own,
+          exact: false,
+          params: { ...params, k_factor },
+          ownIds,
+          signal,
+        };
         return {
           params,
           shortlist,

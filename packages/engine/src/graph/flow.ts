@@ -130,10 +130,17 @@ export class GraphFlow {
     const step = (name: StageName, shares: Share[], to = folder) =>
       this.#step(name, `round ${round} ${name}`, to, shares, round);
     const placed = this.#senders("rows", "place");
-    const merged = this.#senders(`lists-${round - 1}`, "merge");
+    const merged = this.#listSenders(round - 1);
     const lists = (own: number) => (round > 0 ? [inbox(only(merged, own), "lists", own)] : []);
     const rowsOf = (own: number) => [inbox(only(placed, own), "vectors", own), ...lists(own)];
 
+    if (this.#partitions === 1) {
+      const inputs = [...rowsOf(0), ...(round > 0 ? [] : [inbox(placed, "visits", 0)])];
+      const to = this.#folder(`lists-${round}`);
+      return summaryOf(
+        await this.#step("round", `round ${round} join`, to, [this.#share(0, inputs)], round),
+      );
+    }
     const plan = await step(
       "plan",
       this.#eachPartition((own) => [
@@ -165,7 +172,7 @@ export class GraphFlow {
     await this.#discardBefore(lastRound + 1);
     const step = (name: StageName, shares: Share[], to = this.#folder("labels")) =>
       this.#step(name, "sort", to, shares);
-    const merged = this.#senders(`lists-${lastRound}`, "merge");
+    const merged = this.#listSenders(lastRound);
     const lists = (own: number) => inbox(only(merged, own), "lists", own);
     const ids = (own: number) => inbox(only(this.#senders("rows", "place"), own), "ids", own);
 
@@ -241,6 +248,10 @@ export class GraphFlow {
 
   #senders(folder: string, stage: StageName): Senders {
     return { prefix: `${this.#folder(folder)}${stage}-`, first: 0, count: this.#partitions };
+  }
+
+  #listSenders(round: number): Senders {
+    return this.#senders(`lists-${round}`, this.#partitions === 1 ? "round" : "merge");
   }
 
   async #discardBefore(round: number): Promise<void> {
