@@ -1,4 +1,5 @@
 import type { Metric } from "@nearfield/common";
+import type { Traits } from "./workspace.ts";
 
 /** Every kind of part at least once, and every metric several times. They suit 16 dimensions. */
 export const INDEXES: readonly { index: string; metric: Metric }[] = [
@@ -26,13 +27,24 @@ export const LIVE_INDEXES = [
   { index: "HNSW8,Flat", shards: 1 },
 ] as const;
 
+/** The others differ from those only in the core, so they are not repeated behind a server. */
+export function liveIndexesFor({ remote }: Traits) {
+  const others = [
+    { index: "LeanVec12,Bridge8,LVQ8,RFlat", shards: 1 },
+    { index: "LMDiskANN16,PQ8", shards: 1 },
+    { index: "IVF16_Bridge,ADS", shards: 3 },
+  ] as const;
+  return [...LIVE_INDEXES, ...(remote ? [] : others)];
+}
+
 /** Enough for the index to be trained, and not stay `Flat`. */
 export function rowsToTrain(index: string): number {
   return index === "auto" ? 4200 : 1000;
 }
 
 export function leastEffort(index: string): Record<string, number> {
-  return index.startsWith("HNSW") ? { ef_search: 1 } : { nprobe: 1 };
+  if (index.includes("IVF")) return { nprobe: 1 };
+  return index.includes("Bridge") ? { max_visits: 1 } : { ef_search: 1 };
 }
 
 export function hasExactDistances(index: string): boolean {

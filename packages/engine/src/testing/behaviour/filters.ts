@@ -4,8 +4,8 @@ import { at, clustered, numbered, queriesLike, shifted } from "../data.ts";
 import { exported, idsOf, Mirror, type PlainRow, rowsOf } from "../mirror.ts";
 import { hitsOf, smallest } from "../reference.ts";
 import { loadSample } from "../sample.ts";
-import { LIVE_INDEXES, leastEffort } from "../specs.ts";
-import { type DatabaseFactory, failure, Workspace } from "../workspace.ts";
+import { leastEffort, liveIndexesFor } from "../specs.ts";
+import { type DatabaseFactory, failure, type Traits, Workspace } from "../workspace.ts";
 
 const TOLERANCE = 0.02;
 
@@ -27,8 +27,8 @@ const MEANINGS: Record<string, (song: Song, id: number) => boolean> = {
   "year > 3000": () => false,
 };
 
-export function testFilters(factory: DatabaseFactory): void {
-  describe.each(LIVE_INDEXES)("in $index", (options) => {
+export function testFilters(factory: DatabaseFactory, traits: Traits): void {
+  describe.each(liveIndexesFor(traits))("in $index", (options) => {
     test("search, export and delete take the rows that pass, in segments and in the log", async () => {
       const mirror = await Mirror.indexed(
         await Workspace.create(factory),

@@ -2,8 +2,8 @@ import type { NewRow } from "@nearfield/common";
 import { describe, expect, test } from "vitest";
 import { at, clustered, flatten, named, numbered, queriesLike, shifted } from "../data.ts";
 import { exported, idsOf, Mirror, rowsOf } from "../mirror.ts";
-import { LIVE_INDEXES, leastEffort } from "../specs.ts";
-import { type DatabaseFactory, failure, NAME, Workspace } from "../workspace.ts";
+import { LIVE_INDEXES, leastEffort, liveIndexesFor } from "../specs.ts";
+import { type DatabaseFactory, failure, NAME, type Traits, Workspace } from "../workspace.ts";
 
 const ROWS = rowsOf(numbered(clustered(1000)));
 
@@ -11,7 +11,7 @@ const ROWS = rowsOf(numbered(clustered(1000)));
 const rewritten = (count: number, firstId: number, seed = 1) =>
   rowsOf(numbered(clustered(count, { clusters: 7, seed }), firstId));
 
-export function testWrites(factory: DatabaseFactory): void {
+export function testWrites(factory: DatabaseFactory, traits: Traits): void {
   test("upsert takes rows or columns, and exact search sees 1 and 100 of them at once", async () => {
     const mirror = await Mirror.create(await Workspace.create(factory), { index: "IVF16,PQ8" });
     await mirror.upsert([]);
@@ -87,7 +87,7 @@ export function testWrites(factory: DatabaseFactory): void {
     expect(rows.map((row) => row?.vector?.at(-1))).toEqual([0, 4321, count - 1]);
   });
 
-  describe.each(LIVE_INDEXES)("in $index", (options) => {
+  describe.each(liveIndexesFor(traits))("in $index", (options) => {
     const indexed = async () => Mirror.indexed(await Workspace.create(factory), ROWS, options);
 
     test("an id upserted twice, in one batch or across a flush, keeps its last row", async () => {
