@@ -115,11 +115,13 @@ Maps better_for_l2(Maps plain, Maps with_lengths, MatrixView rows, MatrixView qu
                    const Context& context) {
   constexpr size_t kTriedQueries = 256;
   constexpr size_t kNeighbours = 10;
+  // As many as the paper reranks.
+  constexpr size_t kShortlist = 50;
   const Matrix tried = spread_sample(queries, kTriedQueries);
   const auto truth = nearest_rows(tried.view(), rows, kNeighbours, context);
   const auto neighbours_found = [&](const Maps& maps) {
     const auto shortlists = nearest_rows(maps.queries.applied(tried.view()).view(),
-                                         maps.rows.applied(rows).view(), 2 * kNeighbours, context);
+                                         maps.rows.applied(rows).view(), kShortlist, context);
     std::vector<uint32_t> found;
     for (size_t query = 0; query < truth.size(); ++query) {
       std::ranges::set_intersection(truth[query], shortlists[query], std::back_inserter(found));
