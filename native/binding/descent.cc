@@ -38,7 +38,8 @@ descent::GraphPlan to_plan(const Napi::Object& plan) {
           .rows = to_size(plan["rows"]),
           .result_k = to_size(plan["k"]),
           .text_ids = to_text(plan["idType"]) == "string",
-          .task_bytes = to_size(plan["taskBytes"]),
+          // The rest is for the caller's side of a task: requests to the store, and garbage.
+          .task_bytes = to_size(plan["taskBytes"]) / 16 * 13,
           .least_partitions = to_size(plan["partitions"])};
 }
 
