@@ -13,7 +13,11 @@ export function testTies(factory: DatabaseFactory): void {
       const collection = await space.importVectors(rows, { index, metric, shards: 3 });
       const reference = new Reference(numbered(rows), metric);
       for (const hits of await reference.search(collection, [row, ...queriesLike(2)], { k: 5 })) {
-        expect(hits.map(({ id }) => id)).toEqual([0n, 1n, 2n, 3n, 4n]);
+        const ids = hits.map(({ id }) => Number(id));
+        // A walk of a graph meets only some of the copies, which need not have the lowest ids.
+        const isWalked = /^(HNSW|Bridge|LMDiskANN)/.test(index);
+        expect(ids).toEqual(isWalked ? [...new Set(ids)].sort((a, b) => a - b) : [0, 1, 2, 3, 4]);
+        expect(ids).toHaveLength(5);
       }
     });
   });
