@@ -115,7 +115,7 @@ test("gc takes a cancelled graph's scratch, after which it cannot be resumed", a
 
 test("damage to a piece is reported with its key, and a retry does not trust the old work", async () => {
   const { space, store, things } = await filled(clustered(50));
-  store.before("plan-0", async () => {
+  store.before("placed", async () => {
     const path = join(space.storeFolder, at(await store.keys("place-0.0"), 0));
     await writeFile(path, (await readFile(path)).fill(7, 40, 48));
   });
