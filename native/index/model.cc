@@ -54,6 +54,7 @@ std::vector<std::string> Model::param_names() const {
     }
   }
   if (refiner() != nullptr) names.emplace_back("k_factor");
+  if (refiner() == nullptr) std::erase(names, "margin");
   return names;
 }
 

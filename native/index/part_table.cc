@@ -5,6 +5,7 @@
 #include "codec/lvq.h"
 #include "codec/pq.h"
 #include "codec/sq.h"
+#include "codec/xfbq.h"
 #include "graph/bridge_index.h"
 #include "graph/hnsw_index.h"
 #include "graph/lm_diskann.h"
@@ -60,6 +61,8 @@ std::span<const PartEntry> part_table() {
       {"LVQ#x#", make_lvq, "LVQ4x8"},
       {"PQ#", make_pq8, "PQ16"},
       {"PQ#x4fs", make_pq4, "PQ64x4fs"},
+      {"XFBQ", make_xfbq, "XFBQ"},
+      {"XFBQ#x#", make_xfbq, ""},
       {"ADS", make_ads, "ADS"},
       {"ADS_Plain", make_plain_ads, ""},
       // Faiss's spellings for choices that do not arise here.

@@ -21,7 +21,9 @@ size_t shortlist_size(const Model& model, const SegmentSet& segments,
                       const SearchRequest& request) {
   if (request.exact || model.refiner() == nullptr) return request.k;
   constexpr double kMostRows = 1 << 20;
-  const double factor = std::max(1.0, param_or(request.params, "k_factor", 1));
+  // With a margin this is only the first try, and a second costs another scan.
+  const double least = request.params.contains("margin") ? 32 : 1;
+  const double factor = std::max(least, param_or(request.params, "k_factor", 1));
   const double wanted = std::min(std::round(factor * static_cast<double>(request.k)), kMostRows);
   // One more than there are rows is never full, and so sets no bound.
   return std::clamp(static_cast<size_t>(wanted), request.k, segments.live_rows() + 1);

@@ -11,6 +11,7 @@
 #include "index/sort_hits.h"
 #include "index/tour_planner.h"
 #include "math/distances.h"
+#include "scan/margin.h"
 #include "scan/row_scanner.h"
 #include "scan/vector_meter.h"
 #include "segment/cell_owners.h"
@@ -75,6 +76,9 @@ class TileSearch final : private Rescorer {
       write_sorted(query, best, found);
     }
   }
+
+  // The queries that got no answer, as their margin holds more rows than a shortlist.
+  const std::vector<size_t>& overflowed() const { return overflowed_; }
 
  private:
   // How far a table's rounding may go unmended. A refiner measures its shortlist anyway, and the
@@ -228,6 +232,16 @@ class TileSearch final : private Rescorer {
     return best;
   }
 
+  void apply_margin(size_t query, Candidates& rows) {
+    const double margin = param_or(request_.params, "margin", -1);
+    if (margin < 0) return;
+    const auto distance = static_cast<float>(std::min(margin, 1e38));
+    keep_within_margin(rows, request_.k, model_.space().from_distance(distance, 0));
+    if (rows.size < shortlists_.keep()) return;
+    overflowed_.push_back(first_query_ + query);
+    rows.size = 0;
+  }
+
   // Fetches the rows of one query while it measures those of the one before.
   void refine_all(FoundRows& found) {
     struct Stage {
@@ -248,6 +262,7 @@ class TileSearch final : private Rescorer {
       std::swap(fetching, measuring);
       if (query < count_) {
         fetching.candidates = finish(query, found);
+        apply_margin(query, fetching.candidates);
         if (refiner->wants_best_first()) put_best_first(fetching.candidates);
         fetching.rows.resize(fetching.candidates.size);
         for (size_t i = 0; i < fetching.rows.size(); ++i) {
@@ -297,6 +312,7 @@ class TileSearch final : private Rescorer {
   Shortlists shortlists_;
   std::vector<float> anchor_;
   std::vector<ScoredRow> ranked_;
+  std::vector<size_t> overflowed_;
 };
 
 }  // namespace
@@ -318,7 +334,13 @@ size_t TilePlan::bytes_per_query() const {
 
 void search_tile(const TilePlan& plan, size_t begin, size_t end, FoundRows& found,
                  const Context& context) {
-  TileSearch(plan, begin, end, context).run(found);
+  TileSearch tile(plan, begin, end, context);
+  tile.run(found);
+  TilePlan longer = plan;
+  longer.shortlist_size = std::min(8 * plan.shortlist_size, plan.segments.live_rows() + 1);
+  for (const size_t query : tile.overflowed()) {
+    search_tile(longer, query, query + 1, found, context);
+  }
 }
 
 }  // namespace nearfield

@@ -1,64 +1,17 @@
 // LeanVec: what a projection keeps, with and without a sample of queries, and a graph on it.
 #include <algorithm>
 #include <cmath>
-#include <ctime>
 
-#include "base/mapped_file.h"
 #include "math/orthogonal.h"
 #include "math/products.h"
+#include "methods/exam.h"
 #include "methods/support.h"
 #include "train/query_projection.h"
 
 namespace nearfield::methods {
 namespace {
 
-constexpr size_t kNeighbours = 10;
 constexpr size_t kTestQueries = 1000;
-
-double cpu_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
-
-Matrix read_floats(const std::string& path) {
-  const MappedFile file(path);
-  const size_t width = ByteReader(file.bytes()).get<uint32_t>();
-  const auto* values = reinterpret_cast<const float*>(file.bytes().data());
-  return copy_of({values + 1, file.bytes().size() / (4 * (1 + width)), width, 1 + width});
-}
-
-// Some queries, and their true neighbours.
-class Exam {
- public:
-  Exam(const Rows& base, const Rows& queries, Metric metric)
-      : queries_(queries),
-        truth_(TestIndex("Flat", base, {.metric = metric})
-                   .search({queries, kNeighbours, true, {}})
-                   .ids.numbers) {}
-
-  // 10-recall@10.
-  double recall(const TestIndex& index, const SearchParams& params = {}) const {
-    const Hits hits = index.search({queries_, kNeighbours, false, params});
-    double found = 0;
-    for (size_t i = 0; i < truth_.size(); ++i) {
-      const auto nearest = std::span(truth_).subspan(i / kNeighbours * kNeighbours, kNeighbours);
-      found += static_cast<double>(std::ranges::count(nearest, hits.ids.numbers.at(i)));
-    }
-    return found / static_cast<double>(truth_.size());
-  }
-
-  // On one thread, at the best of several runs.
-  double queries_per_second(const TestIndex& index, const SearchParams& params) const {
-    double least = INFINITY;
-    for (int run = 0; run < 7; ++run) {
-      const double start = cpu_seconds();
-      index.search({queries_, kNeighbours, false, params});
-      least = std::min(least, cpu_seconds() - start);
-    }
-    return static_cast<double>(queries_.count) / least;
-  }
-
- private:
-  Rows queries_;
-  std::vector<uint64_t> truth_;
-};
 
 void check_flat_scans(const Dataset& fashion, const Exam& exam) {
   // A shortlist of just k rows has the recall of the codes alone.
@@ -140,7 +93,7 @@ void check_solvers(const Matrix& base, const Matrix& queries, Metric metric, boo
 
 // The refiner, if there is one, gets the whole window.
 SearchParams window_of(size_t width) {
-  return {{"ef_search", width}, {"k_factor", static_cast<double>(width) / kNeighbours}};
+  return {{"ef_search", width}, {"k_factor", static_cast<double>(width) / Exam::kNeighbours}};
 }
 
 struct GraphFigures {
@@ -153,7 +106,7 @@ struct GraphFigures {
 
 GraphFigures measure_graph(const Dataset& fashion, const Exam& exam, const std::string& spec) {
   const double start = cpu_seconds();
-  GraphFigures figures = {{spec, fashion.base()}, cpu_seconds() - start, kNeighbours, 0};
+  GraphFigures figures = {{spec, fashion.base()}, cpu_seconds() - start, Exam::kNeighbours, 0};
   while (figures.window < 1000 && exam.recall(figures.index, window_of(figures.window)) < 0.95) {
     figures.window += 1 + figures.window / 16;
   }

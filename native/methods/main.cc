@@ -29,6 +29,7 @@ int main(int count, char** arguments) {
         {"bridge", [&] { check_bridge(sift); }},
         {"lm-diskann", [&] { check_lm_diskann(sift); }},
         {"adsampling", [&] { check_adsampling(sift, fashion); }},
+        {"xfbq", [&] { check_xfbq(fashion, std::string(arguments[2]) + "/.."); }},
         {"leanvec",
          [&] { check_leanvec(fashion, std::string(arguments[2]) + "/../sentences-12k"); }},
     };

@@ -76,6 +76,7 @@ void check_lm_diskann(const Dataset& sift);
 // The part of that which runs in a new process.
 void print_footprint(const std::string& folder);
 void check_leanvec(const Dataset& fashion, const std::string& sentences_folder);
+void check_xfbq(const Dataset& fashion, const std::string& datasets_folder);
 void check_adsampling(const Dataset& sift, const Dataset& fashion);
 
 }  // namespace nearfield::methods

@@ -18,6 +18,7 @@ export const METHODS = [
   "lm-diskann",
   "adsampling",
   "leanvec",
+  "xfbq",
 ] as const;
 
 export async function checkMethods(
@@ -28,8 +29,9 @@ export async function checkMethods(
   for (const name of ["photo-sift", "fashion-mnist"] as const) {
     folders.push(dirname((await loadDataset(name, signal)).files.base));
   }
-  // The program finds it beside the others.
-  if (only.includes("leanvec")) await loadDataset("sentences-12k", signal);
+  // The program finds these beside the others.
+  if (only.includes("leanvec") || only.includes("xfbq")) await loadDataset("sentences-12k", signal);
+  if (only.includes("xfbq")) await loadDataset("glove", signal);
   const lines = (await run(PROGRAM, [...folders, ...only], { signal })).trim().split("\n");
   const checks = lines.map((line): Check => JSON.parse(line));
   await printLines(checkLines(checks));

@@ -17,6 +17,7 @@ export const INDEXES: readonly { index: string; metric: Metric }[] = [
   { index: "LeanVec8,IMI2x3,LVQ4x8,RFlat", metric: "l2" },
   { index: "RR,VLQ16x4,PQ16x4fs,Refine(SQ8)", metric: "ip" },
   { index: "IVF16,ADS", metric: "ip" },
+  { index: "XFBQ,RFlat", metric: "cosine" },
 ];
 
 /** For tests of writes: an exact scan, a refined fast scan, codes without their vectors, and a graph. */
