@@ -41,11 +41,11 @@ double mean_squared_error(const std::string& name, const Matrix& rows) {
 
 TEST(Codec, ErrorOnNormalRowsIsWithinWhatItsBitsAllow) {
   // The best even grids for a normal variable leave 0.0115 with 16 levels and 0.000088 with 256
-  // (Max, 1960), and 0.0374 with 8. The best 16 points leave 0.0095 on a line and 0.107 a coordinate in a plane.
+  // (Max, 1960), and 0.0374 with 8. The best 16 points leave 0.0095 on a line and 0.107 a
+  // coordinate in a plane.
   const std::pair<const char*, double> bounds[] = {
-      {"Flat", 0},         {"SQfp16", 1e-7},   {"SQ8", 0.000088}, {"SQ4", 0.0125},
-      {"PQ10x4fs", 0.016}, {"PQ5x4fs", 0.115}, {"PQ5", 0.0095},   {"PQ10", 0.0003},
- {"XFBQ", 0.039}};
+      {"Flat", 0},        {"SQfp16", 1e-7}, {"SQ8", 0.000088}, {"SQ4", 0.0125}, {"PQ10x4fs", 0.016},
+      {"PQ5x4fs", 0.115}, {"PQ5", 0.0095},  {"PQ10", 0.0003},  {"XFBQ", 0.039}};
   const Matrix rows = normal_rows(2000, 10, 1);
   for (const auto& [name, bound] : bounds) EXPECT_LE(mean_squared_error(name, rows), bound) << name;
 }

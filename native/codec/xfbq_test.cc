@@ -239,9 +239,9 @@ TEST(Xfbq, RefinesJustTheLiveRowsWithinTheMarginHoweverManyTie) {
       }
     }
     EXPECT_GT(within[0].size(), 9900U);
-    const Hits hits = search(index.model, segments,
-                             {as_rows(queries.view()), 10, false, {{"margin", margin}}},
-                             test_context());
+    const Hits hits =
+        search(index.model, segments, {as_rows(queries.view()), 10, false, {{"margin", margin}}},
+               test_context());
     expect_nearest(hits, within, 10);
     EXPECT_TRUE(std::ranges::equal(hits.distances, before, std::less_equal()));
     before = hits.distances;

@@ -39,7 +39,8 @@ class Exam {
     const Hits hits = index.search({queries_, kNeighbours, false, params});
     double found = 0;
     for (size_t i = 0; i < truth_.size(); ++i) {
-      found += static_cast<double>(std::ranges::count(nearest(i / kNeighbours), hits.ids.numbers.at(i)));
+      found +=
+          static_cast<double>(std::ranges::count(nearest(i / kNeighbours), hits.ids.numbers.at(i)));
     }
     return found / static_cast<double>(truth_.size());
   }

@@ -18,7 +18,8 @@ float score_of_key(uint32_t key) {
   return std::bit_cast<float>((key & kFloatSign) != 0 ? key ^ kFloatSign : ~key);
 }
 
-// Scores have too many values for a bin each, so a histogram finds one byte of the answer at a time.
+// Scores have too many values for a bin each, so a histogram finds one byte of the answer at a
+// time.
 float kth_by_histogram(std::span<const float> scores, size_t k) {
   uint32_t known = 0;
   for (int shift = 24; shift >= 0; shift -= 8) {

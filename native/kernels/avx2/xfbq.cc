@@ -30,28 +30,29 @@ struct NibbleCounter {
     return {widen(tally.low), widen(tally.high)};
   }
 
-// For one row, the scalar instruction is faster.
-template <size_t kQueryBits>
-NEARFIELD_INLINE static int32_t count_row(XfbqTableHead head, const uint8_t* query,
-                                        const uint8_t* row) {
-  const auto word_at = [](const uint8_t* bytes) {
-    uint64_t word = 0;
-    __builtin_memcpy(&word, bytes, sizeof word);
-    return word;
-  };
-  int32_t sum = 0;
-  for (size_t plane = 0; plane < head.row_bits; ++plane, row += head.plane_bytes) {
-    sum *= 2;
-    for (size_t at = 0; at < head.plane_bytes; at += 8) {
-      NEARFIELD_UNROLL
-      for (size_t j = 0; j < kQueryBits; ++j) {
-        sum += __builtin_popcountll(word_at(row + at) ^ word_at(query + j * head.plane_bytes + at))
-               << (kQueryBits - 1 - j);
+  // For one row, the scalar instruction is faster.
+  template <size_t kQueryBits>
+  NEARFIELD_INLINE static int32_t count_row(XfbqTableHead head, const uint8_t* query,
+                                            const uint8_t* row) {
+    const auto word_at = [](const uint8_t* bytes) {
+      uint64_t word = 0;
+      __builtin_memcpy(&word, bytes, sizeof word);
+      return word;
+    };
+    int32_t sum = 0;
+    for (size_t plane = 0; plane < head.row_bits; ++plane, row += head.plane_bytes) {
+      sum *= 2;
+      for (size_t at = 0; at < head.plane_bytes; at += 8) {
+        NEARFIELD_UNROLL
+        for (size_t j = 0; j < kQueryBits; ++j) {
+          sum +=
+              __builtin_popcountll(word_at(row + at) ^ word_at(query + j * head.plane_bytes + at))
+              << (kQueryBits - 1 - j);
+        }
       }
     }
+    return sum;
   }
-  return sum;
-}
 };
 
 }  // namespace

@@ -79,7 +79,8 @@ struct PlaneFormat {
         NEARFIELD_UNROLL
         for (size_t b = 0; b < kB; ++b) {
           const Ints stored = load_ints(codes + (b * code_bytes + 4 * word) * kRows);
-          tallies[j][b] = Counter::count(is_first ? splat(0) : tallies[j][b], bit_xor(stored, asked));
+          tallies[j][b] =
+              Counter::count(is_first ? splat(0) : tallies[j][b], bit_xor(stored, asked));
         }
       }
     };
