@@ -10,7 +10,7 @@ import { requireToolchain } from "./lib/toolchain.js";
 
 const BUILD = ["build", "bundle"];
 const LINT = ["lint:biome", "lint:types", "lint:proto", "lint:python", "lint"];
-const TEST = ["test:vitest", "test"];
+const TEST = ["test:vitest", "test", "test:cuda"];
 
 /**
  * @param {string[]} tasks
@@ -51,6 +51,7 @@ await dispatch({
     // The native linter and tests have the lowest priority, and use the time that vitest waits.
     turbo([...LINT, ...TEST], "--concurrency=3");
   },
+  "test-cuda": () => turboWithCompiler(["test:cuda"]),
   format: () => turbo(["format:biome", "format:proto", "format:python", "format"]),
   generate() {
     ensureNodeModules();

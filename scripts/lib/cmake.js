@@ -25,12 +25,13 @@ function isConfigured(folder) {
 /**
  * @param {string} name
  * @param {Record<string, string>} variables
+ * @param {string} [source]
  * @returns {Promise<string>} the build folder
  */
-async function configure(name, variables) {
+async function configure(name, variables, source = NATIVE) {
   await requireToolchain();
   const folder = join(NATIVE, "build", name);
-  const args = ["-S", NATIVE, "-B", folder];
+  const args = ["-S", source, "-B", folder];
   args.push(...Object.entries(variables).map(([key, value]) => `-D${key}=${value}`));
   if (!isConfigured(folder)) {
     args.push("-G", await chooseGenerator());
@@ -76,6 +77,15 @@ export function configureLint() {
     CMAKE_UNITY_BUILD: "ON",
     CMAKE_DISABLE_PRECOMPILE_HEADERS: "ON",
   });
+}
+
+/** @param {string} toolkit */
+export function configureCuda(toolkit) {
+  const variables = {
+    NEARFIELD_TOOLKIT: toolkit,
+    NEARFIELD_CORE: join(NATIVE, "build", "release", "libnearfield_core.a"),
+  };
+  return configure("cuda", variables, join(NATIVE, "cuda"));
 }
 
 /**
