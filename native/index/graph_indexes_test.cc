@@ -259,7 +259,8 @@ TEST(LmDiskAnn, WalksAsIfAllCodesWereInMemoryAndReadsABlockForEachStep) {
   expect_nearest(hits, visited, 10);
   // The scan rounds the query to bytes, which can reorder the last of a list.
   if (calls_before > 0) {
-    EXPECT_NEAR(calls, steps, 0.02 * steps);
+    const size_t reads_of_ids = hits.distances.size();
+    EXPECT_NEAR(calls - reads_of_ids, steps, 0.02 * steps);
   }
 }
 

@@ -231,7 +231,7 @@ void check_lm_diskann(const Dataset& sift) {
   const TestIndex large = sift.build(spec);
   const Footprint after = search_in_new_process(large, queries);
   at_least(spec + ", 1M rows: recall at L = 100", recall_of(large, queries, 100), 0.95);
-  at_most(spec + ": blocks read by a query", after.reads, 200);
+  at_most(spec + ": reads of a query, of blocks and of its 10 ids", after.reads, 200);
   const auto added = static_cast<double>(sift.base().count - few.count);
   at_most(spec + ": resident bytes for each added row",
           (after.resident_bytes - before.resident_bytes) / added, 4);

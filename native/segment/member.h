@@ -63,7 +63,7 @@ struct RowRef {
   uint32_t row;
 
   const Columns& columns() const { return member->segment->columns(); }
-  Id id() const { return columns().ids[row]; }
+  Id id() const { return member->segment->id(row); }
 };
 
 }  // namespace nearfield

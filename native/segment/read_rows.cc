@@ -40,7 +40,7 @@ RowCopies copy_rows(std::span<const RowRef> rows, const SegmentSet& segments,
                     const RowParts& parts) {
   RowCopies copies;
   copies.ids.are_text = segments.has_text_ids();
-  for (const RowRef& ref : rows) copies.ids.push_back(ref.id());
+  for (const RowRef& ref : rows) copies.ids.push_back(ref.columns().ids[ref.row]);
   copies.attributes = copy_attributes(rows, segments, parts);
   const auto has_vector = [](const RowRef& ref) { return ref.columns().vectors.data != nullptr; };
   if (rows.empty() || !parts.vectors || !std::ranges::all_of(rows, has_vector)) return copies;

@@ -94,6 +94,17 @@ const uint8_t* Segment::read_block(Bytes block, uint8_t* scratch) const {
   return scratch;
 }
 
+Id Segment::read_id(size_t row) const {
+  const Ids& ids = columns_.ids;
+  if (ids.are_text) return ids[row];
+  const Bytes stored = ids.numbers.empty()
+                           ? Bytes(byte_pointer(&ids.short_numbers[row]), sizeof(uint32_t))
+                           : Bytes(byte_pointer(&ids.numbers[row]), sizeof(uint64_t));
+  Id id;
+  mapped_->read(stored, reinterpret_cast<uint8_t*>(&id.number));
+  return id;
+}
+
 void Segment::fail_id_order() {
   fail(ErrorCode::data_loss, "a segment's index of ids is damaged; run verify");
 }

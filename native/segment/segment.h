@@ -84,6 +84,10 @@ class Segment {
   // A part of the section of blocks. A file's is read into `scratch`, and not through its mapping.
   const uint8_t* read_block(Bytes block, uint8_t* scratch) const;
 
+  // For a few scattered rows. A graph on disk reads a number from its file, as it does its blocks:
+  // through the mapping, searches would in the end make all the ids resident.
+  Id id(size_t row) const { return mapped_ == nullptr ? columns_.ids[row] : read_id(row); }
+
   // The row with the `rank`-th lowest id.
   uint32_t row_by_id(size_t rank) const {
     if (rank >= id_order_.size() || id_order_[rank] >= rows()) fail_id_order();
@@ -96,6 +100,7 @@ class Segment {
 
  private:
   [[noreturn]] static void fail_id_order();
+  Id read_id(size_t row) const;
 
   std::shared_ptr<const void> owner_;
   const MappedFile* mapped_ = nullptr;
