@@ -4,10 +4,12 @@
 
 #include <algorithm>
 
+#include "base/random.h"
 #include "filter/filter.h"
 #include "index/merge.h"
 #include "segment/id_lookup.h"
 #include "segment/read_rows.h"
+#include "testing/fuzzing.h"
 #include "testing/support.h"
 #include "testing/test_index.h"
 
@@ -196,6 +198,22 @@ TEST_F(SmallSegment, OfRowsThatShareAnIdOnlyTheLastWrittenStaysLive) {
     EXPECT_EQ(hits.ids.numbers[hits.offsets[row]], id);
     EXPECT_EQ(hits.distances[hits.offsets[row]], 0);
   }
+}
+
+TEST(Fuzzing, DamagedSegmentsModelsAndSpecsAreRefusedOrHarmless) {
+  Random random(1);
+  constexpr size_t kScripts = 1500;
+  size_t accepted = 0;
+  for (size_t run = 0; run < kScripts; ++run) {
+    std::vector<uint8_t> script(6 + random.below(16));
+    for (uint8_t& byte : script) byte = random.below(4) == 0 ? 0xff : random.below(256);
+    script[0] = static_cast<uint8_t>(run);
+    SCOPED_TRACE(testing::PrintToString(script));
+    accepted += run_fuzz_script(script) ? 1 : 0;
+  }
+  // Most damage must get past the first checks, or nothing else would be tried.
+  EXPECT_GT(accepted, kScripts / 4);
+  EXPECT_LT(accepted, kScripts * 3 / 4);
 }
 
 }  // namespace

@@ -14,12 +14,25 @@ import {
   unpackIds,
   VECTOR_ARRAYS,
 } from "@nearfield/common";
+import * as z from "zod/mini";
+import { parseJson } from "./catalog/document.ts";
 
 const MAGIC = "NFARRAYS";
 const FORMAT_VERSION = 1;
 const CHECKED_FROM = 16;
 const HEADER_START = 24;
 const ALIGNMENT = 8;
+const MALFORMED = "its contents are malformed";
+
+const countSchema = z.int().check(z.nonnegative());
+const headerSchema = z.object({ meta: z.optional(z.unknown()), lengths: z.array(countSchema) });
+const rowsSchema = z.object({
+  count: countSchema,
+  dimension: countSchema,
+  type: z.enum(Object.keys(VECTOR_ARRAYS) as ElementType[]),
+  idType: z.optional(z.enum(["uint64", "string"])),
+  attributes: z.array(z.string()),
+});
 
 function aligned(bytes: number): number {
   return bytes + (-bytes & (ALIGNMENT - 1));
@@ -67,10 +80,9 @@ export class ArrayReader<Meta> {
     }
     if (file.readUInt32LE(12) !== crc32(file.subarray(CHECKED_FROM)))
       this.fail("it does not match its checksum");
-    const header: { meta: Meta; lengths: number[] } = JSON.parse(
-      this.#take(file.readUInt32LE(CHECKED_FROM)).toString(),
-    );
-    this.meta = header.meta;
+    const text = this.#take(file.readUInt32LE(CHECKED_FROM));
+    const header = headerSchema.safeParse(parseJson(text)).data ?? this.fail(MALFORMED);
+    this.meta = header.meta as Meta;
     this.#lengths = header.lengths.toReversed();
   }
 
@@ -93,7 +105,9 @@ export class ArrayReader<Meta> {
     });
   }
 
-  nextRows({ count, dimension, type, idType, attributes }: RowsMeta): RowBatch {
+  nextRows(meta: RowsMeta): RowBatch {
+    const { count, dimension, type, idType, attributes } =
+      rowsSchema.safeParse(meta).data ?? this.fail(MALFORMED);
     const rows: RowBatch = {
       count,
       dimension,
@@ -108,8 +122,12 @@ export class ArrayReader<Meta> {
         }),
       ),
     };
-    if (rows.vectors.length !== count * dimension) this.fail("its contents are malformed");
-    return rows;
+    const columns = rows.attributes?.flatMap(({ tags, values }) => [tags, values]) ?? [];
+    const isWhole =
+      rows.vectors.length === count * dimension &&
+      (rows.ids?.length ?? count) === count &&
+      columns.every(({ length }) => length === count);
+    return isWhole ? rows : this.fail(MALFORMED);
   }
 
   private fail(fault: string): never {
@@ -117,20 +135,14 @@ export class ArrayReader<Meta> {
   }
 
   #take(length: number): Buffer {
-    if (!(this.#offset + length <= this.#file.length)) this.fail("its contents are malformed");
+    if (!(this.#offset + length <= this.#file.length)) this.fail(MALFORMED);
     const part = this.#file.subarray(this.#offset, this.#offset + length);
     this.#offset += aligned(length);
     return part;
   }
 }
 
-export interface RowsMeta {
-  count: number;
-  dimension: number;
-  type: ElementType;
-  idType?: "uint64" | "string";
-  attributes: string[];
-}
+export type RowsMeta = z.infer<typeof rowsSchema>;
 
 export function arraysOfIds(ids: IdArray): ArrayBufferView[] {
   const { numbers, text } = packIds(ids);

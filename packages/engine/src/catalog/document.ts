@@ -42,7 +42,7 @@ export function decodeDocument<T>(
 }
 
 /** `undefined` if the bytes are not JSON. */
-function parseJson(bytes: Uint8Array): unknown {
+export function parseJson(bytes: Uint8Array): unknown {
   try {
     return JSON.parse(new TextDecoder().decode(bytes));
   } catch {
