@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.18)
 project(nearfield LANGUAGES CXX)
 
 option(NEARFIELD_TESTS "Build nearfield_tests (needs GoogleTest)" OFF)
+option(NEARFIELD_FUZZER "Build nearfield_fuzzer (needs Clang 16 or later, with libFuzzer)" OFF)
 set(NEARFIELD_NODE_INCLUDES "" CACHE STRING
     "The folders of node-addon-api and of Node-API's headers. Without them no addon is built.")
 
@@ -42,7 +43,7 @@ function(precompile_standard_headers target)
 endfunction()
 
 file(GLOB core_sources CONFIGURE_DEPENDS
-     base/*.cc kernels/*.cc kernels/scalar/*.cc math/*.cc train/*.cc
+     base/*.cc kernels/*.cc kernels/scalar/*.cc math/*.cc device/*.cc train/*.cc
      transform/*.cc graph/*.cc partition/*.cc codec/*.cc refine/*.cc scan/*.cc segment/*.cc
      descent/*.cc descent/stages/*.cc filter/*.cc index/*.cc generate/*.cc)
 set(test_sources ${core_sources})
@@ -80,7 +81,7 @@ endif()
 find_package(Threads REQUIRED)
 add_library(nearfield_core STATIC ${core_sources})
 target_include_directories(nearfield_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
-target_link_libraries(nearfield_core PUBLIC Threads::Threads)
+target_link_libraries(nearfield_core PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
 # Only the linter takes these folders whole: it would change what the optimizer inlines.
 group_by_folder(nearfield_core)
 precompile_standard_headers(nearfield_core)
@@ -98,6 +99,21 @@ if(NEARFIELD_NODE_INCLUDES)
   if(APPLE)
     target_link_options(nearfield_addon PRIVATE -undefined dynamic_lookup)
   endif()
+endif()
+
+if(NEARFIELD_FUZZER)
+  # Coverage of the kernels' loops would say nothing, and take most of the time.
+  file(GLOB_RECURSE kernel_sources kernels/*.cc)
+  set_property(SOURCE ${kernel_sources} APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=fuzzer)
+  add_executable(nearfield_fuzzer fuzz/main.cc testing/fuzzing.cc testing/support.cc
+                 testing/test_index.cc ${core_sources})
+  target_include_directories(nearfield_fuzzer PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+  target_compile_options(nearfield_fuzzer PRIVATE -O1 -gline-tables-only -D_GLIBCXX_ASSERTIONS
+                         -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
+  target_link_options(nearfield_fuzzer PRIVATE -fsanitize=fuzzer,address,undefined)
+  target_link_libraries(nearfield_fuzzer PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+  group_by_folder(nearfield_fuzzer)
+  set_target_properties(nearfield_fuzzer PROPERTIES UNITY_BUILD ON)
 endif()
 
 if(NEARFIELD_TESTS)
@@ -129,7 +145,8 @@ if(NEARFIELD_TESTS)
   add_executable(nearfield_sanitized_tests EXCLUDE_FROM_ALL $<TARGET_OBJECTS:nearfield_sanitized>
                  $<TARGET_OBJECTS:nearfield_test_code>)
   target_link_options(nearfield_sanitized_tests PRIVATE ${sanitizers})
-  target_link_libraries(nearfield_sanitized_tests PRIVATE GTest::gtest_main Threads::Threads)
+  target_link_libraries(nearfield_sanitized_tests PRIVATE GTest::gtest_main Threads::Threads
+                        ${CMAKE_DL_LIBS})
 
   file(GLOB method_sources CONFIGURE_DEPENDS methods/*.cc)
   add_executable(nearfield_methods EXCLUDE_FROM_ALL ${method_sources} testing/support.cc

@@ -16,6 +16,8 @@ export type {
   Database,
   DeleteResult,
   DeleteTarget,
+  Device,
+  DeviceOptions,
   ElementType,
   ErrorCode,
   ExportOptions,

@@ -12,6 +12,8 @@
 
 namespace nearfield {
 
+class Device;
+
 // Shared by a running call and whoever started it.
 struct CallState {
   std::atomic<bool> cancelled = false;
@@ -19,10 +21,15 @@ struct CallState {
   std::atomic<uint64_t> total = 0;
 };
 
-// What a long call gets from its caller: threads, cancellation and a place to report progress.
+// What a long call gets from its caller: threads, cancellation, a place to report progress, and
+// perhaps a GPU.
 class Context {
  public:
-  Context(ThreadPool& pool, CallState& state) : pool_(&pool), state_(&state) {}
+  Context(ThreadPool& pool, CallState& state, Device* device = nullptr)
+      : pool_(&pool), state_(&state), device_(device) {}
+
+  // May be null. device/device.h has `gpu_of`, which also opens it.
+  Device* device() const { return device_; }
 
   // This thread and those that are free to help it.
   size_t threads_at_hand() const { return std::min(pool_->size(), 1 + pool_->idle()); }
@@ -54,6 +61,7 @@ class Context {
  private:
   ThreadPool* pool_;
   CallState* state_;
+  Device* device_;
 };
 
 }  // namespace nearfield

@@ -28,6 +28,19 @@ export interface MachineFacts {
   defaultThreads: number;
 }
 
+export interface DeviceSpec {
+  library: string;
+  /** Empty stands for all. */
+  ordinals: Uint32Array;
+  workspaceBytes?: number;
+}
+
+export interface GpuFacts {
+  names: string[];
+  /** Why there are none. */
+  absence?: string;
+}
+
 export interface SpecTraits {
   /** In its canonical spelling. */
   spec: string;
@@ -274,8 +287,10 @@ export interface Addon extends AsyncFunctions, DescentFunctions {
   widenParams(args: OfModel & { params: SearchParams }): SearchParams;
   loadMixture(args: { file: Uint8Array }): Handle<"mixture">;
   closeSegments(args: OfSegments): void;
-  createRuntime(args: { threads: number }): Handle<"runtime">;
+  createRuntime(args: { threads: number; device?: DeviceSpec }): Handle<"runtime">;
   closeRuntime(args: { runtime: Handle<"runtime"> }): void;
+  describeDevice(args: { runtime: Handle<"runtime"> }): GpuFacts | undefined;
+  takeDeviceNotes(args: { runtime: Handle<"runtime"> }): string[];
   createCall(args: object): Handle<"call">;
   cancelCall(args: { call: Handle<"call"> }): void;
   callProgress(args: { call: Handle<"call"> }): { done: number; total: number };

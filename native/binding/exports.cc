@@ -26,10 +26,44 @@ Napi::Value describe_machine(const Napi::Object& arguments) {
   return machine;
 }
 
+std::unique_ptr<Device> to_device(const Napi::Value& value) {
+  if (value.IsUndefined()) return nullptr;
+  const auto given = value.As<Napi::Object>();
+  cuda::Options options;
+  for (const uint32_t ordinal : to_span<uint32_t>(given["ordinals"])) {
+    options.devices.push_back(static_cast<int>(ordinal));
+  }
+  if (const Napi::Value bytes = given["workspaceBytes"]; !bytes.IsUndefined()) {
+    options.workspace_bytes = to_size(bytes);
+  }
+  return std::make_unique<Device>(
+      [path = to_text(given["library"]), options] { return load_backend(path, options); });
+}
+
+// Opens the device, if that has not been tried.
+Napi::Value describe_device(const Napi::Object& arguments) {
+  const Napi::Env env = arguments.Env();
+  Device* device = Handle<Runtime>::get(arguments["runtime"])->device();
+  if (device == nullptr) return env.Undefined();
+  Napi::Object facts = Napi::Object::New(env);
+  const bool is_open = device->open();
+  facts.Set("names", from_texts(env, is_open ? device->backend().device_names()
+                                             : std::vector<std::string>()));
+  if (!is_open) facts.Set("absence", device->absence());
+  return facts;
+}
+
+Napi::Value take_notes(const Napi::Object& arguments) {
+  Device* device = Handle<Runtime>::get(arguments["runtime"])->device();
+  return from_texts(arguments.Env(),
+                    device != nullptr ? device->take_notes() : std::vector<std::string>());
+}
+
 Napi::Value create_runtime(const Napi::Object& arguments) {
   kernels();  // Reports a bad NEARFIELD_SIMD now, and not in the middle of some later call.
   const Napi::Env env = arguments.Env();
-  return Handle<Runtime>::wrap(env, std::make_shared<Runtime>(env, to_size(arguments["threads"])));
+  return Handle<Runtime>::wrap(env, std::make_shared<Runtime>(env, to_size(arguments["threads"]),
+                                                              to_device(arguments["device"])));
 }
 
 Napi::Value close_runtime(const Napi::Object& arguments) {
@@ -59,6 +93,8 @@ Napi::Object export_all(Napi::Env /*env*/, Napi::Object target) {
   exports.add("describeMachine", describe_machine);
   exports.add("createRuntime", create_runtime);
   exports.add("closeRuntime", close_runtime);
+  exports.add("describeDevice", describe_device);
+  exports.add("takeDeviceNotes", take_notes);
   exports.add("createCall", create_call);
   exports.add("cancelCall", cancel_call);
   exports.add("callProgress", call_progress);

@@ -28,7 +28,7 @@ export {
 export { BadRowError, namingRows } from "./errors.ts";
 export { GENERATED_DIMENSION, generateRows } from "./generated-rows.ts";
 export { describeSpec, Model, type Run } from "./model.ts";
-export { describeMachine, Runtime } from "./runtime.ts";
+export { describeMachine, findGpus, Runtime } from "./runtime.ts";
 export {
   type Derivation,
   type RowQuery,

@@ -19,16 +19,20 @@ struct Runtime::Call {
 struct Runtime::Core {
   // Null once closed.
   std::unique_ptr<ThreadPool> pool;
+  std::unique_ptr<Device> device;
   Completions completions;
   std::unordered_set<Call*> under_way;
 
   void stop_threads() {
     for (Call* call : under_way) call->state->cancelled = true;
     pool.reset();
+    device.reset();
   }
 };
 
-Runtime::Runtime(Napi::Env env, size_t threads) : core_(std::make_shared<Core>()) {
+Runtime::Runtime(Napi::Env env, size_t threads, std::unique_ptr<Device> device)
+    : core_(std::make_shared<Core>()) {
+  core_->device = std::move(device);
   core_->pool = std::make_unique<ThreadPool>(threads);
   // This also runs when a worker thread's environment ends in the middle of a call.
   const auto on_end = [core = core_](Napi::Env, void*, Core*) { core->stop_threads(); };
@@ -37,6 +41,8 @@ Runtime::Runtime(Napi::Env env, size_t threads) : core_(std::make_shared<Core>()
   // An idle pool does not keep the process alive.
   core_->completions.Unref(env);
 }
+
+Device* Runtime::device() const { return core_->device.get(); }
 
 void Runtime::close() {
   if (!core_->pool) return;
@@ -57,16 +63,17 @@ Napi::Value Runtime::run(const Napi::Object& arguments, std::shared_ptr<CallStat
   if (core_->under_way.empty()) core_->completions.Ref(env);
   core_->under_way.insert(call);
   const Napi::Value promise = call->deferred.Promise();
-  core_->pool->submit([call, pool = core_->pool.get(), completions = core_->completions] {
-    try {
-      const Context context(*pool, *call->state);
-      context.throw_if_cancelled();
-      call->finish = call->work(context);
-    } catch (...) {
-      call->error = std::current_exception();
-    }
-    completions.NonBlockingCall(call);
-  });
+  core_->pool->submit(
+      [call, pool = core_->pool.get(), gpu = device(), completions = core_->completions] {
+        try {
+          const Context context(*pool, *call->state, gpu);
+          context.throw_if_cancelled();
+          call->finish = call->work(context);
+        } catch (...) {
+          call->error = std::current_exception();
+        }
+        completions.NonBlockingCall(call);
+      });
   return promise;
 }
 

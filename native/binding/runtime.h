@@ -5,7 +5,7 @@
 #include <functional>
 #include <memory>
 
-#include "base/context.h"
+#include "device/device.h"
 
 namespace nearfield::binding {
 
@@ -17,10 +17,14 @@ using Work = std::function<Finish(const Context&)>;
 // A thread pool whose calls come back as promises. Its methods are for the event loop's thread.
 class Runtime {
  public:
-  Runtime(Napi::Env env, size_t threads);
+  // `device` may be null.
+  Runtime(Napi::Env env, size_t threads, std::unique_ptr<Device> device);
   ~Runtime() { close(); }
   Runtime(const Runtime&) = delete;
   Runtime& operator=(const Runtime&) = delete;
+
+  // Null if it has none, and once it is closed.
+  Device* device() const;
 
   // `arguments` is kept alive until the work has ended, with the arrays that it borrows.
   Napi::Value run(const Napi::Object& arguments, std::shared_ptr<CallState> state, Work work);

@@ -1,14 +1,23 @@
-import { type Metric, type PackedHits, type RowBatch, throwIfCancelled } from "@nearfield/common";
+import {
+  type DeviceOptions,
+  type Metric,
+  NearfieldError,
+  type PackedHits,
+  type RowBatch,
+  throwIfCancelled,
+} from "@nearfield/common";
 import {
   type AsyncCalls,
   type AsyncFunctions,
   addon,
   addonPath,
+  type GpuFacts,
   type Handle,
   type MachineFacts,
   type PartialHits,
   type PartialTally,
 } from "./addon.ts";
+import { deviceSpec } from "./device.ts";
 import { fromAddon, translatingErrors } from "./errors.ts";
 
 export interface CallOptions {
@@ -23,15 +32,45 @@ export function describeMachine(): MachineFacts & { addonPath: string } {
   return { ...translatingErrors(() => addon().describeMachine({})), addonPath: addonPath() };
 }
 
+/** The GPUs that these options would use. It opens them, and closes them again. */
+export function findGpus(options: DeviceOptions): GpuFacts {
+  const runtime = new Runtime(1, options);
+  try {
+    return runtime.gpus();
+  } finally {
+    runtime.close();
+  }
+}
+
 /**
- * The core's thread pool. Calls borrow the typed arrays that they are given, which must stay as they
+ * The core's thread pool and its GPUs. Calls borrow the typed arrays that they are given, which must stay as they
  * are until the call has settled.
  */
 export class Runtime {
   readonly #handle: Handle<"runtime">;
+  readonly #absence?: string;
+  readonly #onDeviceNote?: (line: string) => void;
 
-  constructor(threads: number = describeMachine().defaultThreads) {
-    this.#handle = translatingErrors(() => addon().createRuntime({ threads }));
+  /** Throws if the options ask for CUDA and there is none. */
+  constructor(
+    threads: number = describeMachine().defaultThreads,
+    options: DeviceOptions = { device: "cpu" },
+  ) {
+    const spec = deviceSpec(options);
+    const device = "library" in spec ? spec : undefined;
+    this.#handle = translatingErrors(() => addon().createRuntime({ threads, device }));
+    this.#absence = "absence" in spec ? spec.absence : undefined;
+    this.#onDeviceNote = device && options.onDeviceNote;
+    const absence = options.device?.startsWith("cuda") ? this.gpus().absence : undefined;
+    if (absence === undefined) return;
+    this.close();
+    const message = `the device ${options.device} cannot be used: ${absence}; "auto" and "cpu" need no GPU`;
+    throw new NearfieldError("failed_precondition", message);
+  }
+
+  gpus(): GpuFacts {
+    const opened = translatingErrors(() => addon().describeDevice({ runtime: this.#handle }));
+    return opened ?? { names: [], absence: this.#absence };
   }
 
   /** Cancels the calls under way and ends the threads. */
@@ -91,6 +130,11 @@ export class Runtime {
       throw fromAddon(error);
     } finally {
       watch?.stop();
+      if (this.#onDeviceNote) {
+        for (const line of addon().takeDeviceNotes({ runtime: this.#handle })) {
+          this.#onDeviceNote(line);
+        }
+      }
     }
   }
 }

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "codec/table_codec.h"
+#include "device/device_parts.h"
 #include "train/product_quantizer.h"
 
 namespace nearfield {
@@ -33,6 +34,11 @@ class Pq final : public TableCodec {
   }
   void save(ByteWriter& writer) const override { quantizer_.save(writer); }
   void load(ByteReader& reader) override { quantizer_.load(reader); }
+  void describe(DeviceParts& parts) const override {
+    const MatrixView words = quantizer_.words();
+    parts.quantizer.subspaces = quantizer_.subspaces();
+    parts.quantizer.words = {words.row(0), words.rows * words.columns};
+  }
 
   CodeLayout layout() const override {
     const size_t subspaces = quantizer_.subspaces();

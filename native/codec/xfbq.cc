@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "codec/table_codec.h"
+#include "device/device_parts.h"
 #include "kernels/family.h"
 #include "kernels/xfbq.h"
 #include "math/butterfly.h"
@@ -78,6 +79,11 @@ class Xfbq final : public TableCodec {
     ByteReader::expect((grid_.scale == 0 || std::isnormal(grid_.scale)) && grid_.scale >= 0 &&
                        longest_ >= 0);
     rotation_ = Butterfly(grid_.dimension, seed_);
+  }
+
+  void describe(DeviceParts& parts) const override {
+    parts.row_planes = grid_.bits;
+    parts.query_planes = query_bits_;
   }
 
   CodeLayout layout() const override {

@@ -3,7 +3,7 @@ cmake_minimum_required(VERSION 3.18)
 project(nearfield_cuda LANGUAGES CXX)
 
 set(NEARFIELD_TOOLKIT "" CACHE PATH "The folder with CUDA's bin, include and lib")
-set(NEARFIELD_CORE "" CACHE FILEPATH "libnearfield_core.a, which the tests compare with")
+set(NEARFIELD_CORE "" CACHE FILEPATH "libnearfield_core.a, for the tests. Without it there are none.")
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -19,7 +19,7 @@ add_compile_options(-Wall -Wextra)
 get_filename_component(native ${CMAKE_CURRENT_SOURCE_DIR} DIRECTORY)
 include_directories(${native})
 find_package(Threads REQUIRED)
-find_package(GTest REQUIRED)
+find_library(cudart libcudart_static.a PATHS ${NEARFIELD_TOOLKIT} PATH_SUFFIXES lib lib64 REQUIRED)
 
 file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cc)
 file(GLOB kernel_headers CONFIGURE_DEPENDS *.h kernels/*.h ${native}/base/*.h)
@@ -39,14 +39,18 @@ add_custom_command(
 add_library(nearfield_cuda SHARED ${host_sources} ${CMAKE_CURRENT_BINARY_DIR}/kernels.o)
 target_compile_options(nearfield_cuda PRIVATE -O2)
 target_include_directories(nearfield_cuda SYSTEM PRIVATE ${NEARFIELD_TOOLKIT}/include)
-target_link_libraries(nearfield_cuda PRIVATE ${NEARFIELD_TOOLKIT}/lib/libcudart_static.a
-                      Threads::Threads ${CMAKE_DL_LIBS} rt)
+target_link_libraries(nearfield_cuda PRIVATE ${cudart} Threads::Threads ${CMAKE_DL_LIBS} rt)
 target_link_options(nearfield_cuda PRIVATE LINKER:--no-undefined LINKER:--exclude-libs,ALL)
+
+if(NOT NEARFIELD_CORE)
+  return()
+endif()
+find_package(GTest REQUIRED)
 
 # One suite, compiled once, for both.
 add_library(suite OBJECT ${test_sources} tests/support.cc ${native}/testing/support.cc
             ${native}/testing/test_index.cc)
-target_link_libraries(suite PUBLIC ${NEARFIELD_CORE} GTest::gtest Threads::Threads)
+target_link_libraries(suite PUBLIC ${NEARFIELD_CORE} GTest::gtest Threads::Threads ${CMAKE_DL_LIBS})
 
 add_executable(device_tests tests/device_main.cc)
 target_link_libraries(device_tests PRIVATE suite nearfield_cuda)
@@ -67,3 +71,8 @@ target_include_directories(emulation_tests PRIVATE emulation)
 add_executable(emulated_tests $<TARGET_OBJECTS:emulated_backend>)
 target_link_libraries(emulated_tests PRIVATE emulation emulation_tests suite)
 target_link_options(emulated_tests PRIVATE ${sanitizers})
+
+# In place of the real library, for services that have ASan's runtime preloaded.
+add_library(emulated_library MODULE $<TARGET_OBJECTS:emulated_backend>)
+target_link_libraries(emulated_library PRIVATE emulation)
+target_link_options(emulated_library PRIVATE ${sanitizers})

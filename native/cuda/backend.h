@@ -17,7 +17,8 @@ namespace nearfield::cuda {
 
 // Rises with any change to this file.
 constexpr uint32_t kInterfaceVersion = 1;
-constexpr size_t kMostK = 1024;
+// Rows for each query, and cells.
+constexpr size_t kMostK = 1536;
 
 struct Options {
   // Empty stands for all. One that is named twice is used as two.
@@ -40,7 +41,6 @@ using HitLists = std::vector<std::vector<Hit>>;
 
 // Sections as docs/storage.md has them. Those that the index does not scan are empty.
 struct SegmentView {
-  uint32_t first_position = 0;
   size_t rows = 0;
   Rows vectors = {};
   std::span<const uint32_t> lists = {};
@@ -53,20 +53,33 @@ struct SegmentView {
   std::span<const uint8_t> lambdas = {};
 };
 
+// A segment's copy on one device, which lasts as long as this does.
+class Resident {
+ public:
+  virtual ~Resident() = default;
+};
+
+// A segment as one search sees it: a `Member`.
+struct Shown {
+  std::shared_ptr<Resident> segment;
+  uint32_t first_position = 0;
+  // A `RowMask`, or null. It is copied to the device unless it is the one that was shown last.
+  std::shared_ptr<const std::vector<uint16_t>> hidden = nullptr;
+};
+// In order of position, and all from the index that searches them.
+using Segments = std::span<const Shown>;
+
 class Index {
  public:
   virtual ~Index() = default;
-  // Copies the segment to the emptiest device with room. False if there is none: the index is then
-  // as it was, and the segment is the caller's to search.
-  [[nodiscard]] virtual bool add(const SegmentView& segment) = 0;
-  // Replaces the `RowMask` of a segment that was added.
-  virtual void hide(uint32_t first_position, std::span<const uint16_t> hidden) = 0;
+  // Copies the segment to the emptiest device with room. Null if there is none.
+  virtual std::shared_ptr<Resident> upload(const SegmentView& segment) = 0;
 };
 
 // Scans the original vectors. Scores are squared L2, -<q, x>, or 1 - cos for queries of length 1.
 class FlatIndex : public Index {
  public:
-  virtual HitLists search(std::span<const float> queries, size_t k) = 0;
+  virtual HitLists search(Segments segments, std::span<const float> queries, size_t k) = 0;
 };
 
 // The trained parts of an index with PQ codes, in the space of the parts.
@@ -112,10 +125,10 @@ struct Encoded {
 class PqIndex : public Index {
  public:
   // Scans the best `keep_share` of the lists of the `nprobe` nearest cells, and ties.
-  virtual HitLists search(std::span<const float> queries, size_t k, size_t nprobe,
-                          double keep_share) = 0;
+  virtual HitLists search(Segments segments, std::span<const float> queries, size_t k,
+                          size_t nprobe, double keep_share) = 0;
   // Scans lists that were chosen elsewhere, as IMI's are.
-  virtual HitLists scan(std::span<const float> queries, size_t k,
+  virtual HitLists scan(Segments segments, std::span<const float> queries, size_t k,
                         std::span<const std::vector<Probe>> probes) = 0;
   virtual Encoded encode(std::span<const float> rows) = 0;
 };
@@ -132,7 +145,8 @@ struct PlaneQueries {
 class XfbqIndex : public Index {
  public:
   // Every row whose score is within `margin` of the k-th best, for the caller to refine.
-  virtual HitLists candidates(const PlaneQueries& queries, size_t k, float margin) = 0;
+  virtual HitLists candidates(Segments segments, const PlaneQueries& queries, size_t k,
+                              float margin) = 0;
 };
 
 struct KmeansStep {
@@ -148,7 +162,7 @@ class Backend {
   virtual ~Backend() = default;
   virtual std::vector<std::string> device_names() const = 0;
 
-  // An index may outlive the back end.
+  // An index may outlive the back end, and a `Resident` its index.
   virtual std::unique_ptr<FlatIndex> flat_index(size_t dimension, Metric metric) = 0;
   // Null if the model does not fit each device, or a query's table its shared memory.
   virtual std::unique_ptr<PqIndex> pq_index(const Quantizer& quantizer) = 0;

@@ -5,11 +5,14 @@
 #include <utility>
 
 #include "base/radix_sort.h"
+#include "device/device.h"
 
 namespace nearfield {
 namespace {
 
 constexpr size_t kSliceRows = 256;
+// A slice for a GPU has about this many values.
+constexpr size_t kDeviceSliceValues = size_t{1} << 22;
 
 // Copies each of the rows, of `width` values, to its place.
 template <typename T>
@@ -26,6 +29,7 @@ void scatter(const std::vector<T>& rows, size_t width, std::span<const uint32_t>
 EncodedRows::EncodedRows(const Model& model, const Rows& rows, const Context& context)
     : model_(model),
       shape_(model.segment_shape()),
+      on_device_(device_encoder(context)),
       lists_(rows.count),
       codes_(rows.count * shape_.layout.code_bytes),
       terms_(shape_.terms == TermKind::floats ? rows.count : 0),
@@ -34,7 +38,8 @@ EncodedRows::EncodedRows(const Model& model, const Rows& rows, const Context& co
       refine_codes_(rows.count * shape_.refine_bytes) {
   context.expect_work(rows.count);
   const std::vector<Landmark> order = order_by_landmark(rows, context);
-  context.for_slices(rows.count, kSliceRows, [&](size_t begin, size_t end) {
+  const size_t step = on_device_ ? ceil_div(kDeviceSliceValues, rows.dimension) : kSliceRows;
+  context.for_slices(rows.count, step, [&](size_t begin, size_t end) {
     if (order.empty()) {
       std::vector<uint32_t> places(end - begin);
       std::iota(places.begin(), places.end(), begin);
@@ -56,6 +61,19 @@ Columns EncodedRows::columns() const {
   result.refine_codes = {refine_codes_.data(), lists_.size(), shape_.refine_bytes,
                          ElementType::uint8};
   return result;
+}
+
+std::unique_ptr<cuda::PqIndex> EncodedRows::device_encoder(const Context& context) const {
+  Device* gpu = shape_.layout.code_bytes > 0 ? gpu_of(context) : nullptr;
+  if (gpu == nullptr) return nullptr;
+  const cuda::Quantizer quantizer = model_.device_parts().quantizer;
+  const bool has_kernels = !quantizer.words.empty() && !quantizer.centroids.empty();
+  auto index = has_kernels ? gpu->backend().pq_index(quantizer) : nullptr;
+  gpu->note(concat("index \"", model_.spec(), "\" is encoded on ",
+                   index         ? "CUDA"
+                   : has_kernels ? "the CPU: its model does not fit the device"
+                                 : "the CPU: CUDA encodes only PQ under IVF or VLQ"));
+  return index;
 }
 
 Matrix EncodedRows::centred(const Rows& rows, size_t first_row) const {
@@ -100,27 +118,29 @@ void EncodedRows::encode_scattered(const Rows& rows, std::span<const Landmark> w
 }
 
 void EncodedRows::encode(Matrix rows, std::span<const uint32_t> places, const uint32_t* landmarks) {
-  const size_t count = places.size();
-  std::vector<uint8_t> codes(count *
-                             std::max<size_t>(shape_.refine_bytes, shape_.layout.code_bytes));
-  if (shape_.refine_bytes > 0) model_.refiner()->encode(rows.view(), codes.data());
-  scatter(codes, shape_.refine_bytes, places, refine_codes_);
+  std::vector<uint8_t> refine_codes(places.size() * shape_.refine_bytes);
+  if (shape_.refine_bytes > 0) model_.refiner()->encode(rows.view(), refine_codes.data());
+  scatter(refine_codes, shape_.refine_bytes, places, refine_codes_);
 
   rows = model_.transform_rows(std::move(rows));
-  const Places found = model_.place(rows, landmarks);
-  scatter(found.lists, 1, places, lists_);
-  scatter(found.lambdas, 1, places, lambdas_);
-  if (shape_.layout.code_bytes == 0) return;
-  model_.codec().encode(rows.view(), codes.data());
-  scatter(codes, shape_.layout.code_bytes, places, codes_);
-
-  if (shape_.terms == TermKind::none) return;
-  std::vector<float> terms(count);
-  model_.compute_terms(rows.view(), found, codes.data(), terms.data());
-  scatter(terms, 1, places, terms_);
-  for (size_t row = 0; shape_.terms == TermKind::bytes && row < count; ++row) {
-    term_codes_[places[row]] = model_.term_levels()->encode(terms[row]);
+  const cuda::Encoded encoded =
+      on_device_ ? on_device_->encode(rows.values()) : encode_here(std::move(rows), landmarks);
+  scatter(encoded.lists, 1, places, lists_);
+  scatter(encoded.lambdas, 1, places, lambdas_);
+  scatter(encoded.codes, shape_.layout.code_bytes, places, codes_);
+  scatter(encoded.terms, 1, places, terms_);
+  for (size_t row = 0; shape_.terms == TermKind::bytes && row < places.size(); ++row) {
+    term_codes_[places[row]] = model_.term_levels()->encode(encoded.terms[row]);
   }
+}
+
+cuda::Encoded EncodedRows::encode_here(Matrix rows, const uint32_t* landmarks) const {
+  Places found = model_.place(rows, landmarks);
+  std::vector<uint8_t> codes(rows.rows() * shape_.layout.code_bytes);
+  if (!codes.empty()) model_.codec().encode(rows.view(), codes.data());
+  std::vector<float> terms(shape_.terms != TermKind::none ? rows.rows() : 0);
+  if (!terms.empty()) model_.compute_terms(rows.view(), found, codes.data(), terms.data());
+  return {std::move(found.lists), std::move(found.lambdas), std::move(codes), std::move(terms)};
 }
 
 }  // namespace nearfield

@@ -20,14 +20,19 @@ class EncodedRows {
     uint32_t row;
   };
 
+  std::unique_ptr<cuda::PqIndex> device_encoder(const Context& context) const;
   Matrix centred(const Rows& rows, size_t first_row) const;
   std::vector<Landmark> order_by_landmark(const Rows& rows, const Context& context) const;
   void encode_scattered(const Rows& rows, std::span<const Landmark> wanted);
   // `places` says where each of the centred rows is in the input.
   void encode(Matrix rows, std::span<const uint32_t> places, const uint32_t* landmarks);
+  // Takes transformed rows.
+  cuda::Encoded encode_here(Matrix rows, const uint32_t* landmarks) const;
 
   const Model& model_;
   SegmentShape shape_;
+  // Null on the CPU.
+  std::unique_ptr<cuda::PqIndex> on_device_;
   Buffer<uint32_t> lists_;
   Buffer<uint8_t> codes_;
   Buffer<float> terms_;

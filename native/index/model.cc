@@ -82,6 +82,17 @@ SegmentShape Model::segment_shape() const {
           .needs_vectors = needs_vectors()};
 }
 
+DeviceParts Model::device_parts() const {
+  DeviceParts parts;
+  parts.quantizer.dimension = coded_dimension();
+  parts.quantizer.metric = space_.part_metric();
+  if (term_levels_) parts.quantizer.term_levels = {term_levels_->data(), Levels::kCount};
+  if (graph() != nullptr) return parts;
+  partitioner().describe(parts);
+  codec().describe(parts);
+  return parts;
+}
+
 Matrix Model::transform_rows(Matrix rows) const {
   if (transform() == nullptr) return rows;
   Matrix result(rows.rows(), transform()->output_dimension());

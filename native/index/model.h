@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "device/device_parts.h"
 #include "index/spec.h"
 #include "segment/segment.h"
 #include "transform/space.h"
@@ -68,6 +69,9 @@ class Model {
 
   // Set if rows' terms are stored as bytes.
   const Levels* term_levels() const { return term_levels_ ? &*term_levels_ : nullptr; }
+
+  // It refers to the model.
+  DeviceParts device_parts() const;
 
   // Applies the transform, if there is one, to centred rows or queries.
   Matrix transform_rows(Matrix rows) const;

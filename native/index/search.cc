@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "index/device_share.h"
 #include "index/tile_search.h"
 #include "index/tour_planner.h"
 
@@ -33,7 +34,9 @@ size_t shortlist_size(const Model& model, const SegmentSet& segments,
 FoundRows search_once(const Model& model, const SegmentSet& segments, const SearchRequest& request,
                       const Context& context) {
   const size_t count = request.queries.count;
-  const TilePlan plan = {model, segments, request, shortlist_size(model, segments, request)};
+  TilePlan plan = {model, segments, request, shortlist_size(model, segments, request)};
+  const std::optional<DeviceShare> share = share_with_device(plan, context);
+  if (share) plan.on_device = &*share;
   const size_t most = std::clamp<size_t>(kTileBytes / plan.bytes_per_query(), 1, kMostTileQueries);
   // Smaller tiles share fewer lists, so a busy pool is not given more of them.
   const size_t tiles = round_up(ceil_div(count, most), context.threads_at_hand());

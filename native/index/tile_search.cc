@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "graph/graph_search.h"
+#include "index/device_scan.h"
 #include "index/list_schedule.h"
 #include "index/sort_hits.h"
 #include "index/tour_planner.h"
@@ -29,7 +30,8 @@ void replace_nans(float* scores, size_t count) {
 class TileSearch final : private Rescorer {
  public:
   TileSearch(const TilePlan& plan, size_t begin, size_t end, const Context& context)
-      : model_(plan.model),
+      : plan_(plan),
+        model_(plan.model),
         segments_(plan.segments),
         request_(plan.request),
         context_(context),
@@ -46,24 +48,20 @@ class TileSearch final : private Rescorer {
       coded_ = transformed_.view();
     }
     anchor_.resize(coded_.columns);
-    members_ = segments_.chosen(request_.members);
+    members_ =
+        plan.on_device != nullptr ? plan.on_device->left_over : segments_.chosen(request_.members);
     std::erase_if(members_, [](const Member* member) { return member->live_rows == 0; });
-    if (graph_ == nullptr && !plan.takes_tours()) make_scanner();
+    if (graph_ == nullptr && !plan.takes_tours() && needs_scanner()) make_scanner();
     for (size_t query = 0; query < count_ && !request_.bounds.empty(); ++query) {
       shortlists_.set_bound(query, request_.bounds[begin + query]);
     }
   }
 
   void run(FoundRows& found) {
-    if (graph_ != nullptr) {
-      walk_graphs();
-    } else if (scanner_ == nullptr) {
-      scan_tours();
-    } else if (request_.chooses_cells()) {
-      scan_cells();
-    } else {
-      scan_everything();
+    if (plan_.on_device != nullptr) {
+      unsettled_ = scan_on_device(plan_, {first_query_, queries_, coded_, *this, shortlists_});
     }
+    if (!members_.empty()) scan_members();
     if (refiner_ != nullptr) {
       refine_all(found);
       return;
@@ -79,8 +77,27 @@ class TileSearch final : private Rescorer {
 
   // The queries that got no answer, as their margin holds more rows than a shortlist.
   const std::vector<size_t>& overflowed() const { return overflowed_; }
+  // Those whose answer may be wrong, as more rows tie for it than a GPU gives.
+  const std::vector<size_t>& unsettled() const { return unsettled_; }
 
  private:
+  // A GPU that rounds queries as the scanner does has the scanner's errors.
+  bool needs_scanner() const {
+    return !members_.empty() || (plan_.on_device != nullptr && plan_.on_device->rounds_queries());
+  }
+
+  void scan_members() {
+    if (graph_ != nullptr) {
+      walk_graphs();
+    } else if (scanner_ == nullptr) {
+      scan_tours();
+    } else if (request_.chooses_cells()) {
+      scan_cells();
+    } else {
+      scan_everything();
+    }
+  }
+
   // How far a table's rounding may go unmended. A refiner measures its shortlist anyway, and the
   // rounding is normally lost in the codec's own error. It is not for a query far from the mean
   // when the cells are small.
@@ -292,6 +309,7 @@ class TileSearch final : private Rescorer {
     }
   }
 
+  const TilePlan& plan_;
   const Model& model_;
   const SegmentSet& segments_;
   const SearchRequest& request_;
@@ -313,6 +331,7 @@ class TileSearch final : private Rescorer {
   std::vector<float> anchor_;
   std::vector<ScoredRow> ranked_;
   std::vector<size_t> overflowed_;
+  std::vector<size_t> unsettled_;
 };
 
 }  // namespace
@@ -340,6 +359,13 @@ void search_tile(const TilePlan& plan, size_t begin, size_t end, FoundRows& foun
   longer.shortlist_size = std::min(8 * plan.shortlist_size, plan.segments.live_rows() + 1);
   for (const size_t query : tile.overflowed()) {
     search_tile(longer, query, query + 1, found, context);
+  }
+  TilePlan on_cpu = plan;
+  on_cpu.on_device = nullptr;
+  const std::vector<size_t>& again = tile.unsettled();
+  for (size_t first = 0, last = 0; first < again.size(); first = ++last) {
+    while (last + 1 < again.size() && again[last + 1] == again[last] + 1) ++last;
+    search_tile(on_cpu, again[first], again[last] + 1, found, context);
   }
 }
 

@@ -17,12 +17,16 @@ struct FoundRows {
   Buffer<uint32_t> positions;
 };
 
+struct DeviceShare;
+
 struct TilePlan {
   const Model& model;
   const SegmentSet& segments;
   const SearchRequest& request;
   // How many rows a query takes from the scan to the refiner; k if there is none.
   size_t shortlist_size;
+  // The segments that a GPU scans, if any.
+  const DeviceShare* on_device = nullptr;
 
   // Whether each query scans its lists by itself. Otherwise each list is scanned for all queries.
   bool takes_tours() const;

@@ -46,26 +46,34 @@ TourPlanner::TourPlanner(const Partitioner& partitioner, std::span<const Member*
 
 void TourPlanner::plan(size_t query, const float* coded,
                        const std::function<void(const Itinerary&)>& use) {
+  if (!all_cells_) {
+    tour_of(query, coded);
+    return use(make_itinerary());
+  }
+  guide_->start(coded);
+  for (std::span<const uint32_t> rest = *all_cells_; !rest.empty();) {
+    const auto some = rest.first(std::min(rest.size(), kListsAtOnce / groups_));
+    tour_.cells.assign(some.begin(), some.end());
+    guide_->score(tour_);
+    find_stops();
+    use(make_itinerary());
+    rest = rest.subspan(some.size());
+  }
+}
+
+const Tour& TourPlanner::tour_of(size_t query, const float* coded) {
   guide_->start(coded);
   if (all_cells_) {
-    for (std::span<const uint32_t> rest = *all_cells_; !rest.empty();) {
-      const auto some = rest.first(std::min(rest.size(), kListsAtOnce / groups_));
-      tour_.cells.assign(some.begin(), some.end());
-      guide_->score(tour_);
-      find_stops();
-      use(make_itinerary());
-      rest = rest.subspan(some.size());
-    }
-    return;
-  }
-  if (request_.probes != nullptr) {
+    tour_.cells = *all_cells_;
+    guide_->score(tour_);
+  } else if (request_.probes != nullptr) {
     follow_probes(query);
   } else if (std::isinf(budget_)) {
     choose(request_.params);
   } else {
     choose_within_budget();
   }
-  use(make_itinerary());
+  return tour_;
 }
 
 void TourPlanner::count(size_t query, const float* coded, Tally& tally) {

@@ -23,6 +23,8 @@ class TourPlanner {
   // For the request's query number `query`, which is `coded` in the partitioner's space. Calls
   // `use` once, or several times if the query visits every cell.
   void plan(size_t query, const float* coded, const std::function<void(const Itinerary&)>& use);
+  // The same lists, in one piece, for a scan elsewhere. It lasts until the next call.
+  const Tour& tour_of(size_t query, const float* coded);
   // Adds to the tally, for a request with probes and `max_codes`.
   void count(size_t query, const float* coded, Tally& tally);
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "device/device_parts.h"
 #include "partition/cell_chooser.h"
 #include "train/assigner.h"
 
@@ -78,6 +79,10 @@ class Ivf final : public CentroidPartitioner {
     precision_ = reader.get<uint8_t>() != 0 ? Precision::bytes : Precision::floats;
     distortion_ = reader.get<float>();
     derive();
+  }
+
+  void describe(DeviceParts& parts) const override {
+    parts.quantizer.centroids = {points().row(0), cell_count() * dimension()};
   }
 
   void assign(MatrixView rows, const Assignment& out) const override {

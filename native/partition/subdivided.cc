@@ -4,6 +4,7 @@
 #include <array>
 #include <utility>
 
+#include "device/device_parts.h"
 #include "partition/centroid_meter.h"
 
 namespace nearfield {
@@ -117,6 +118,13 @@ void Subdivided::load(ByteReader& reader) {
   squared_edges_ = Buffer<float>(neighbours_.size());
   reader.get_array(squared_edges_.span());
   load_anchors(reader);
+}
+
+void Subdivided::describe_edges(DeviceParts& parts) const {
+  first_->describe(parts);
+  if (parts.quantizer.centroids.empty()) return;
+  parts.quantizer.neighbours = neighbours_.span();
+  parts.quantizer.squared_edges = squared_edges_.span();
 }
 
 void Subdivided::prefetch_edges(size_t cell) const {

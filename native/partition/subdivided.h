@@ -56,6 +56,8 @@ class Subdivided : public Partitioner {
     first_->centroids().blend(list / groups_, neighbours_[list], share, scratch);
     return scratch;
   }
+  // For a kind whose anchors the kernels know.
+  void describe_edges(DeviceParts& parts) const;
   // Finds each row's cell, and calls `use(row, sighting)` in order.
   void sight_rows(MatrixView rows, const uint32_t* landmarks,
                   const std::function<void(size_t, const Sighting&)>& use) const;

@@ -4,6 +4,7 @@
 #include <limits>
 #include <numeric>
 
+#include "device/device_parts.h"
 #include "partition/hnsw_ivf.h"
 #include "partition/ivf.h"
 #include "partition/subdivided.h"
@@ -28,6 +29,14 @@ class Vlq final : public Subdivided {
 
   ListForm form() const override {
     return {.groups = groups(), .are_short = true, .lambdas = &lambdas_};
+  }
+
+  void describe(DeviceParts& parts) const override {
+    describe_edges(parts);
+    parts.quantizer.lambda_levels = {lambdas_.data(), Levels::kCount};
+    parts.quantizer.least_lambda = least_lambda_;
+    parts.quantizer.most_lambda = most_lambda_;
+    parts.quantizer.mean_lambda = mean_lambda_;
   }
 
   void assign(MatrixView rows, const Assignment& out) const override {

@@ -65,6 +65,7 @@ class Shortlists {
 
   size_t keep() const { return keep_; }
   float threshold(size_t query) const { return states_[query].threshold; }
+  float error(size_t query) const { return states_[query].error; }
   // Asks for the memory that `add` will touch.
   void prefetch(size_t query) const;
 

@@ -13,18 +13,22 @@ namespace {
 
 File to_file(const Buffer<uint8_t>& bytes) { return {bytes.span().begin(), bytes.span().end()}; }
 
+const Context& context_of(const BuildOptions& options) {
+  return options.context != nullptr ? *options.context : test_context(options.threads);
+}
+
 }  // namespace
 
 TestIndex::TestIndex(std::string_view spec, const Rows& rows, const BuildOptions& options)
-    : model_file(to_file(Model::train(spec, options.metric, options.sample.value_or(rows),
-                                      {.queries = options.training_queries}, 1,
-                                      test_context(options.threads)))),
+    : model_file(
+          to_file(Model::train(spec, options.metric, options.sample.value_or(rows),
+                               {.queries = options.training_queries}, 1, context_of(options)))),
       model(Model::load(model_file, test_context())),
       segment_files(encode(rows, options)),
       segments(open(segment_files)) {}
 
 std::vector<File> TestIndex::encode(const Rows& rows, const BuildOptions& options) const {
-  const Context& context = test_context(options.threads);
+  const Context& context = context_of(options);
   // Two runs, so that there is something to merge. Text ids cannot be sliced in place.
   const size_t middle = options.ids ? 0 : rows.count / 3;
   RunInput input;

@@ -26,6 +26,8 @@ struct BuildOptions {
   AttributeColumns attributes = {};
   // For a transform that fits queries.
   Rows training_queries = {};
+  // In place of `threads`.
+  const Context* context = nullptr;
 };
 
 struct TestIndex {

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "base/random.h"
+#include "device/device.h"
 #include "train/assigner.h"
 
 namespace nearfield {
@@ -17,6 +18,8 @@ constexpr int kLevelIterations = 8;
 // as much as assigning the points, so the largest codebooks go without.
 constexpr int kMendingIterations = 4;
 constexpr size_t kMostForMending = 16384;
+// Narrower points, such as PQ's, would spend their time on the way to a GPU and back.
+constexpr size_t kLeastDeviceDimension = 16;
 
 // Moves each centroid that has points to their mean, and returns how many each has.
 std::vector<uint32_t> move_to_means(MatrixView points, const std::vector<uint32_t>& nearest,
@@ -94,6 +97,20 @@ Clustering without_empty(const Matrix& centroids, const std::vector<uint32_t>& s
   return result;
 }
 
+Clustering improve_on_device(cuda::Backend& backend, MatrixView points, Matrix centroids,
+                             int iterations, const Context& context) {
+  const Matrix copy = points.stride == points.columns ? Matrix() : copy_of(points);
+  const std::span<const float> values(copy.rows() > 0 ? copy.row(0) : points.row(0),
+                                      points.rows * points.columns);
+  for (int iteration = 1;; ++iteration) {
+    context.throw_if_cancelled();
+    const cuda::KmeansStep step = backend.kmeans_step(values, centroids.values(), points.columns);
+    std::ranges::copy(step.centroids, centroids.row(0));
+    if (iteration >= iterations) return without_empty(centroids, step.sizes);
+    repair_empty(points, step.labels, step.sizes, centroids);
+  }
+}
+
 Clustering one_level(MatrixView points, size_t count, int iterations, uint64_t seed,
                      const Context& context) {
   Matrix start = pick_rows(points, Random(seed).choose(count, points.rows));
@@ -163,6 +180,10 @@ Clustering join_clusterings(std::span<const Clustering> parts, size_t dimension)
 
 Clustering improve_centroids(MatrixView points, Matrix centroids, Precision precision,
                              int iterations, const Context& context) {
+  if (Device* gpu = points.columns >= kLeastDeviceDimension ? gpu_of(context) : nullptr) {
+    gpu->note("k-means runs on CUDA");
+    return improve_on_device(gpu->backend(), points, std::move(centroids), iterations, context);
+  }
   const PackedRows packed(points, precision);
   std::vector<uint32_t> nearest(points.rows);
   for (int iteration = 1;; ++iteration) {

@@ -11,6 +11,8 @@
 
 namespace nearfield {
 
+struct DeviceParts;
+
 // What a part is made from. A part that cannot work with these throws `invalid_argument` with the
 // reason and a name that would.
 struct PartSetup {
@@ -42,6 +44,9 @@ class Part {
   virtual void train(MatrixView /*rows*/, uint64_t /*seed*/, const Context& /*context*/) {}
   virtual void save(ByteWriter& /*writer*/) const {}
   virtual void load(ByteReader& /*reader*/) {}
+
+  // Only a part that has CUDA kernels says anything.
+  virtual void describe(DeviceParts& /*parts*/) const {}
 };
 
 }  // namespace nearfield

@@ -85,10 +85,10 @@ TEST(EmulatedBackend, SpreadsSegmentsAndReportsOneThatDoesNotFit) {
   constexpr size_t kWorkspace = size_t{64} << 10;
   emulation::reset({.memory_bytes = kWorkspace + 5000});
   const auto backend = open_backend(3, kWorkspace);
-  const auto index = backend->flat_index(10, Metric::l2);
+  Loaded index(backend->flat_index(10, Metric::l2));
   const Matrix rows = normal_rows(400, 10, 1);
   const auto add = [&](uint32_t first, size_t count) {
-    return index->add({first, count, as_rows(rows.view().slice(first, first + count))});
+    return index.add(first, {count, as_rows(rows.view().slice(first, first + count))});
   };
   for (const uint32_t first : {0, 100, 200}) EXPECT_TRUE(add(first, 100));
   const size_t taken = emulation::allocated_bytes(0);
@@ -98,10 +98,44 @@ TEST(EmulatedBackend, SpreadsSegmentsAndReportsOneThatDoesNotFit) {
   EXPECT_EQ(backend->pq_index({.dimension = 1, .subspaces = 1, .words = rows.values().first(256)}),
             nullptr);
 
-  const HitLists hits = index->search(rows.values().subspan(2900, 200), 1);
+  const HitLists hits = index.search(rows.values().subspan(2900, 200), 1);
   for (uint32_t i = 0; i < 20; ++i) EXPECT_EQ(hits[i], (std::vector<Hit>{{0, 290 + i}}));
   // Two tiles were in flight on each device.
   EXPECT_EQ(emulation::record().busy_streams, 6U);
+}
+
+TEST(EmulatedBackend, WithoutADeviceASearchIsQuietlyTheCpus) {
+  emulation::reset({.devices = 0});
+  const Matrix rows = normal_rows(100, 5, 1);
+  const TestIndex index("Flat", as_rows(rows.view()));
+  OnDevice gpu;
+  gpu.expect_same_hits(index.model, index.segments, {as_rows(rows.view().slice(0, 3))});
+  EXPECT_EQ(gpu.notes(), std::vector<std::string>());
+}
+
+TEST(EmulatedBackend, TheCpuTakesWhatDoesNotFitUntilClosedSegmentsMakeRoom) {
+  constexpr size_t kWorkspace = size_t{128} << 10;
+  const Matrix rows = normal_rows(3000, 8, 1);
+  const Rows queries = as_rows(rows.view().slice(0, 4));
+  for (const char* spec : {"IVF12,PQ8x4fs", "VLQ12x3,PQ8x4fs"}) {
+    // The model, and two of the three segments.
+    emulation::reset({.devices = 1, .memory_bytes = kWorkspace + 23000});
+    OnDevice gpu(1, kWorkspace);
+    TestIndex index(spec, as_rows(rows.view()), {.partitions = 3});
+    for (const SearchParams& params : {SearchParams{{"nprobe", 9}}, {{"max_codes", 900}}}) {
+      gpu.expect_same_hits(index.model, index.segments, {queries, 20, false, params}, 1e-5F);
+    }
+    const std::string start = concat("index \"", spec, "\" is searched on ");
+    EXPECT_EQ(gpu.notes(),
+              std::vector{start + "the CPU in the segments that do not fit the device"});
+
+    SegmentSet last;
+    last.add(index.segments.members().back().segment, {});
+    index.segments = {};
+    gpu.expect_same_hits(index.model, last, {queries, 20}, 1e-5F);
+    EXPECT_EQ(gpu.notes(), std::vector{start + "CUDA"});
+    EXPECT_LT(emulation::allocated_bytes(0), kWorkspace + 14000);
+  }
 }
 
 TEST(EmulatedBackend, RemovingAnyBarrierSpoilsAnAnswer) {
@@ -112,10 +146,8 @@ TEST(EmulatedBackend, RemovingAnyBarrierSpoilsAnAnswer) {
   const auto answers = [&](const emulation::Machine& machine) {
     emulation::reset(machine);
     const auto backend = open_backend(1, size_t{1} << 20);
-    const auto index = backend->flat_index(20, Metric::l2);
-    flat.load(*index);
-    return std::pair(index->search(queries.values(), 200),
-                     vlq.load_pq(*backend)->search(queries.values(), 200, 30, 0.3));
+    return std::pair(flat.load(backend->flat_index(20, Metric::l2)).search(queries.values(), 200),
+                     vlq.load_pq(*backend).search(queries.values(), 200, 30, 0.3));
   };
   const auto expected = answers({.seed = 1});
   const std::set<std::string> barriers = emulation::record().barriers;

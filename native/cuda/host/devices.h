@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <mutex>
 #include <string>
 
@@ -17,6 +18,8 @@ struct Device {
   size_t shared_bytes;
   // One copies while the other computes.
   std::array<std::unique_ptr<Channel>, 2> channels;
+  // Of segments.
+  size_t held_bytes = 0;
 };
 
 // The memory that a tile takes. What is copied either way takes both kinds.
@@ -50,10 +53,14 @@ class Devices {
 
   size_t size() const { return devices_.size(); }
   const Device& operator[](size_t index) const { return devices_[index]; }
+  Device& operator[](size_t index) { return devices_[index]; }
   // Of one channel.
   size_t tile_bytes() const { return tile_bytes_; }
   // To be held for the whole of a call.
   std::unique_lock<std::mutex> take_turn() { return std::unique_lock(mutex_); }
+
+  // A number that no other index has.
+  size_t number_an_index() { return ++indexes_; }
 
   // Gives each tile of `items` to every one of these devices.
   void broadcast(std::span<const size_t> devices, size_t items, const Footprint& footprint,
@@ -69,6 +76,7 @@ class Devices {
   size_t tile_bytes_;
   size_t pinned_bytes_;
   std::vector<Device> devices_;
+  std::atomic<size_t> indexes_ = 0;
   std::mutex mutex_;
 };
 

@@ -13,38 +13,37 @@ class CudaFlatIndex final : public ShelvedIndex<FlatIndex> {
   CudaFlatIndex(std::shared_ptr<Devices> devices, size_t dimension, Metric metric)
       : ShelvedIndex(std::move(devices)), dimension_(dimension), metric_(metric) {}
 
-  bool add(const SegmentView& segment) override {
+  std::shared_ptr<Resident> upload(const SegmentView& segment) override {
     const Rows& vectors = segment.vectors;
     expect_section(vectors.count == segment.rows && vectors.dimension == dimension_, "vectors");
-    const auto turn = devices_->take_turn();
-    return shelves_.add(
-        {.first_position = segment.first_position, .rows = segment.rows, .vectors = vectors}, 0);
+    return keep({.rows = segment.rows, .vectors = vectors}, 0);
   }
 
-  HitLists search(std::span<const float> queries, size_t k) override {
+  HitLists search(Segments segments, std::span<const float> queries, size_t k) override {
     check_range("k", k, kMostK);
     const size_t count = count_vectors(queries, dimension_, "queries");
     const auto turn = devices_->take_turn();
+    const Shelves shelves = arrange(segments);
     const size_t chunk_rows =
         std::max(kLeastChunkRows, devices_->tile_bytes() / (kQueriesBesideChunk * sizeof(float)));
     const Footprint footprint = {.copied_per_item = dimension_ * sizeof(float) + k * sizeof(Key),
                                  .scratch_per_item = chunk_rows * sizeof(float)};
     BestKeys best(count, k);
-    devices_->broadcast(shelves_.used_devices(), count, footprint, [&](const Tile& tile) {
-      return best.download(tile, scan(tile, tile.of(queries, dimension_), k, chunk_rows));
+    devices_->broadcast(shelves.used_devices(), count, footprint, [&](const Tile& tile) {
+      return best.download(tile, scan(tile, shelves, tile.of(queries, dimension_), k, chunk_rows));
     });
     return best.hits();
   }
 
  private:
-  const Key* scan(const Tile& tile, std::span<const float> own_queries, size_t k,
-                  size_t chunk_rows) const {
+  const Key* scan(const Tile& tile, const Shelves& shelves, std::span<const float> own_queries,
+                  size_t k, size_t chunk_rows) const {
     Channel& channel = tile.channel;
     const float* queries = channel.upload(own_queries);
     auto* scores = channel.scratch<float>(tile.count * chunk_rows);
     Key* best = channel.scratch<Key>(tile.count * k);
     bool resumes = false;
-    for (const Stored& segment : shelves_.on(tile.device)) {
+    for (const Stored& segment : shelves.on(tile.device)) {
       const Rows vectors = {segment.vectors, segment.rows, dimension_, segment.type};
       for (size_t first = 0; first < segment.rows; first += chunk_rows) {
         const size_t rows = std::min(chunk_rows, segment.rows - first);

@@ -43,7 +43,12 @@ class CudaPqIndex final : public ShelvedIndex<PqIndex> {
     }
   }
 
-  bool add(const SegmentView& segment) override {
+  ~CudaPqIndex() override {
+    const auto turn = devices_->take_turn();
+    models_.clear();
+  }
+
+  std::shared_ptr<Resident> upload(const SegmentView& segment) override {
     const DeviceModel& model = models_[0];
     const bool has_terms = metric_ == Metric::l2;
     const bool has_levels = model.codebook.term_levels != nullptr;
@@ -53,11 +58,10 @@ class CudaPqIndex final : public ShelvedIndex<PqIndex> {
     expect_section(segment.lambdas.empty() == (model.cells.lambda_levels == nullptr), "lambdas");
     SegmentView scanned = segment;
     scanned.vectors = {};
-    const auto turn = devices_->take_turn();
-    return shelves_.add(scanned, model.codebook.code_bytes);
+    return keep(scanned, model.codebook.code_bytes);
   }
 
-  HitLists search(std::span<const float> queries, size_t k, size_t nprobe,
+  HitLists search(Segments segments, std::span<const float> queries, size_t k, size_t nprobe,
                   double keep_share) override {
     const Cells& cells = own_cells();
     nprobe = std::min<size_t>(nprobe, cells.count);
@@ -67,36 +71,38 @@ class CudaPqIndex final : public ShelvedIndex<PqIndex> {
            "; it must be above 0 and at most 1");
     }
     const size_t width = nprobe * cells.groups;
-    const auto keep = static_cast<size_t>(std::ceil(keep_share * static_cast<double>(width)));
+    const auto kept = static_cast<size_t>(std::ceil(keep_share * static_cast<double>(width)));
     const Footprint routing = {.scratch_per_item = cells.count * sizeof(float) +
                                                    nprobe * sizeof(Key) +
                                                    width * (sizeof(uint32_t) + sizeof(Probe))};
-    return scan_lists(queries, k, width, routing, [&](const Tile& tile, const float* uploaded) {
-      Channel& channel = tile.channel;
-      const float* scores = score_cells(tile, uploaded, metric_);
-      Key* nearest = channel.scratch<Key>(tile.count * nprobe);
-      launch(Selection{scores, tile.count, cells.count, nprobe, nearest}, channel.stream());
-      auto* ranks = channel.scratch<uint32_t>(tile.count * width);
-      auto* probes = channel.scratch<Probe>(tile.count * width);
-      launch(Routing{models_[tile.device].cells, metric_, scores, nearest, tile.count, nprobe, keep,
-                     ranks, probes},
-             channel.stream());
-      return probes;
-    });
+    return scan_lists(
+        segments, queries, k, width, routing, [&](const Tile& tile, const float* uploaded) {
+          Channel& channel = tile.channel;
+          const float* scores = score_cells(tile, uploaded, metric_);
+          Key* nearest = channel.scratch<Key>(tile.count * nprobe);
+          launch(Selection{scores, tile.count, cells.count, nprobe, nearest}, channel.stream());
+          auto* ranks = channel.scratch<uint32_t>(tile.count * width);
+          auto* probes = channel.scratch<Probe>(tile.count * width);
+          launch(Routing{models_[tile.device].cells, metric_, scores, nearest, tile.count, nprobe,
+                         kept, ranks, probes},
+                 channel.stream());
+          return probes;
+        });
   }
 
-  HitLists scan(std::span<const float> queries, size_t k,
+  HitLists scan(Segments segments, std::span<const float> queries, size_t k,
                 std::span<const std::vector<Probe>> probes) override {
     const size_t width = check_probes(probes, queries.size() / dimension_);
     const Footprint routing = {.copied_per_item = width * sizeof(Probe)};
-    return scan_lists(queries, k, width, routing, [&](const Tile& tile, const float* /*queries*/) {
-      return tile.channel.upload<Probe>(tile.count * width, [&](std::span<Probe> padded) {
-        std::ranges::fill(padded, Probe{kNoList, 0, 0});
-        for (size_t i = 0; i < tile.count; ++i) {
-          std::ranges::copy(probes[tile.first + i], padded.data() + i * width);
-        }
-      });
-    });
+    return scan_lists(
+        segments, queries, k, width, routing, [&](const Tile& tile, const float* /*queries*/) {
+          return tile.channel.upload<Probe>(tile.count * width, [&](std::span<Probe> padded) {
+            std::ranges::fill(padded, Probe{kNoList, 0, 0});
+            for (size_t i = 0; i < tile.count; ++i) {
+              std::ranges::copy(probes[tile.first + i], padded.data() + i * width);
+            }
+          });
+        });
   }
 
   Encoded encode(std::span<const float> rows) override {
@@ -135,22 +141,23 @@ class CudaPqIndex final : public ShelvedIndex<PqIndex> {
     return scores;
   }
 
-  HitLists scan_lists(std::span<const float> queries, size_t k, size_t width, Footprint footprint,
-                      const Route& route) {
+  HitLists scan_lists(Segments shown, std::span<const float> queries, size_t k, size_t width,
+                      Footprint footprint, const Route& route) {
     check_range("k", k, kMostK);
     const size_t count = count_vectors(queries, dimension_, "queries");
     const auto turn = devices_->take_turn();
+    const Shelves shelves = arrange(shown);
     const size_t blocks = kBlocksPerMultiprocessor * (*devices_)[0].multiprocessors;
     const size_t parts = std::clamp<size_t>(blocks / std::max<size_t>(count, 1), 1, kMostParts);
     footprint.copied_per_item += dimension_ * sizeof(float) + k * sizeof(Key);
     if (parts > 1) footprint.scratch_per_item += parts * k * sizeof(Key);
-    footprint.copied_once = shelves_.most([](auto segments) { return segments.size_bytes(); });
+    footprint.copied_once = shelves.most([](auto segments) { return segments.size_bytes(); });
 
     BestKeys best(count, k);
-    devices_->broadcast(shelves_.used_devices(), count, footprint, [&](const Tile& tile) {
+    devices_->broadcast(shelves.used_devices(), count, footprint, [&](const Tile& tile) {
       Channel& channel = tile.channel;
       const DeviceModel& model = models_[tile.device];
-      const std::span<const Stored> segments = shelves_.on(tile.device);
+      const std::span<const Stored> segments = shelves.on(tile.device);
       const float* uploaded = channel.upload(tile.of(queries, dimension_));
       const Probe* probes = route(tile, uploaded);
       Key* found = channel.scratch<Key>(tile.count * parts * k);

@@ -5,6 +5,8 @@
 namespace nearfield::cuda {
 namespace {
 
+constexpr size_t kPositions = size_t{1} << 32;
+
 size_t mask_words(size_t rows) { return (rows + 15) / 16; }
 
 bool rises(std::span<const uint32_t> values) {
@@ -27,77 +29,114 @@ void check_sections(const SegmentView& segment, size_t code_bytes) {
                  "list_ends");
 }
 
+// The memory of a `Resident`.
+struct Holding {
+  Holding(const SegmentView& segment, int ordinal)
+      : arrays(ordinal),
+        stored{.first_position = 0,
+               .rows = static_cast<uint32_t>(segment.rows),
+               .list_count = static_cast<uint32_t>(segment.lists.size()),
+               .block_rows = segment.block_rows,
+               .type = segment.vectors.type,
+               .vectors = arrays.upload(std::span(
+                   segment.vectors.data, segment.vectors.count * segment.vectors.row_bytes())),
+               .lists = arrays.upload(segment.lists),
+               .list_ends = arrays.upload(segment.list_ends),
+               .codes = arrays.upload(segment.codes),
+               .terms = arrays.upload(segment.terms),
+               .term_codes = arrays.upload(segment.term_codes),
+               .lambdas = arrays.upload(segment.lambdas),
+               .hidden = nullptr},
+        mask(arrays.allocate<uint16_t>(mask_words(segment.rows))) {}
+
+  DeviceArrays arrays;
+  Stored stored;
+  // Taken with the rest, so that hiding rows cannot run out of room.
+  uint16_t* mask;
+  // What that is a copy of.
+  std::shared_ptr<const std::vector<uint16_t>> mask_source;
+};
+
+class ShelvedSegment final : public Resident {
+ public:
+  ShelvedSegment(std::shared_ptr<Devices> devices, size_t device, size_t index_number,
+                 const SegmentView& segment)
+      : devices_(std::move(devices)),
+        device_(device),
+        index_number_(index_number),
+        holding_(std::make_unique<Holding>(segment, (*devices_)[device].ordinal)) {
+    (*devices_)[device_].held_bytes += holding_->arrays.bytes();
+  }
+
+  ~ShelvedSegment() override {
+    const auto turn = devices_->take_turn();
+    (*devices_)[device_].held_bytes -= holding_->arrays.bytes();
+    holding_.reset();
+  }
+
+  size_t device() const { return device_; }
+  bool is_of(const Devices& devices, size_t index_number) const {
+    return devices_.get() == &devices && index_number_ == index_number;
+  }
+
+  Stored show(const Shown& shown) {
+    Stored stored = holding_->stored;
+    stored.first_position = shown.first_position;
+    if (!shown.hidden) return stored;
+    if (shown.hidden != holding_->mask_source) {
+      const size_t words = mask_words(stored.rows);
+      if (shown.hidden->size() < words) {
+        fail(ErrorCode::invalid_argument, "a mask of ", shown.hidden->size(),
+             " words cannot cover ", stored.rows, " rows");
+      }
+      holding_->arrays.write(holding_->mask, std::span(*shown.hidden).first(words));
+      holding_->mask_source = shown.hidden;
+    }
+    stored.hidden = holding_->mask;
+    return stored;
+  }
+
+ private:
+  std::shared_ptr<Devices> devices_;
+  size_t device_;
+  size_t index_number_;
+  std::unique_ptr<Holding> holding_;
+};
+
 }  // namespace
 
-bool Shelves::add(const SegmentView& segment, size_t code_bytes) {
+std::shared_ptr<Resident> shelve(const std::shared_ptr<Devices>& devices, size_t index_number,
+                                 const SegmentView& segment, size_t code_bytes) {
   check_sections(segment, code_bytes);
-  check_positions(segment);
-  std::vector<size_t> order(shelves_.size());
+  std::shared_ptr<Resident> resident;
+  const auto turn = devices->take_turn();
+  std::vector<size_t> order(devices->size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, {}, [&](size_t i) { return std::pair(shelves_[i].bytes, i); });
-  for (const size_t device : order) {
-    if (finds_room([&] { put(segment, device); })) return true;
+  std::ranges::sort(order, {}, [&](size_t i) { return std::pair((*devices)[i].held_bytes, i); });
+  for (size_t i = 0; i < order.size() && !resident; ++i) {
+    finds_room([&] {
+      resident = std::make_shared<ShelvedSegment>(devices, order[i], index_number, segment);
+    });
   }
-  return false;
+  return resident;
 }
 
-void Shelves::check_positions(const SegmentView& segment) const {
-  const size_t end = segment.first_position + segment.rows;
-  bool is_free = end <= size_t{1} << 32;
-  for (const Shelf& shelf : shelves_) {
-    for (const Stored& other : shelf.segments) {
-      is_free &= end <= other.first_position ||
-                 size_t{other.first_position} + other.rows <= segment.first_position;
+Shelves::Shelves(const Devices& devices, size_t index_number, Segments segments)
+    : shelves_(devices.size()) {
+  size_t end = 0;
+  for (const Shown& shown : segments) {
+    auto* segment = dynamic_cast<ShelvedSegment*>(shown.segment.get());
+    if (segment == nullptr || !segment->is_of(devices, index_number)) {
+      fail(ErrorCode::invalid_argument, "a segment was uploaded by another index");
     }
+    const Stored stored = segment->show(shown);
+    if (stored.first_position < end || size_t{stored.first_position} + stored.rows > kPositions) {
+      fail(ErrorCode::invalid_argument, "the positions from ", stored.first_position,
+           " are taken or out of range");
+    }
+    end = size_t{stored.first_position} + stored.rows;
+    shelves_[segment->device()].push_back(stored);
   }
-  if (is_free) return;
-  fail(ErrorCode::invalid_argument, "the positions from ", segment.first_position, " to ", end - 1,
-       " are taken or out of range");
-}
-
-void Shelves::put(const SegmentView& segment, size_t device) {
-  DeviceArrays arrays(devices_[device].ordinal);
-  const Rows& vectors = segment.vectors;
-  const Stored stored = {
-      .first_position = segment.first_position,
-      .rows = static_cast<uint32_t>(segment.rows),
-      .list_count = static_cast<uint32_t>(segment.lists.size()),
-      .block_rows = segment.block_rows,
-      .type = vectors.type,
-      .vectors = arrays.upload(std::span(vectors.data, vectors.count * vectors.row_bytes())),
-      .lists = arrays.upload(segment.lists),
-      .list_ends = arrays.upload(segment.list_ends),
-      .codes = arrays.upload(segment.codes),
-      .terms = arrays.upload(segment.terms),
-      .term_codes = arrays.upload(segment.term_codes),
-      .lambdas = arrays.upload(segment.lambdas),
-      .hidden = nullptr};
-  auto* mask = arrays.allocate<uint16_t>(mask_words(segment.rows));
-  Shelf& shelf = shelves_[device];
-  shelf.bytes += arrays.bytes();
-  shelf.holdings.push_back({std::move(arrays), mask});
-  shelf.segments.push_back(stored);
-}
-
-void Shelves::hide(uint32_t first_position, std::span<const uint16_t> hidden) {
-  for (Shelf& shelf : shelves_) {
-    const auto found = std::ranges::find(shelf.segments, first_position, &Stored::first_position);
-    if (found == shelf.segments.end()) continue;
-    if (hidden.empty()) {
-      found->hidden = nullptr;
-      return;
-    }
-    const size_t words = mask_words(found->rows);
-    if (hidden.size() < words) {
-      fail(ErrorCode::invalid_argument, "a mask of ", hidden.size(), " words cannot cover ",
-           found->rows, " rows");
-    }
-    const Holding& holding = shelf.holdings[found - shelf.segments.begin()];
-    holding.arrays.write(holding.mask, hidden.first(words));
-    found->hidden = holding.mask;
-    return;
-  }
-  fail(ErrorCode::not_found, "no segment on a CUDA device starts at position ", first_position);
 }
 
 std::vector<size_t> Shelves::used_devices() const {
@@ -110,7 +149,7 @@ std::vector<size_t> Shelves::used_devices() const {
 
 size_t Shelves::most(const std::function<size_t(std::span<const Stored>)>& measure) const {
   size_t most = 0;
-  for (const Shelf& shelf : shelves_) most = std::max(most, measure(shelf.segments));
+  for (const std::vector<Stored>& shelf : shelves_) most = std::max(most, measure(shelf));
   return most;
 }
 

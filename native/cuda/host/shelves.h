@@ -5,54 +5,42 @@
 
 namespace nearfield::cuda {
 
-// The segments of one index, each on one device.
+// The segments of one search, by device. Making it brings their masks up to date, so the turn must
+// be held for as long as it is used.
 class Shelves {
  public:
-  explicit Shelves(const Devices& devices) : devices_(devices), shelves_(devices.size()) {}
+  Shelves(const Devices& devices, size_t index_number, Segments segments);
 
-  // `code_bytes` is 0 for a segment that is only vectors.
-  bool add(const SegmentView& segment, size_t code_bytes);
-  void hide(uint32_t first_position, std::span<const uint16_t> hidden);
-
-  std::span<const Stored> on(size_t device) const { return shelves_[device].segments; }
+  std::span<const Stored> on(size_t device) const { return shelves_[device]; }
   std::vector<size_t> used_devices() const;
   // The most that `measure` gives for the segments of one device.
   size_t most(const std::function<size_t(std::span<const Stored>)>& measure) const;
 
  private:
-  struct Holding {
-    DeviceArrays arrays;
-    // Taken with the rest, so that hiding rows cannot run out of room.
-    uint16_t* mask;
-  };
-  struct Shelf {
-    std::vector<Stored> segments;
-    std::vector<Holding> holdings;
-    size_t bytes = 0;
-  };
-
-  void check_positions(const SegmentView& segment) const;
-  void put(const SegmentView& segment, size_t device);
-
-  const Devices& devices_;
-  std::vector<Shelf> shelves_;
+  std::vector<std::vector<Stored>> shelves_;
 };
+
+// `code_bytes` is 0 for a segment that is only vectors. Takes the turn.
+std::shared_ptr<Resident> shelve(const std::shared_ptr<Devices>& devices, size_t index_number,
+                                 const SegmentView& segment, size_t code_bytes);
 
 // What every kind of index does alike.
 template <typename Interface>
 class ShelvedIndex : public Interface {
  public:
   explicit ShelvedIndex(std::shared_ptr<Devices> devices)
-      : devices_(std::move(devices)), shelves_(*devices_) {}
-
-  void hide(uint32_t first_position, std::span<const uint16_t> hidden) final {
-    const auto turn = devices_->take_turn();
-    shelves_.hide(first_position, hidden);
-  }
+      : devices_(std::move(devices)), number_(devices_->number_an_index()) {}
 
  protected:
+  std::shared_ptr<Resident> keep(const SegmentView& segment, size_t code_bytes) const {
+    return shelve(devices_, number_, segment, code_bytes);
+  }
+  Shelves arrange(Segments segments) const { return {*devices_, number_, segments}; }
+
   std::shared_ptr<Devices> devices_;
-  Shelves shelves_;
+
+ private:
+  size_t number_;
 };
 
 // Merges each device's best k for each query.

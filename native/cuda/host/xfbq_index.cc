@@ -31,19 +31,18 @@ class CudaXfbqIndex final : public ShelvedIndex<XfbqIndex> {
         plane_bytes_((dimension + 63) / 64 * 8),
         row_bits_(row_bits) {}
 
-  bool add(const SegmentView& segment) override {
+  std::shared_ptr<Resident> upload(const SegmentView& segment) override {
     expect_section(segment.lists.size() <= 1, "lists");
     expect_section(segment.term_codes.empty(), "term_codes");
-    const auto turn = devices_->take_turn();
-    return shelves_.add({.first_position = segment.first_position,
-                         .rows = segment.rows,
-                         .block_rows = segment.block_rows,
-                         .codes = segment.codes,
-                         .terms = segment.terms},
-                        row_bits_ * plane_bytes_);
+    return keep({.rows = segment.rows,
+                 .block_rows = segment.block_rows,
+                 .codes = segment.codes,
+                 .terms = segment.terms},
+                row_bits_ * plane_bytes_);
   }
 
-  HitLists candidates(const PlaneQueries& queries, size_t k, float margin) override {
+  HitLists candidates(Segments segments, const PlaneQueries& queries, size_t k,
+                      float margin) override {
     check_range("k", k, INT32_MAX);
     check_range("the number of bits in a query", queries.bits, kMostPlanes);
     const size_t count = count_vectors(queries.biases, 1, "biases");
@@ -55,8 +54,9 @@ class CudaXfbqIndex final : public ShelvedIndex<XfbqIndex> {
       fail(ErrorCode::invalid_argument, "the margin is ", margin, "; it must be at least 0");
     }
     const auto turn = devices_->take_turn();
-    Attempt attempt = {queries, k, margin,
-                       std::min(2 * k + kSpareCandidates, shelves_.most(rows_of))};
+    const Shelves shelves = arrange(segments);
+    Attempt attempt = {shelves, queries, k, margin,
+                       std::min(2 * k + kSpareCandidates, shelves.most(rows_of))};
     run(attempt);
     // Ties can make any number of candidates.
     if (attempt.needed > attempt.capacity) {
@@ -74,6 +74,7 @@ class CudaXfbqIndex final : public ShelvedIndex<XfbqIndex> {
 
  private:
   struct Attempt {
+    const Shelves& shelves;
     PlaneQueries queries;
     size_t k;
     float margin;
@@ -88,15 +89,16 @@ class CudaXfbqIndex final : public ShelvedIndex<XfbqIndex> {
     const Footprint footprint = {
         .copied_per_item = attempt.queries.bits * plane_bytes_ + 2 * sizeof(float) +
                            (kBinsPerQuery + 2) * sizeof(uint32_t) + attempt.capacity * sizeof(Key),
-        .scratch_per_item = shelves_.most(rows_of) * sizeof(uint32_t)};
+        .scratch_per_item = attempt.shelves.most(rows_of) * sizeof(uint32_t)};
     devices_->broadcast(
-        shelves_.used_devices(), attempt.keys.size(), footprint,
-        [&](const Tile& tile) { return select(tile, score(tile, attempt.queries), attempt); });
+        attempt.shelves.used_devices(), attempt.keys.size(), footprint,
+        [&](const Tile& tile) { return select(tile, score(tile, attempt), attempt); });
   }
 
-  const uint32_t* score(const Tile& tile, const PlaneQueries& queries) const {
+  const uint32_t* score(const Tile& tile, const Attempt& attempt) const {
+    const PlaneQueries& queries = attempt.queries;
     Channel& channel = tile.channel;
-    const size_t rows = rows_of(shelves_.on(tile.device));
+    const size_t rows = rows_of(attempt.shelves.on(tile.device));
     auto* ranks = channel.scratch<uint32_t>(tile.count * rows);
     const uint8_t* codes = channel.upload(tile.of(queries.codes, queries.bits * plane_bytes_));
     PlaneScan job = {.segment = {},
@@ -109,7 +111,7 @@ class CudaXfbqIndex final : public ShelvedIndex<XfbqIndex> {
                      .query_count = tile.count,
                      .ranks = ranks,
                      .stride = rows};
-    for (const Stored& segment : shelves_.on(tile.device)) {
+    for (const Stored& segment : attempt.shelves.on(tile.device)) {
       job.segment = segment;
       launch(job, channel.stream());
       job.ranks += segment.rows;
@@ -119,7 +121,7 @@ class CudaXfbqIndex final : public ShelvedIndex<XfbqIndex> {
 
   Collect select(const Tile& tile, const uint32_t* ranks, Attempt& attempt) const {
     Channel& channel = tile.channel;
-    const std::span<const Stored> segments = shelves_.on(tile.device);
+    const std::span<const Stored> segments = attempt.shelves.on(tile.device);
     const auto zero = [](std::span<uint32_t> values) { std::ranges::fill(values, 0); };
     auto* bins = channel.upload<uint32_t>(tile.count * kBinsPerQuery, zero);
     auto* counts = channel.upload<uint32_t>(tile.count, zero);

@@ -8,8 +8,11 @@ namespace nearfield::cuda {
 // buffer, which a bitonic sort cuts back when it fills. Every thread must make every call.
 class Selector {
  public:
+  static constexpr size_t kMostKeys = 2048;
+  static_assert(kMostK + 2 * kThreads <= kMostKeys);
+
   struct Shared {
-    Key keys[2 * kMostK];
+    Key keys[kMostKeys];
     unsigned count;
   };
 

@@ -45,8 +45,8 @@ std::optional<Tour> clear_tour(const CoreIndex& core, const float* query, size_t
   return tour;
 }
 
-void expect_search_as_in_core(const CoreIndex& core, PqIndex& index, size_t k, size_t nprobe,
-                              double share) {
+void expect_search_as_in_core(const CoreIndex& core, const Loaded<PqIndex>& index, size_t k,
+                              size_t nprobe, double share) {
   SCOPED_TRACE(concat(core.model().spec(), " k ", k, " nprobe ", nprobe, " share ", share));
   const Matrix pool = normal_rows(40, kDimension, k + nprobe);
   const Matrix centred = core.prepare(pool.view()).centred;
@@ -75,8 +75,8 @@ TEST(CudaPq, IvfSearchMatchesTheCore) {
                                      {"IVF21,PQ50", Metric::l2}}) {
     const CoreIndex core = build(spec, metric);
     const auto index = core.load_pq(*backend);
-    expect_search_as_in_core(core, *index, 1, 1, 1);
-    expect_search_as_in_core(core, *index, 100, 6, 1);
+    expect_search_as_in_core(core, index, 1, 1, 1);
+    expect_search_as_in_core(core, index, 100, 6, 1);
   }
 }
 
@@ -87,28 +87,28 @@ TEST(CudaPq, VlqSearchMatchesTheCore) {
                                      {"VLQ45x7_Lines,PQ9x4fs", Metric::cosine}}) {
     const CoreIndex core = build(spec, metric);
     const auto index = core.load_pq(*backend);
-    expect_search_as_in_core(core, *index, 10, 45, 1);
+    expect_search_as_in_core(core, index, 10, 45, 1);
     // Every row that is scanned is a hit, so one list too many or too few shows.
-    expect_search_as_in_core(core, *index, 1024, 9, 0.25);
-    expect_search_as_in_core(core, *index, 1024, 3, 0.9);
+    expect_search_as_in_core(core, index, 1024, 9, 0.25);
+    expect_search_as_in_core(core, index, 1024, 3, 0.9);
   }
 }
 
 TEST(CudaPq, ScansListsOfThousandsOfRows) {
   const CoreIndex core = build("IVF2,PQ7", Metric::l2, 9000);
   const auto index = core.load_pq(*open_backend());
-  for (const size_t k : {1, 1024}) expect_search_as_in_core(core, *index, k, 2, 1);
+  for (const size_t k : {1, 1024}) expect_search_as_in_core(core, index, k, 2, 1);
 }
 
 TEST(CudaPq, AnswersDependOnNeitherDevicesNorTilesNorBatches) {
   const CoreIndex core = build("VLQ45x7,PQ5");
   const Matrix queries = normal_rows(11, kDimension, 2);
-  const HitLists expected = core.load_pq(*open_backend())->search(queries.values(), 300, 30, 0.5);
+  const HitLists expected = core.load_pq(*open_backend()).search(queries.values(), 300, 30, 0.5);
   ASSERT_EQ(expected[0].size(), 300U);
   for (const auto& backend : varied_backends()) {
     const auto index = core.load_pq(*backend);
-    EXPECT_EQ(index->search(queries.values(), 300, 30, 0.5), expected);
-    EXPECT_EQ(index->search(queries.values().first(kDimension), 300, 30, 0.5)[0], expected[0]);
+    EXPECT_EQ(index.search(queries.values(), 300, 30, 0.5), expected);
+    EXPECT_EQ(index.search(queries.values().first(kDimension), 300, 30, 0.5)[0], expected[0]);
   }
 }
 
@@ -137,9 +137,11 @@ TEST(CudaPq, ScansTheListsThatTheCoreChose) {
       }
     }
     const auto index = core.load_pq(*open_backend(3, size_t{100} << 10));
-    core.expect_same_hits(index->scan(centred.values(), 50, lists),
+    core.expect_same_hits(index.index().scan(index.shown, centred.values(), 50, lists),
                           {.queries = as_rows(queries.view()), .k = 50, .probes = &cells});
-    EXPECT_EQ(index->scan(centred.values(), 50, std::vector<std::vector<Probe>>(5)), HitLists(5));
+    EXPECT_EQ(
+        index.index().scan(index.shown, centred.values(), 50, std::vector<std::vector<Probe>>(5)),
+        HitLists(5));
   }
 }
 
@@ -152,7 +154,8 @@ TEST(CudaPq, EncodesAsTheCoreDoes) {
     const CoreIndex core = build(spec, metric);
     const Model& model = core.model();
     Matrix rows = normal_rows(kRows, kDimension, 3);
-    const Encoded found = core.load_pq(*open_backend(3, size_t{64} << 10))->encode(rows.values());
+    const Encoded found =
+        core.load_pq(*open_backend(3, size_t{64} << 10)).index().encode(rows.values());
     const Matrix original = copy_of(rows.view());
     const Places own = model.place(rows);
 
@@ -195,24 +198,26 @@ TEST(CudaPq, RefusesWhatWouldLeadAKernelAstray) {
   Quantizer parts = {.dimension = 4, .subspaces = 2, .words = values};
   const auto index = backend->pq_index(parts);
   const auto query = std::span(values).first(4);
-  expect_error(ErrorCode::failed_precondition, "centroids", [&] { index->search(query, 1, 1, 1); });
+  expect_error(ErrorCode::failed_precondition, "centroids",
+               [&] { index->search({}, query, 1, 1, 1); });
   const std::vector<Probe> twice = {{3, 0, 0}, {3, 0, 0}};
-  expect_error(kInvalid, "list 3", [&] { index->scan(query, 1, {&twice, 1}); });
-  expect_error(kInvalid, "probes", [&] { index->scan(query, 1, {}); });
+  expect_error(kInvalid, "list 3", [&] { index->scan({}, query, 1, {&twice, 1}); });
+  expect_error(kInvalid, "probes", [&] { index->scan({}, query, 1, {}); });
 
   const std::vector<uint32_t> numbers = {0, 9};
   const std::vector<uint32_t> ends = {2, 6};
   const std::vector<uint8_t> codes(10);
   SegmentView segment = {
       .rows = 5, .lists = numbers, .list_ends = ends, .codes = codes, .terms = values};
-  expect_error(kInvalid, "list_ends", [&] { (void)index->add(segment); });
+  expect_error(kInvalid, "list_ends", [&] { index->upload(segment); });
   segment.rows = 6;
-  expect_error(kInvalid, "codes", [&] { (void)index->add(segment); });
+  expect_error(kInvalid, "codes", [&] { index->upload(segment); });
   segment.terms = {};
-  expect_error(kInvalid, "terms", [&] { (void)index->add(segment); });
+  expect_error(kInvalid, "terms", [&] { index->upload(segment); });
 
   parts.centroids = std::span(values).first(8);
-  expect_error(kInvalid, "keep_share", [&] { backend->pq_index(parts)->search(query, 1, 1, 0); });
+  expect_error(kInvalid, "keep_share",
+               [&] { backend->pq_index(parts)->search({}, query, 1, 1, 0); });
   parts.subspaces = 256;
   EXPECT_EQ(backend->pq_index(parts), nullptr);
   parts.neighbours = numbers;

@@ -3,29 +3,8 @@
 #include <cmath>
 
 #include "base/random.h"
-#include "partition/centroid_table.h"
 
 namespace nearfield::cuda {
-namespace {
-
-template <typename T>
-std::vector<T> read_array(ByteReader& reader) {
-  std::vector<T> values(reader.get<uint64_t>());
-  for (T& value : values) value = reader.get<T>();
-  return values;
-}
-
-template <typename T>
-std::span<const T> section_of(const Segment& segment, const char* name) {
-  if (!segment.file().has(name)) return {};
-  return segment.file().array<T>(name, segment.file().section(name).size() / sizeof(T));
-}
-
-std::span<const float> values_of(const Levels* levels) {
-  return levels != nullptr ? std::span(levels->data(), Levels::kCount) : std::span<const float>();
-}
-
-}  // namespace
 
 std::unique_ptr<Backend> open_backend(size_t devices, size_t workspace_bytes) {
   const auto open = [](const Options& options) {
@@ -72,70 +51,6 @@ CoreIndex::CoreIndex(std::string_view spec, const Rows& rows, Metric metric)
     segments_.add(member.segment,
                   number == 1 ? RowMask() : random_mask(member.segment->rows(), 0.3, number));
   }
-  if (!model().scans_vectors()) read_parts();
-}
-
-// As docs/storage.md says that they are stored.
-void CoreIndex::read_parts() {
-  const SectionFile file(built_.model_file, FileKind::model);
-  ByteReader codec(file.section("codec"));
-  words_ = read_array<float>(codec);
-  const bool has_edges = model().spec().starts_with("VLQ");
-  if (!has_edges && !model().spec().starts_with("IVF")) return;
-
-  ByteReader reader(file.section("partitioner"));
-  const CentroidTable table = CentroidTable::load(reader, model().coded_dimension());
-  centroids_.assign(table.floats().row(0), table.floats().row(table.node_count()));
-  if (!has_edges) return;
-  read_array<uint32_t>(reader);  // Sizes.
-  reader.get<uint8_t>();         // Precision.
-  reader.get<float>();           // Distortion.
-  reader.get<uint32_t>();        // Groups.
-  neighbours_ = read_array<uint32_t>(reader);
-  squared_edges_ = read_array<float>(reader);
-  read_array<float>(reader);  // Levels.
-  mean_lambda_ = reader.get<float>();
-}
-
-Quantizer CoreIndex::quantizer() const {
-  const std::string& spec = model().spec();
-  const bool has_lines = spec.find("_Lines") != std::string::npos;
-  return {.dimension = model().coded_dimension(),
-          .metric = model().space().part_metric(),
-          .subspaces = std::stoul(spec.substr(spec.find(",PQ") + 3)),
-          .words = words_,
-          .term_levels = values_of(model().term_levels()),
-          .centroids = centroids_,
-          .neighbours = neighbours_,
-          .squared_edges = squared_edges_,
-          .lambda_levels = values_of(model().partitioner().form().lambdas),
-          .least_lambda = has_lines ? -16.0F : 0,
-          .most_lambda = has_lines ? 16.0F : 1,
-          .mean_lambda = mean_lambda_};
-}
-
-void CoreIndex::load(Index& index) const {
-  for (const Member& member : segments_.members()) {
-    const Segment& segment = *member.segment;
-    ASSERT_TRUE(index.add({.first_position = member.first_position,
-                           .rows = segment.rows(),
-                           .vectors = segment.columns().vectors,
-                           .lists = section_of<uint32_t>(segment, "lists"),
-                           .list_ends = section_of<uint32_t>(segment, "list_ends"),
-                           .block_rows = segment.columns().layout.block_rows,
-                           .codes = section_of<uint8_t>(segment, "codes"),
-                           .terms = section_of<float>(segment, "terms"),
-                           .term_codes = section_of<uint8_t>(segment, "term_codes"),
-                           .lambdas = section_of<uint8_t>(segment, "lambdas")}));
-    index.hide(member.first_position, member.copy_of_mask());
-  }
-}
-
-std::unique_ptr<PqIndex> CoreIndex::load_pq(Backend& backend) const {
-  std::unique_ptr<PqIndex> index = backend.pq_index(quantizer());
-  if (!index) fail(ErrorCode::internal, model().spec(), " does not fit the device");
-  load(*index);
-  return index;
 }
 
 void CoreIndex::expect_same_hits(const HitLists& found, const SearchRequest& request) const {
@@ -162,6 +77,20 @@ void CoreIndex::expect_same_hits(const HitLists& found, const SearchRequest& req
       const auto same = unseen.extract(segments_.locate(position).id().number);
       ASSERT_NEAR(distance, same ? same.mapped() : last, slack);
     }
+  }
+}
+
+void OnDevice::expect_same_hits(const Model& model, const SegmentSet& segments,
+                                const SearchRequest& request, float share) {
+  SCOPED_TRACE(concat(model.spec(), " k ", request.k));
+  const Hits expected = search(model, segments, request, test_context());
+  const Hits found = search(model, segments, request, context());
+  ASSERT_GT(expected.distances.size(), 0U);
+  ASSERT_EQ(found.offsets, expected.offsets);
+  ASSERT_EQ(found.ids.numbers, expected.ids.numbers);
+  for (size_t i = 0; i < found.distances.size(); ++i) {
+    ASSERT_NEAR(found.distances[i], expected.distances[i],
+                share * (1 + std::abs(expected.distances[i])));
   }
 }
 

@@ -47,15 +47,15 @@ class PlaneCase {
         hidden_(random_mask(count, 0.2, 3)) {}
 
   void check(Backend& backend, size_t k, float margin) const {
-    const auto index = backend.xfbq_index(rows_.dimension, rows_.bits);
-    add(*index, 48, count_);
-    add(*index, 0, 16);
-    add(*index, 16, 48);
+    Loaded index(backend.xfbq_index(rows_.dimension, rows_.bits));
+    add(index, 48, count_);
+    add(index, 0, 16);
+    add(index, 16, 48);
     const auto offset = static_cast<float>(rows_.dimension * rows_.top() * queries_.top());
     const std::vector<float> biases(kQueries, -offset);
     const std::vector<float> weights(kQueries, 2);
-    const HitLists found =
-        index->candidates({queries_.bits, queries_.codes, biases, weights}, k, margin);
+    const HitLists found = index.index().candidates(
+        index.shown, {queries_.bits, queries_.codes, biases, weights}, k, margin);
     ASSERT_EQ(found.size(), kQueries);
     for (size_t query = 0; query < kQueries; ++query) {
       ASSERT_EQ(found[query], by_full_sort(query, k, margin)) << rows_.dimension << " " << k;
@@ -65,18 +65,18 @@ class PlaneCase {
  private:
   static constexpr size_t kQueries = 3;
 
-  void add(XfbqIndex& index, size_t begin, size_t end) const {
+  void add(Loaded<XfbqIndex>& index, size_t begin, size_t end) const {
     const CodeLayout layout = {static_cast<uint32_t>(rows_.code_bytes), 16, 4};
     std::vector<uint8_t> blocks(layout.padded_rows(end - begin) * layout.code_bytes);
     for (size_t row = begin; row < end; ++row) {
       layout.write(&rows_.codes[row * layout.code_bytes], row - begin, blocks.data());
     }
-    ASSERT_TRUE(index.add({.first_position = static_cast<uint32_t>(begin),
-                           .rows = end - begin,
+    ASSERT_TRUE(index.add(begin,
+                          {.rows = end - begin,
                            .block_rows = 16,
                            .codes = blocks,
-                           .terms = terms_.values().subspan(begin, end - begin)}));
-    index.hide(begin, std::span(hidden_).subspan(begin / 16));
+                           .terms = terms_.values().subspan(begin, end - begin)},
+                          mask_from(hidden_, begin)));
   }
 
   std::vector<Hit> by_full_sort(size_t query, size_t k, float margin) const {

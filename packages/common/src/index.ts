@@ -3,6 +3,7 @@ export type * from "./api.ts";
 export * from "./attributes.ts";
 export * from "./checks.ts";
 export type * from "./cluster.ts";
+export * from "./device.ts";
 export * from "./error.ts";
 export type * from "./filter-tree.ts";
 export * from "./generated-input.ts";

@@ -1,4 +1,4 @@
-import type { TaskOptions } from "@nearfield/common";
+import type { DeviceOptions, TaskOptions } from "@nearfield/common";
 import { checkInteger } from "@nearfield/common";
 import { Runtime } from "@nearfield/native";
 import { type LocalFiles, localFilesOf, type ObjectStore } from "@nearfield/store";
@@ -16,7 +16,7 @@ export interface Environment {
 /** Its progress is that of the one task. */
 export interface TaskContext extends Environment, TaskOptions {}
 
-export interface ProcessOptions {
+export interface ProcessOptions extends DeviceOptions {
   /** Threads for searches and builds. Default: the processors that this process may use. */
   threads?: number;
   /** Where segments of an S3 store are kept. Default: `nearfield` in the user's cache folder. */
@@ -31,7 +31,7 @@ export function createEnvironment(store: ObjectStore, options: ProcessOptions): 
   const { threads, cacheDir, cacheBytes } = options;
   if (threads !== undefined) checkInteger("threads", threads, 1, MAX_THREADS);
   if (cacheBytes !== undefined) checkInteger("cacheBytes", cacheBytes, 1, Number.MAX_SAFE_INTEGER);
-  const runtime = new Runtime(threads);
+  const runtime = new Runtime(threads, options);
   const verify = (path: string): Promise<void> => runtime.verifySegment(path);
   return {
     store,

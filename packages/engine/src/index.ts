@@ -1,4 +1,4 @@
-export { describeMachine } from "@nearfield/native";
+export { describeMachine, findGpus } from "@nearfield/native";
 export { openVectors } from "./build/input-file.ts";
 // For the services, which put the engine together in other ways.
 export { InProcessRunner, type JobRunner, type Step, Suspended } from "./build/job-runner.ts";
