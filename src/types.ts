@@ -1,4 +1,4 @@
-export type { Connection, ConnectOptions } from "@nearfield/client";
+export type { Connection, ConnectOptions, TlsOptions } from "@nearfield/client";
 export type {
   AttributeInfo,
   Attributes,

@@ -1,5 +1,8 @@
 import type { ChannelOptions } from "@grpc/grpc-js";
 
+/** A client may send it, and every answer has it as a trailer. */
+export const REQUEST_ID_HEADER = "x-request-id";
+
 /** What suits both ends of every connection. */
 export const TRANSPORT_OPTIONS: ChannelOptions = {
   // Notices a peer that vanished, and keeps a quiet stream from being dropped by a load balancer.

@@ -27,6 +27,8 @@ export class ServiceNode {
   readonly log = new Log();
   /** HOST:PORT, once it has listened. */
   address = "127.0.0.1:0";
+  /** Of the probes and metrics of its latest process. */
+  httpAddress?: string;
 
   #process?: ServiceProcess;
 
@@ -58,7 +60,7 @@ export class ServiceNode {
     started.exited.then(() => {
       this.#process = undefined;
     });
-    this.address = await started[until]();
+    Object.assign(this, await started[until]());
   }
 
   async healthy(): Promise<void> {

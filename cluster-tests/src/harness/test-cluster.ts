@@ -5,6 +5,7 @@ import { connect } from "@nearfield/client";
 import { type Role, threadsOnOneMachine } from "@nearfield/cluster/local";
 import {
   type FaultyProxy,
+  type RedisOptions,
   type RedisServer,
   type S3Server,
   sharedS3,
@@ -22,6 +23,7 @@ export interface ClusterOptions {
   nodes?: Partial<Record<Role, number>>;
   /** For every service. The lock timeout is 2 seconds unless it is set here. */
   env?: NodeJS.ProcessEnv;
+  redis?: RedisOptions;
 }
 
 interface Servers {
@@ -42,7 +44,7 @@ export async function startCluster(options: ClusterOptions = {}): Promise<TestCl
   const cluster = new TestCluster(
     {
       s3: server && { server, bucket: await server.createBucket() },
-      redis: await startRedis(),
+      redis: await startRedis(options.redis),
       proxy: server && store === "faulty-s3" ? await startFaultyProxy(server.endpoint) : undefined,
       folder: await mkdtemp(join(tmpdir(), "nearfield-cluster-")),
     },
@@ -114,6 +116,7 @@ export class TestCluster {
       NEARFIELD_STORE: this.store,
       NEARFIELD_REDIS: this.redis.url,
       NEARFIELD_LOCK_TIMEOUT: "2",
+      NEARFIELD_IMPORT_FROM: this.servers.s3 && `s3://${this.servers.s3.bucket}/inputs`,
       ...this.env,
       ...options.env,
     };

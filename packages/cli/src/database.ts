@@ -1,9 +1,10 @@
 import type { Collection, Database } from "@nearfield/common";
 import type { GlobalOptions } from "./global-options.ts";
+import { connectToServer } from "./server-connection.ts";
 
 async function openDatabase(globals: GlobalOptions): Promise<Database> {
   const { server, store, threads, cacheDir, cacheBytes } = globals;
-  if (server) return (await import("@nearfield/client")).connect(server);
+  if (server) return connectToServer(server, globals);
   return (await import("@nearfield/engine")).open(store, { threads, cacheDir, cacheBytes });
 }
 

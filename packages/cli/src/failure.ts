@@ -10,6 +10,8 @@ const BAD_INPUT_CODES: readonly ErrorCode[] = [
   "not_found",
   "already_exists",
   "failed_precondition",
+  "unauthenticated",
+  "permission_denied",
 ];
 
 const oneLine = (text: string) => text.trim().replace(/\s*\n\s*/g, " ");

@@ -1,12 +1,22 @@
 import { invalid, messageOf, NearfieldError } from "@nearfield/common";
-import { type Command, InvalidArgumentError } from "commander";
-import { parseSize, wholeNumber } from "./option-values.ts";
+import type { Command } from "commander";
+import { parseSize, parseSwitch, wholeNumber } from "./option-values.ts";
 import { parseAddress } from "./services/service-options.ts";
+
+/** All but the name are paths. */
+export interface TlsFlags {
+  serverCa?: string;
+  serverName?: string;
+  clientCert?: string;
+  clientKey?: string;
+}
 
 export interface GlobalOptions {
   store: string;
   /** HOST:PORT. When it is given, data commands do not use `store`. */
   server?: string;
+  /** Absent if the server is reached in plain text. */
+  tls?: TlsFlags;
   cacheDir?: string;
   cacheBytes?: number;
   /** Absent when the engine should choose. */
@@ -22,6 +32,11 @@ export function addGlobalOptions(program: Command): void {
   program
     .option("--store <dir>", `a folder or s3://bucket/prefix (NEARFIELD_STORE; ${DEFAULT_STORE})`)
     .option("--server <host:port>", "use a server, not a store (NEARFIELD_SERVER)", parseAddress)
+    .option("--tls", "reach the server over TLS, as the next four imply (NEARFIELD_TLS)")
+    .option("--server-ca <file>", "the authority of its certificate (NEARFIELD_SERVER_CA)")
+    .option("--server-name <name>", "the name in its certificate (NEARFIELD_SERVER_NAME)")
+    .option("--client-cert <file>", "a certificate to show it (NEARFIELD_CLIENT_CERT)")
+    .option("--client-key <file>", "that certificate's key (NEARFIELD_CLIENT_KEY)")
     .option("--cache-dir <dir>", "where an S3 store's segments are kept (NEARFIELD_CACHE_DIR)")
     .option("--cache-bytes <size>", "its limit, such as 10GiB (NEARFIELD_CACHE_BYTES)", parseSize)
     .option("--threads <n>", "native threads (NEARFIELD_THREADS; one per CPU)", parseThreads)
@@ -40,12 +55,25 @@ export function globalOptions(command: Command): GlobalOptions {
     flags.store === undefined ? fromVariable("NEARFIELD_SERVER", parseAddress) : undefined;
   return {
     server: flags.server ?? server,
+    tls: tlsFlags(command),
     cacheDir: flags.cacheDir ?? fromVariable("NEARFIELD_CACHE_DIR", String),
     cacheBytes: flags.cacheBytes ?? fromVariable("NEARFIELD_CACHE_BYTES", parseSize),
     store: namedStore(command) ?? DEFAULT_STORE,
     threads: flags.threads ?? fromVariable("NEARFIELD_THREADS", parseThreads),
     json: flags.json ?? fromVariable("NEARFIELD_JSON", parseSwitch) ?? false,
   };
+}
+
+function tlsFlags(command: Command): TlsFlags | undefined {
+  const flags = command.optsWithGlobals<TlsFlags & { tls?: boolean }>();
+  const given = {
+    serverCa: flags.serverCa ?? fromVariable("NEARFIELD_SERVER_CA", String),
+    serverName: flags.serverName ?? fromVariable("NEARFIELD_SERVER_NAME", String),
+    clientCert: flags.clientCert ?? fromVariable("NEARFIELD_CLIENT_CERT", String),
+    clientKey: flags.clientKey ?? fromVariable("NEARFIELD_CLIENT_KEY", String),
+  };
+  const isAsked = flags.tls ?? fromVariable("NEARFIELD_TLS", parseSwitch);
+  return isAsked || Object.values(given).some(Boolean) ? given : undefined;
 }
 
 /** The store that the user asked for, if any. */
@@ -65,10 +93,4 @@ function fromVariable<T>(name: string, parse: (text: string) => T): T | undefine
     const message = `${name}=${text} is invalid. ${messageOf(cause)}`;
     throw new NearfieldError("invalid_argument", message, { cause });
   }
-}
-
-function parseSwitch(text: string): boolean {
-  if (/^(1|true|yes|on)$/i.test(text)) return true;
-  if (/^(0|false|no|off)$/i.test(text)) return false;
-  throw new InvalidArgumentError("Give 1 or 0.");
 }

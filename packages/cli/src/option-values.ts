@@ -91,3 +91,9 @@ export function collectAttributeType(
     `Give a column and one of ${ATTRIBUTE_TYPES.join(", ")}, such as zip=string.`,
   );
 }
+
+export function parseSwitch(text: string): boolean {
+  if (/^(1|true|yes|on)$/i.test(text)) return true;
+  if (/^(0|false|no|off)$/i.test(text)) return false;
+  throw new InvalidArgumentError("Give 1 or 0.");
+}

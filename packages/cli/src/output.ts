@@ -1,3 +1,4 @@
+import { hideSecrets } from "@nearfield/common";
 import { printable } from "./text.ts";
 
 /** Writes results to stdout. Waits while its reader is behind, and throws if it has gone. */
@@ -20,7 +21,7 @@ export function isClosedPipe(error: unknown): boolean {
 
 /** Writes one line to stderr. */
 export function log(line: string): void {
-  process.stderr.write(`${printable(line)}\n`);
+  process.stderr.write(`${printable(hideSecrets(line))}\n`);
 }
 
 export function warn(message: string): void {

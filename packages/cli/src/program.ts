@@ -12,6 +12,7 @@ import { registerGraph } from "./commands/graph.ts";
 import { registerImport } from "./commands/import.ts";
 import { registerInfo } from "./commands/info.ts";
 import { registerJobs } from "./commands/jobs.ts";
+import { registerKeys } from "./commands/keys.ts";
 import { registerList } from "./commands/list.ts";
 import { registerSearch } from "./commands/search.ts";
 import { registerServe } from "./commands/serve.ts";
@@ -40,6 +41,7 @@ const COMMANDS = [
   registerJobs,
   registerBench,
   registerDoctor,
+  registerKeys,
   registerServe,
   registerServices,
 ];

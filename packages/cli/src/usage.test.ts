@@ -36,6 +36,7 @@ test.each([
   ["list --server 127.0.0.1:1 --store here", "cannot be used with --store"],
   ["list --server 7700", "HOST:PORT"],
   ["list --cache-bytes lots", "such as 500MB or 10GiB"],
+  ["list --redis=redis://:hunter2@127.0.0.1", "redis://:***@127.0.0.1"],
   ["import c f --detach", "needs --server"],
   ["jobs watch nope", "is not the id of a job"],
   ["jobs cancel job-absent", 'no job "job-absent"'],

@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
+import { isIP } from "node:net";
 import { resolve } from "node:path";
-import { isS3Input, messageOf, NearfieldError } from "@nearfield/common";
-import type { ClusterConfig } from "@nearfield/rpc";
+import { invalid, isS3Input, messageOf } from "@nearfield/common";
+import { type ClusterConfig, readNamedFile } from "@nearfield/rpc";
 import { Redis, type RedisOptions } from "ioredis";
 
 const MAX_RECONNECT_DELAY_MS = 500;
@@ -13,15 +14,11 @@ export function redisPrefix({ store }: ClusterConfig): string {
 }
 
 /** It reconnects for ever, and logs only when the connection is lost or regained. */
-export function connectRedis({ redis: url, log }: ClusterConfig, options: RedisOptions): Redis {
-  if (!/^rediss?:\/\/./.test(url) || !URL.canParse(url)) {
-    // Not repeated, as it may hold a password.
-    throw new NearfieldError(
-      "invalid_argument",
-      "--redis must be a URL like redis://127.0.0.1:6379",
-    );
-  }
-  const redis = new Redis(url, {
+export function connectRedis(config: ClusterConfig, options: RedisOptions): Redis {
+  const { log } = config;
+  const url = urlOf(config);
+  const redis = new Redis(url.href, {
+    ...tlsOf(config, url),
     retryStrategy: (attempt) => Math.min(50 * attempt, MAX_RECONNECT_DELAY_MS),
     ...options,
   });
@@ -35,4 +32,43 @@ export function connectRedis({ redis: url, log }: ClusterConfig, options: RedisO
     isDown = false;
   });
   return redis;
+}
+
+function urlOf({ redis, redisPasswordFile }: ClusterConfig): URL {
+  // The value is not repeated, as it may hold a password.
+  const refusal = invalid(
+    "--redis must be a URL like redis://127.0.0.1:6379, with any password percent-encoded",
+  );
+  if (!/^rediss?:\/\/./.test(redis) || !URL.canParse(redis)) throw refusal;
+  const url = new URL(redis);
+  if (!/^(\/\d*)?$/.test(url.pathname) || url.hash || /%(?![\da-f]{2})/i.test(url.password))
+    throw refusal;
+  if (redisPasswordFile) {
+    const password = readNamedFile("--redis-password-file", redisPasswordFile);
+    url.password = encodeURIComponent(password.replace(/\r?\n$/, ""));
+  }
+  return url;
+}
+
+function tlsOf(
+  { redisCa, redisCert, redisKey }: ClusterConfig,
+  url: URL,
+): Pick<RedisOptions, "tls"> {
+  if (url.protocol !== "rediss:") {
+    if (!redisCa && !redisCert && !redisKey) return {};
+    throw invalid(
+      "--redis-ca, --redis-cert and --redis-key are for TLS; write rediss:// in --redis",
+    );
+  }
+  if (!redisCert !== !redisKey) throw invalid("give both --redis-cert and --redis-key, or neither");
+  const read = (flag: string, path?: string) => (path ? readNamedFile(flag, path) : undefined);
+  const host = url.hostname.replace(/^\[|\]$/g, "");
+  return {
+    tls: {
+      ca: read("--redis-ca", redisCa),
+      cert: read("--redis-cert", redisCert),
+      key: read("--redis-key", redisKey),
+      servername: isIP(host) ? undefined : host,
+    },
+  };
 }

@@ -11,6 +11,8 @@ export const ERROR_CODES = [
   "unavailable",
   "data_loss",
   "internal",
+  "unauthenticated",
+  "permission_denied",
 ] as const;
 export type ErrorCode = (typeof ERROR_CODES)[number];
 
@@ -18,6 +20,8 @@ export type ErrorCode = (typeof ERROR_CODES)[number];
 export class NearfieldError extends Error {
   override readonly name = "NearfieldError";
   readonly code: ErrorCode;
+  /** If a server reported it: what to look for in the logs of the services. */
+  declare requestId?: string;
 
   constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
     super(message, options);

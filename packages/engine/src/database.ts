@@ -43,7 +43,7 @@ import { emptyManifest } from "./catalog/manifest.ts";
 import { newSettings } from "./catalog/settings.ts";
 import { EngineCollection, reindexRequest } from "./collection.ts";
 import { Graphs } from "./graph/graphs.ts";
-import type { JobRequest } from "./jobs/job-record.ts";
+import type { JobOrigin, JobRequest } from "./jobs/job-record.ts";
 import type { EngineJobs } from "./jobs/jobs.ts";
 import { mapInTurns } from "./promises.ts";
 import { readPinned, shapeOf } from "./query/pinned-collection.ts";
@@ -150,45 +150,57 @@ export class EngineDatabase implements Database {
     name: string,
     inputs: readonly RemoteInput[],
     options: ImportChoices<RemoteInput>,
-    jobId = newId("job"),
+    { jobId = newId("job"), requestId }: JobOrigin,
   ): Promise<Job> {
     return this.#session.call(async () => {
       const request = await toImportRequest(name, inputs, options, toSharedFiles);
-      return this.jobs.submit(jobId, { kind: "import", ...request });
+      return this.jobs.submit(jobId, { kind: "import", ...request }, requestId);
     });
   }
 
   /** For a server: `tune` as a job. So too the other `start` methods below. */
-  startTune(name: string, queries: Vectors, jobId = newId("job")): Promise<Job> {
+  startTune(
+    name: string,
+    queries: Vectors,
+    { jobId = newId("job"), requestId }: JobOrigin,
+  ): Promise<Job> {
     const { builder, snapshots } = this.#session;
     return this.#session.call(async () => {
       const snapshot = await snapshots.latest(name);
       await storeTuneQueries(builder, snapshot, toQueries(queries, shapeOf(snapshot)), jobId);
-      return this.jobs.submit(jobId, { kind: "tune", collection: name, uploadId: jobId });
+      return this.jobs.submit(
+        jobId,
+        { kind: "tune", collection: name, uploadId: jobId },
+        requestId,
+      );
     });
   }
 
-  startCompact(name: string, jobId = newId("job")): Promise<Job> {
-    return this.#startOnExisting(jobId, () => ({ kind: "compact", collection: name }));
+  startCompact(name: string, origin: JobOrigin): Promise<Job> {
+    return this.#startOnExisting(origin, () => ({ kind: "compact", collection: name }));
   }
 
   startReindex(
     name: string,
     options: Omit<ReindexOptions, "trainQueries"> & { trainQueries?: RemoteInput },
-    jobId = newId("job"),
+    origin: JobOrigin,
   ): Promise<Job> {
-    return this.#startOnExisting(jobId, () =>
+    return this.#startOnExisting(origin, () =>
       reindexRequest(name, options, options.trainQueries, toSharedFiles),
     );
   }
 
-  startGc(options: GcOptions, jobId = newId("job")): Promise<Job> {
+  startGc(options: GcOptions, { jobId = newId("job"), requestId }: JobOrigin): Promise<Job> {
     return this.#session.call(() =>
-      this.jobs.submit(jobId, {
-        kind: "gc",
-        collection: "",
-        graceMs: checkGraceMs(options) ?? DEFAULT_GRACE_MS,
-      }),
+      this.jobs.submit(
+        jobId,
+        {
+          kind: "gc",
+          collection: "",
+          graceMs: checkGraceMs(options) ?? DEFAULT_GRACE_MS,
+        },
+        requestId,
+      ),
     );
   }
 
@@ -201,9 +213,11 @@ export class EngineDatabase implements Database {
     );
   }
 
-  list(): Promise<CollectionInfo[]> {
+  /** A server passes `isWanted`, so that not even an error tells of the others. */
+  list(isWanted: (name: string) => boolean = () => true): Promise<CollectionInfo[]> {
     const session = this.#session;
     const describe = async (name: string): Promise<CollectionInfo[]> => {
+      if (!isWanted(name)) return [];
       try {
         return [await readPinned(session, name, { strong: true }, (pinned) => pinned.info())];
       } catch (error) {
@@ -227,11 +241,14 @@ export class EngineDatabase implements Database {
     return this.#session.close();
   }
 
-  #startOnExisting(jobId: string, toRequest: () => JobRequest | Promise<JobRequest>): Promise<Job> {
+  #startOnExisting(
+    { jobId = newId("job"), requestId }: JobOrigin,
+    toRequest: () => JobRequest | Promise<JobRequest>,
+  ): Promise<Job> {
     return this.#session.call(async () => {
       const request = await toRequest();
       await this.#session.snapshots.latest(request.collection);
-      return this.jobs.submit(jobId, request);
+      return this.jobs.submit(jobId, request, requestId);
     });
   }
 }

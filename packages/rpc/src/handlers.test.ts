@@ -1,6 +1,8 @@
 import { Writable } from "node:stream";
 import { setImmediate } from "node:timers/promises";
+import { Metadata } from "@grpc/grpc-js";
 import { expect, test } from "vitest";
+import { attachCaller } from "./caller.ts";
 import { createHandlers, type ResponseStream } from "./handlers.ts";
 import { createLogger } from "./logger.ts";
 
@@ -16,7 +18,9 @@ function withSlowReader(handle: (stream: ResponseStream<number>) => Promise<void
   const handler = createHandlers(createLogger("test")).streaming<unknown, number>((_, stream) =>
     handle(stream),
   );
-  handler(call as Parameters<typeof handler>[0]);
+  const metadata = new Metadata();
+  attachCaller(metadata, { method: "Count", requestId: "1" });
+  handler(Object.assign(call, { metadata }) as Parameters<typeof handler>[0]);
   return { call, read: () => flush() };
 }
 
@@ -39,9 +43,11 @@ test("a sender stays one message ahead of its reader, and stops when that has go
   expect({ sent, stopped }).toEqual({ sent: 2, stopped: true });
 });
 
-test("news does not pile up behind a reader that has stalled", () => {
+test("news does not pile up behind a reader that has stalled", async () => {
   const { call } = withSlowReader(async ({ offer }) => {
     for (let news = 0; news < 1000; news++) offer(news);
   });
+  await setImmediate();
+  expect(call.writableLength).toBeGreaterThan(0);
   expect(call.writableLength).toBeLessThan(100);
 });

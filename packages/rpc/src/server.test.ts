@@ -7,13 +7,20 @@ import { loadFileDescriptorSetFromBuffer, loadSync } from "@grpc/proto-loader";
 import { v1 } from "@nearfield/proto";
 import { service as health } from "grpc-health-check";
 import { expect, onTestFinished, test } from "vitest";
+import { openClusterGate } from "./gates.ts";
+import { createLogger } from "./logger.ts";
 import { startRpcServer } from "./server.ts";
 
 const SERVICE = "nearfield.v1.NearfieldService";
-const options = { definition: v1.NearfieldServiceService, implementation: {} };
+const log = createLogger("test");
+const options = {
+  definition: v1.NearfieldServiceService,
+  implementation: {},
+  gate: openClusterGate({}, log),
+};
 
 async function start() {
-  const server = await startRpcServer({ ...options, listen: "127.0.0.1:0" });
+  const server = await startRpcServer({ listen: "127.0.0.1:0", log }, options);
   const client = new Client(server.address, credentials.createInsecure(), {
     "grpc.enable_http_proxy": 0,
   });
@@ -69,5 +76,7 @@ test("reflection gives a client all that it needs to make a request", async () =
 
 test("an address that is taken is refused with the cure", async () => {
   const { server } = await start();
-  await expect(startRpcServer({ ...options, listen: server.address })).rejects.toThrow("--listen");
+  await expect(startRpcServer({ listen: server.address, log }, options)).rejects.toThrow(
+    "--listen",
+  );
 });

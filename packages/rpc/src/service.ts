@@ -1,9 +1,34 @@
 import type { Logger } from "pino";
 
-/** What every service is started with. */
-export interface ServiceConfig {
+/** Named after their flags. All but the switches and `clusterName` are paths. See docs/security.md. */
+export interface SecuritySettings {
+  apiKeys?: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  tlsClientCa?: string;
+  clusterCert?: string;
+  clusterKey?: string;
+  clusterCa?: string;
+  clusterName?: string;
+  redisCa?: string;
+  redisCert?: string;
+  redisKey?: string;
+  redisPasswordFile?: string;
+  metricsKeys?: string;
+  publicMetrics?: boolean;
+  allowUnauthenticated?: boolean;
+}
+
+export interface ListenerConfig extends SecuritySettings {
   /** HOST:PORT. Port 0 takes a free one. */
   listen: string;
+  /** Likewise, for the probes and the metrics. Default: none. */
+  httpListen?: string;
+  log: Logger;
+}
+
+/** What every service is started with. */
+export interface ServiceConfig extends ListenerConfig {
   /** A folder, or `s3://bucket/prefix`. */
   store: string;
   threads?: number;
@@ -13,17 +38,22 @@ export interface ServiceConfig {
   maxRequests?: number;
   /** The most bytes that those and their expected answers have. */
   maxRequestBytes?: number;
-  log: Logger;
+  /** The `s3://` prefixes that clients may import from. Default: none. */
+  importFrom?: string[];
 }
 
 export interface ClusterConfig extends ServiceConfig {
-  /** `redis://host:port`. */
+  /** `redis://host:port`, or `rediss://` for TLS. It may hold a password. */
   redis: string;
 }
 
-export interface RunningService {
-  /** HOST:PORT, as bound. */
+/** HOST:PORT of each listener, as bound. */
+export interface Addresses {
   address: string;
+  httpAddress?: string;
+}
+
+export interface RunningService extends Addresses {
   /** Finishes or hands over the work under way, and releases everything. */
   stop(): Promise<void>;
 }

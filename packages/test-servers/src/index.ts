@@ -1,4 +1,11 @@
 export {
+  type Authority,
+  type Certificate,
+  type Grant,
+  makeAuthority,
+  writeKeyFile,
+} from "./credentials.ts";
+export {
   type Fault,
   type FaultScope,
   type FaultyProxy,
@@ -6,7 +13,7 @@ export {
   startFaultyProxy,
 } from "./faulty-proxy.ts";
 export { freePort, freePorts } from "./ports.ts";
-export { type RedisServer, startRedis } from "./redis.ts";
+export { type RedisOptions, type RedisServer, startRedis } from "./redis.ts";
 export type { S3Server } from "./s3-access.ts";
 export { startS3 } from "./seaweedfs.ts";
 export { sharedS3 } from "./shared-s3.ts";

@@ -1,6 +1,12 @@
 import { type StatusObject, status } from "@grpc/grpc-js";
 import { hasCode, NearfieldError } from "@nearfield/common";
-import { codeOf, ERROR_TRAILER, fromFailure, OVERLOAD_TRAILER } from "@nearfield/proto";
+import {
+  codeOf,
+  ERROR_TRAILER,
+  fromFailure,
+  OVERLOAD_TRAILER,
+  REQUEST_ID_HEADER,
+} from "@nearfield/proto";
 
 /** A failure to reach any server, so that the call certainly had no effect. */
 export class UnsentError extends NearfieldError {}
@@ -14,7 +20,9 @@ export function fromStatus(cause: StatusObject, address: string): NearfieldError
   const { code, details, metadata } = cause;
   if (metadata.get(ERROR_TRAILER).length > 0) {
     const overloaded = metadata.get(OVERLOAD_TRAILER).length > 0;
-    return fromFailure({ code, message: details, overloaded });
+    const error = fromFailure({ code, message: details, overloaded });
+    error.requestId = metadata.get(REQUEST_ID_HEADER)[0]?.toString();
+    return error;
   }
   const reason = shorten(details);
   if (code === status.DEADLINE_EXCEEDED) {
@@ -27,7 +35,10 @@ export function fromStatus(cause: StatusObject, address: string): NearfieldError
   }
   // A server that goes away resets its streams.
   if (code === status.UNAVAILABLE || code === status.CANCELLED || details.includes("RST_STREAM")) {
-    const message = `cannot reach nearfield at ${address} (${reason}); check the address, and that the server is running`;
+    const cure = /certificate|ssl|tls/i.test(details)
+      ? "check that the server uses TLS, and the certificates of both ends"
+      : `check the address, and that the server is running${reason === "ECONNREFUSED" ? "" : " and whether it uses TLS"}`;
+    const message = `cannot reach nearfield at ${address} (${reason}); ${cure}`;
     const type = UNSENT.test(details) ? UnsentError : NearfieldError;
     return new type("unavailable", message, { cause });
   }

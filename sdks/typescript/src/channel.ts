@@ -1,13 +1,16 @@
-import { Client, credentials } from "@grpc/grpc-js";
+import { Client } from "@grpc/grpc-js";
 import { MAX_MESSAGE_BYTES } from "@nearfield/common";
 import { TRANSPORT_OPTIONS } from "@nearfield/proto";
-import { hostOf } from "./connect-options.ts";
+import { type ConnectOptions, hostOf } from "./connect-options.ts";
+import { channelSecurity } from "./credentials.ts";
 
 /** It connects on the first call, and keeps the process alive only while calls are open. */
-export function createClient(address: string): Client {
+export function createClient(address: string, tls: ConnectOptions["tls"]): Client {
   const isLocal = /^(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1?\])$/i.test(hostOf(address));
-  return new Client(`dns:${address}`, credentials.createInsecure(), {
+  const [credentials, naming] = channelSecurity(hostOf(address), tls);
+  return new Client(`dns:${address}`, credentials, {
     ...TRANSPORT_OPTIONS,
+    ...naming,
     "grpc.max_receive_message_length": MAX_MESSAGE_BYTES,
     "grpc.max_send_message_length": MAX_MESSAGE_BYTES,
     "grpc.service_config": JSON.stringify({ loadBalancingConfig: [{ round_robin: {} }] }),

@@ -1,6 +1,23 @@
 import { checkInteger, invalid, show } from "@nearfield/common";
 
+/** Certificates and keys are the contents of PEM files. */
+export interface TlsOptions {
+  /** The authority of the server's certificate. Default: those that Node.js trusts. */
+  ca?: string | Uint8Array;
+  /** A client certificate and its key, for a server that asks for one. */
+  cert?: string | Uint8Array;
+  key?: string | Uint8Array;
+  /** The name that the server's certificate must have. Default: the host of the address. */
+  serverName?: string;
+}
+
 export interface ConnectOptions {
+  /** Default: the variable NEARFIELD_API_KEY. */
+  apiKey?: string;
+  /** Default: plain text. */
+  tls?: boolean | TlsOptions;
+  /** Asked as each request is sent, for the id under which the services log it. Default: theirs. */
+  requestId?: () => string | undefined;
   /**
    * The deadline of each request, its retries included. Default: none. Waiting for a job, `verify`
    * and `export` have no deadline; give those a `signal`.

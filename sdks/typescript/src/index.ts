@@ -1,2 +1,2 @@
-export type { ConnectOptions } from "./connect-options.ts";
+export type { ConnectOptions, TlsOptions } from "./connect-options.ts";
 export { type Connection, connect } from "./connection.ts";

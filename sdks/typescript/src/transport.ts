@@ -2,6 +2,7 @@ import type {
   Client,
   ClientReadableStream,
   ClientWritableStream,
+  Metadata,
   MethodDefinition,
   ServiceError,
 } from "@grpc/grpc-js";
@@ -10,11 +11,12 @@ import { v1 } from "@nearfield/proto";
 import { fromStatus, withDoubt } from "./call-errors.ts";
 import { createClient } from "./channel.ts";
 import { type ConnectOptions, checkConnectOptions } from "./connect-options.ts";
+import { headerSource } from "./credentials.ts";
 import { type RetryPolicy, withRetries } from "./retries.ts";
 
 export const API = v1.NearfieldServiceService;
 
-export interface CallOptions extends ConnectOptions {
+export interface CallOptions extends Pick<ConnectOptions, "timeoutMs" | "retries"> {
   signal?: AbortSignal;
 }
 
@@ -41,6 +43,7 @@ const UNREPEATABLE = new Set<unknown>([
 export class Transport {
   readonly defaults: ReturnType<typeof checkConnectOptions>;
   readonly #client: Client;
+  readonly #headers: () => Metadata;
   /** Of `read`. Their callers may have walked away. */
   readonly #reads = new Set<ClientReadableStream<unknown>>();
 
@@ -49,7 +52,8 @@ export class Transport {
     options: ConnectOptions,
   ) {
     this.defaults = checkConnectOptions(options);
-    this.#client = createClient(address);
+    this.#headers = headerSource(options);
+    this.#client = createClient(address, options.tls);
   }
 
   unary<Request, Response>(
@@ -65,6 +69,7 @@ export class Transport {
           method.requestSerialize,
           method.responseDeserialize,
           request,
+          this.#headers(),
           { deadline: policy.deadlineMs },
           (error, response) =>
             error ? reject(fromStatus(error, this.address)) : resolve(response as Response),
@@ -86,6 +91,7 @@ export class Transport {
           method.requestSerialize,
           method.responseDeserialize,
           options.request(),
+          this.#headers(),
           { deadline: policy.deadlineMs },
         );
         const fail = (error: unknown): void => {
@@ -122,6 +128,7 @@ export class Transport {
           method.path,
           method.requestSerialize,
           method.responseDeserialize,
+          this.#headers(),
           { deadline: policy.deadlineMs },
           (error, response) =>
             error ? reject(fromStatus(error, this.address)) : resolve(response as Response),
@@ -175,6 +182,7 @@ export class Transport {
       requestSerialize,
       responseDeserialize,
       request,
+      this.#headers(),
     );
     const cancel = (): void => call.cancel();
     // A cancelled call reports an error, by when nobody may be reading.

@@ -7,7 +7,7 @@ import {
   EngineDatabase,
   type Version,
 } from "@nearfield/engine";
-import type { RunningService } from "@nearfield/rpc";
+import { internalChannel, openClusterTls, type RunningService } from "@nearfield/rpc";
 import { openStore } from "@nearfield/store";
 import { startApi } from "./api/index.ts";
 import { RemoteShards } from "./shards/remote-shards.ts";
@@ -18,6 +18,7 @@ const STOP_GRACE_MS = 4000;
 
 /** It starts without Redis, but reports as healthy only once it knows the searchers. */
 export async function startCoordinator(config: QueueConfig): Promise<RunningService> {
+  const tls = openClusterTls(config, config.log);
   const environment = createEnvironment(await openStore(config.store), config);
   let membership: Membership;
   try {
@@ -27,7 +28,9 @@ export async function startCoordinator(config: QueueConfig): Promise<RunningServ
     closeEnvironment(environment);
     throw error;
   }
-  const remote = new RemoteShards(environment, membership);
+  const remote = new RemoteShards(environment, membership, () =>
+    internalChannel(tls?.current, config.clusterName),
+  );
   const afterCommit = async (made: Version): Promise<string[]> => {
     const warnings = remote.warm(made);
     // Nobody reads an upkeep job's warnings, and the next piece of upkeep waits for its end.
@@ -43,21 +46,29 @@ export async function startCoordinator(config: QueueConfig): Promise<RunningServ
     onUpkeepError: (error, collection) =>
       config.log.warn({ collection, cause: messageOf(error) }, "upkeep failed"),
   });
-  const release = (): Promise<void> => database.close().finally(() => membership.close());
+  const release = (): Promise<void> =>
+    database.close().finally(() => {
+      membership.close();
+      tls?.close();
+    });
 
-  const server = await startApi(config, database, () => ({
+  const describe = () => ({
     searchers: membership.searchers.map(describeSearcher),
     loads: remote.loads,
-  })).catch(async (error: unknown) => {
-    await release();
-    throw error;
   });
+  const server = await startApi(config, database, { describe, tls }).catch(
+    async (error: unknown) => {
+      await release();
+      throw error;
+    },
+  );
   let isStopping = false;
   server.setServing(false);
   membership.known.then(() => server.setServing(!isStopping));
 
   return {
     address: server.address,
+    httpAddress: server.httpAddress,
     async stop() {
       isStopping = true;
       await server.stop(STOP_GRACE_MS);

@@ -38,6 +38,7 @@ export async function startServe(config: ServiceConfig): Promise<RunningService>
     }
     return {
       address: server.address,
+      httpAddress: server.httpAddress,
       async stop() {
         await server.stop(STOP_GRACE_MS);
         await database.close();

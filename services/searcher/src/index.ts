@@ -3,7 +3,12 @@ import { setTimeout } from "node:timers/promises";
 import { HEARTBEAT_INTERVAL_MS, Membership } from "@nearfield/cluster";
 import { closeEnvironment, createEnvironment } from "@nearfield/engine";
 import { internal } from "@nearfield/proto";
-import { type ClusterConfig, type RunningService, startRpcServer } from "@nearfield/rpc";
+import {
+  type ClusterConfig,
+  openClusterGate,
+  type RunningService,
+  startRpcServer,
+} from "@nearfield/rpc";
 import { openStore } from "@nearfield/store";
 import { Exchange } from "./exchange.ts";
 import { Holdings } from "./holdings.ts";
@@ -22,7 +27,8 @@ const DEFAULT_DRAIN_TIMEOUT_MS = 25_000;
 const STOP_GRACE_MS = 4000;
 
 export async function startSearcher(config: SearcherConfig): Promise<RunningService> {
-  const { log, listen, drainTimeoutMs = DEFAULT_DRAIN_TIMEOUT_MS } = config;
+  const { log, drainTimeoutMs = DEFAULT_DRAIN_TIMEOUT_MS } = config;
+  const gate = openClusterGate(config, log);
   const store = await openStore(config.store);
   const environment = createEnvironment(store, config);
   const membership = new Membership(config);
@@ -38,8 +44,8 @@ export async function startSearcher(config: SearcherConfig): Promise<RunningServ
   const implementation: internal.SearcherServiceServer = {
     exchange: (stream) => exchange.serve(stream),
   };
-  const server = await startRpcServer({
-    listen,
+  const server = await startRpcServer(config, {
+    gate,
     definition: internal.SearcherServiceService,
     implementation,
     maxMessageBytes: -1,
@@ -54,6 +60,7 @@ export async function startSearcher(config: SearcherConfig): Promise<RunningServ
 
   return {
     address: server.address,
+    httpAddress: server.httpAddress,
     async stop() {
       isStopping = true;
       server.setServing(false);

@@ -13,13 +13,16 @@ import {
   resultOfJob,
 } from "@nearfield/common";
 import { type OpenOptions, open } from "@nearfield/engine";
+import type { GlobalOptions } from "../global-options.ts";
+import { connectToServer } from "../server-connection.ts";
 import type { Built, StateFile } from "./state.ts";
 import { timed } from "./timing.ts";
 
 /** A run that is killed loses at most this much from the build's time. */
 const CLOCK_INTERVAL_MS = 1000;
 
-export type EngineOptions = Pick<OpenOptions, "threads" | "cacheDir" | "cacheBytes">;
+export type EngineOptions = Pick<OpenOptions, "threads" | "cacheDir" | "cacheBytes"> &
+  Pick<GlobalOptions, "tls">;
 
 export async function withBenchDatabase<T>(
   file: StateFile,
@@ -29,7 +32,7 @@ export async function withBenchDatabase<T>(
   const { server } = file.state;
   // Without upkeep, whose checks of recall would run among the timed searches.
   const database = await (server
-    ? (await import("@nearfield/client")).connect(server)
+    ? connectToServer(server, engine)
     : open(file.store, { ...engine, upkeep: false }));
   try {
     return await use(database);

@@ -66,7 +66,7 @@ export async function planBench(
   globals: BenchGlobals,
   task: Task,
 ): Promise<BenchPlan> {
-  const { threads, cacheDir, cacheBytes, server, store } = globals;
+  const { threads, cacheDir, cacheBytes, tls, server, store } = globals;
   const { shards, searchThreads, out } = flags;
   const dataset = flags.dataset && prefixOf(flags.dataset, flags.rows);
   const k = flags.k ?? (dataset ? DATASET_K : DEFAULT_K);
@@ -89,7 +89,7 @@ export async function planBench(
     place: server ? { server } : { store: store && (isS3Input(store) ? store : resolve(store)) },
     settings: flags.param ?? flags.recall,
     warnings: files?.warnings ?? [],
-    ...{ dataset, k, shards, out, threads, searchThreads, cacheDir, cacheBytes },
+    ...{ dataset, k, shards, out, threads, searchThreads, cacheDir, cacheBytes, tls },
   };
 }
 

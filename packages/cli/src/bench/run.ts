@@ -90,7 +90,7 @@ export async function runBench(plan: BenchPlan, file: StateFile, task: Task): Pr
   const { state } = file;
   if (truthFile) checkShape(truthFile, queries, Math.min(k, base.rows ?? 1));
   const { simd, defaultThreads } = describeMachine();
-  const engine = { threads: plan.threads ?? defaultThreads, cacheDir, cacheBytes };
+  const engine = { threads: plan.threads ?? defaultThreads, cacheDir, cacheBytes, tls: plan.tls };
   const threads = plan.searchThreads ?? engine.threads;
 
   const earlier = await earlierBuild(file, engine);

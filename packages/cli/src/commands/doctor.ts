@@ -8,6 +8,7 @@ import { withDatabase } from "../database.ts";
 import { EXIT_FAILURE } from "../failure.ts";
 import { type GlobalOptions, globalOptions } from "../global-options.ts";
 import { printJson, printLines } from "../output.ts";
+import { connectToServer } from "../server-connection.ts";
 import { counted, formatBytes, formatTable } from "../text.ts";
 import { VERSION } from "../version.ts";
 
@@ -31,7 +32,7 @@ async function examine(globals: GlobalOptions) {
   // A client needs no addon.
   const machine = await (globals.server ? loading.catch(() => undefined) : attempt(loading));
   const store = machine && !globals.server ? await attempt(examineStore(globals)) : undefined;
-  const server = globals.server ? await attempt(examineServer(globals.server)) : undefined;
+  const server = globals.server ? await attempt(examineServer(globals.server, globals)) : undefined;
   return {
     ok: problems.length === 0,
     version: VERSION,
@@ -61,8 +62,8 @@ async function examineStore(globals: GlobalOptions) {
   return { path, collections, writable, freeBytes: bavail * bsize };
 }
 
-async function examineServer(address: string) {
-  const db = await (await import("@nearfield/client")).connect(address);
+async function examineServer(address: string, globals: GlobalOptions) {
+  const db = await connectToServer(address, globals);
   try {
     const { searchers } = await db.cluster();
     return { address, collections: (await db.list()).length, searchers };

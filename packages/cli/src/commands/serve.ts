@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { addApiOptions, apiLimits } from "../api-options.ts";
+import { addApiOptions } from "../api-options.ts";
 import { runService } from "../services/run-service.ts";
 
 export function registerServe(program: Command): void {
@@ -8,6 +8,6 @@ export function registerServe(program: Command): void {
     .description("serve the whole gRPC API from this one process, with no Redis");
   runService(addApiOptions(command), async (config) => {
     const { startServe } = await import("@nearfield/coordinator");
-    return startServe({ ...config, ...apiLimits(command) });
+    return startServe(config);
   });
 }

@@ -1,9 +1,10 @@
 import type { ServiceConfig } from "@nearfield/rpc";
 import type { Command, Option } from "commander";
-import { addApiOptions, apiLimits } from "../api-options.ts";
+import { addApiOptions } from "../api-options.ts";
 import { wholeNumber } from "../option-values.ts";
 import { FREE_PORT, runService } from "./run-service.ts";
-import { parseAddress, seconds, setting } from "./service-options.ts";
+import { clusterSecurityOptions } from "./security-options.ts";
+import { asVariables, parseAddress, seconds, setting } from "./service-options.ts";
 
 const MAX_TASKS = 64;
 const MAX_CHILDREN = 64;
@@ -24,14 +25,15 @@ export function registerServices(program: Command): void {
   const service = (name: string, description: string, ...options: Option[]): Command => {
     const command = program.command(name).description(description);
     const redis = setting("--redis <url>", "the cluster's Redis", String).makeOptionMandatory();
-    for (const option of [redis, ...options]) command.addOption(option);
+    for (const option of [redis, ...options, ...clusterSecurityOptions()])
+      command.addOption(option);
     return command;
   };
 
   const coordinator = service("coordinator", "run a cluster's public API", lockTimeout());
   runService(addApiOptions(coordinator), async (config) => {
     const { startCoordinator } = await import("@nearfield/coordinator");
-    return startCoordinator({ ...withFlags(config, coordinator), ...apiLimits(coordinator) });
+    return startCoordinator(withFlags(config, coordinator));
   });
 
   const trainer = service("trainer", "train a cluster's models", lockTimeout(), tasks(1));
@@ -77,11 +79,12 @@ function registerUp(program: Command): void {
     .addOption(setting("--searchers <n>", "how many searchers", count, 2))
     .addOption(setting("--builders <n>", "how many builders", count, 1))
     .addOption(setting("--redis <url>", "a running Redis; by default it starts one", String));
+  for (const option of clusterSecurityOptions()) up.addOption(option);
   runService(addApiOptions(up), async (config, signal) => {
     const { startLocalCluster } = await import("@nearfield/cluster/local");
     const flags = up.opts<{ searchers: number; builders: number; redis?: string }>();
     const bin = process.argv[1] ?? "";
-    return startLocalCluster({ ...flags, ...config, ...apiLimits(up), bin }, signal);
+    return startLocalCluster({ ...flags, ...config, bin, variables: asVariables(up) }, signal);
   });
 }
 

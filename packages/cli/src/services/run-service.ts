@@ -1,10 +1,11 @@
-import { unlessAborted } from "@nearfield/common";
-import type { RunningService, ServiceConfig } from "@nearfield/rpc";
+import { hideSecrets, unlessAborted } from "@nearfield/common";
+import type { Addresses, RunningService, ServiceConfig } from "@nearfield/rpc";
 import type { Command } from "commander";
 import { globalOptions } from "../global-options.ts";
 import { withInterrupt } from "../interrupt.ts";
 import { printJson, printLines } from "../output.ts";
 import { tuneHeap } from "./heap.ts";
+import { listenerOptions } from "./security-options.ts";
 import { parseAddress, setting } from "./service-options.ts";
 
 /** Where clients look for the public API. */
@@ -27,13 +28,21 @@ export function runService(
   defaultAddress = API_ADDRESS,
 ): Command {
   const listen = setting("--listen <host:port>", "where to listen", parseAddress, defaultAddress);
-  return command.addOption(listen).action(async (flags: { listen: string }) => {
+  for (const option of [listen, ...listenerOptions()]) command.addOption(option);
+  // A setting of `ServiceConfig` has the name of its flag.
+  return command.action(async (flags: { listen: string }) => {
+    hideSecretsInTitle();
     const { json, store, threads, cacheDir, cacheBytes } = globalOptions(command);
     tuneHeap();
     const service = command.name();
     const { createLogger } = await import("@nearfield/rpc");
     const log = createLogger(service);
-    const config = { listen: flags.listen, store, threads, cacheDir, cacheBytes, log };
+    // Node would print all the error's fields, and those of a Redis command have the password.
+    process.on("uncaughtException", (err) => {
+      log.fatal({ err }, "crashed");
+      process.exit(1);
+    });
+    const config = { ...flags, store, threads, cacheDir, cacheBytes, log };
 
     await untilToldToStop(async (signal) => {
       const running = await unlessAborted<RunningService>(signal, (resolve, reject) => {
@@ -43,10 +52,10 @@ export function runService(
       });
       if (!running) return;
       try {
-        const { address } = running;
+        const { stop, ...addresses } = running;
         await (json
-          ? printJson({ service, address })
-          : printLines([`nearfield ${service} is listening on ${address}`]));
+          ? printJson({ service, ...addresses })
+          : printLines(describe(service, addresses)));
         await unlessAborted(signal, () => {}).catch(() => {});
       } finally {
         log.info("stopping");
@@ -54,6 +63,18 @@ export function runService(
       }
     });
   });
+}
+
+function describe(service: string, { address, httpAddress }: Addresses): string[] {
+  const lines = [`nearfield ${service} is listening on ${address}`];
+  if (httpAddress) lines.push(`its metrics are at http://${httpAddress}/metrics`);
+  return lines;
+}
+
+/** A password in `--redis` is then in `ps` only for the moment of the start. */
+function hideSecretsInTitle(): void {
+  const line = process.argv.slice(2).join(" ");
+  if (hideSecrets(line) !== line) process.title = `nearfield ${hideSecrets(line)}`;
 }
 
 async function untilToldToStop(work: (signal: AbortSignal) => Promise<void>): Promise<void> {

@@ -1,32 +1,20 @@
+import { get } from "node:http";
 import { setTimeout } from "node:timers/promises";
-import { Client, credentials } from "@grpc/grpc-js";
-import { INTERNAL_CHANNEL } from "@nearfield/rpc";
-import { service } from "grpc-health-check";
 
 const POLL_INTERVAL_MS = 50;
 const CHECK_TIMEOUT_MS = 2000;
 
-/** Resolves once a service of this machine reports as healthy. Rejects only if `signal` fires. */
-export async function untilServing(address: string, signal: AbortSignal): Promise<void> {
-  const target = address.replace(/^0\.0\.0\.0:/, "127.0.0.1:").replace(/^\[::\]:/, "[::1]:");
-  const client = new Client(target, credentials.createInsecure(), INTERNAL_CHANNEL);
-  try {
-    while (!(await isServing(client))) await setTimeout(POLL_INTERVAL_MS, undefined, { signal });
-  } finally {
-    client.close();
-  }
+/** Resolves once a service of this machine reports as ready. Rejects only if `signal` fires. */
+export async function untilReady(httpAddress: string, signal: AbortSignal): Promise<void> {
+  const target = httpAddress.replace(/^0\.0\.0\.0:/, "127.0.0.1:").replace(/^\[::\]:/, "[::1]:");
+  while (!(await isReady(target))) await setTimeout(POLL_INTERVAL_MS, undefined, { signal });
 }
 
-function isServing(client: Client): Promise<boolean> {
-  const check = service.Check as NonNullable<typeof service.Check>;
+function isReady(target: string): Promise<boolean> {
+  const options = { agent: false, signal: AbortSignal.timeout(CHECK_TIMEOUT_MS) };
   return new Promise((resolve) => {
-    client.makeUnaryRequest<object, { status?: string }>(
-      check.path,
-      check.requestSerialize,
-      check.responseDeserialize,
-      { service: "" },
-      { deadline: Date.now() + CHECK_TIMEOUT_MS },
-      (_, reply) => resolve(reply?.status === "SERVING"),
-    );
+    get(`http://${target}/readyz`, options, (response) => {
+      resolve(response.resume().statusCode === 200);
+    }).on("error", () => resolve(false));
   });
 }

@@ -1,6 +1,7 @@
+import { randomUUID } from "node:crypto";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import type { RunningService, ServiceConfig } from "@nearfield/rpc";
+import type { Addresses, RunningService, ServiceConfig } from "@nearfield/rpc";
 import { defaultCacheFolder } from "@nearfield/store";
 import { freeLoopbackPort, LocalRedis } from "./local-redis.ts";
 import { type Role, ServiceProcess } from "./service-process.ts";
@@ -13,6 +14,8 @@ export interface LocalClusterConfig extends ServiceConfig {
   builders: number;
   /** Default: a redis-server of its own. */
   redis?: string;
+  /** The settings that it only passes on to its children, as variables. */
+  variables: NodeJS.ProcessEnv;
 }
 
 /** Starts each service as a child. Resolves, with the coordinator's address, once all are healthy. */
@@ -27,17 +30,17 @@ export async function startLocalCluster(
   signal.addEventListener("abort", stop);
   try {
     const redis = config.redis ?? (await keepRedis(servers));
-    const keep = (role: Role, name: string = role): Promise<string> =>
-      services.keep(name, (address) => launch({ ...config, redis }, role, name, address));
-    const keepSeveral = (role: Role, count: number): Promise<string>[] =>
+    const keep = (role: Role, name: string = role): Promise<Addresses> =>
+      services.keep(name, (earlier) => launch({ ...config, redis }, role, name, earlier));
+    const keepSeveral = (role: Role, count: number): Promise<Addresses>[] =>
       Array.from({ length: count }, (_, index) => keep(role, `${role}-${index + 1}`));
-    const [address] = await Promise.all([
+    const [addresses] = await Promise.all([
       keep("coordinator"),
       keep("trainer"),
       ...keepSeveral("builder", config.builders),
       ...keepSeveral("searcher", config.searchers),
     ]);
-    return { address, stop };
+    return { ...addresses, stop };
   } catch (error) {
     await stop();
     throw error;
@@ -57,7 +60,8 @@ export function threadsOnOneMachine(role: Role, searchers: number): number | und
 
 async function keepRedis(supervisor: Supervisor): Promise<string> {
   const port = await freeLoopbackPort();
-  return supervisor.keep("redis", () => new LocalRedis(port));
+  const password = randomUUID();
+  return supervisor.keep("redis", () => new LocalRedis(port, password));
 }
 
 /** Settings go by variable, since anyone can read a command line and the URL may hold a password. */
@@ -65,17 +69,17 @@ function launch(
   config: LocalClusterConfig,
   role: Role,
   name: string,
-  earlierAddress?: string,
+  earlier?: Addresses,
 ): ServiceProcess {
+  const isPublic = role === "coordinator";
   const settings = {
     NEARFIELD_STORE: config.store,
     NEARFIELD_REDIS: config.redis,
     NEARFIELD_THREADS: (config.threads ?? threadsOnOneMachine(role, config.searchers))?.toString(),
     NEARFIELD_CACHE_DIR: join(config.cacheDir ?? defaultCacheFolder(), name),
     NEARFIELD_CACHE_BYTES: config.cacheBytes?.toString(),
-    NEARFIELD_MAX_REQUESTS: config.maxRequests?.toString(),
-    NEARFIELD_MAX_REQUEST_BYTES: config.maxRequestBytes?.toString(),
-    NEARFIELD_LISTEN: role === "coordinator" ? (earlierAddress ?? config.listen) : undefined,
+    NEARFIELD_LISTEN: isPublic ? (earlier?.address ?? config.listen) : undefined,
+    NEARFIELD_HTTP_LISTEN: earlier?.httpAddress ?? (isPublic ? config.httpListen : undefined),
     NEARFIELD_ADVERTISE: undefined,
     NEARFIELD_ID: name,
     // They all stop together, so there is nobody to hand shards to.
@@ -84,7 +88,7 @@ function launch(
   return new ServiceProcess({
     bin: config.bin,
     role,
-    env: { ...process.env, ...settings },
+    env: { ...process.env, ...config.variables, ...settings },
     onLog: (line) => process.stderr.write(`${line}\n`),
   });
 }

@@ -12,10 +12,12 @@ const EXIT_NOT_FOUND = 127;
 
 /**
  * The shell becomes the server. It leaves a watcher behind, which kills their process group when
- * standard input closes, as it does however the parent ends.
+ * standard input closes, as it does however the parent ends. The password stays off the command line.
  */
-const TETHERED =
-  'exec 3<&0; (read -r _ <&3; kill -s KILL -- -$$) >/dev/null 2>&1 & exec redis-server "$@"';
+const TETHERED = `exec 3<&0; (read -r _ <&3; kill -s KILL -- -$$) >/dev/null 2>&1 &
+exec redis-server - "$@" <<END
+requirepass $REDIS_PASSWORD
+END`;
 
 export async function freeLoopbackPort(): Promise<number> {
   const server = createServer().listen(0, LOOPBACK);
@@ -32,7 +34,7 @@ export class LocalRedis {
   readonly #child;
   readonly #ready: Promise<string>;
 
-  constructor(port: number) {
+  constructor(port: number, password: string) {
     const settings = {
       bind: LOOPBACK,
       port,
@@ -45,6 +47,7 @@ export class LocalRedis {
     const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, String(value)]);
     this.#child = spawn("/bin/sh", ["-c", TETHERED, "sh", ...args], {
       cwd: tmpdir(),
+      env: { ...process.env, REDIS_PASSWORD: password },
       detached: true,
     });
     let lastLine: string | undefined;
@@ -55,7 +58,8 @@ export class LocalRedis {
       for (const output of [this.#child.stdout, this.#child.stderr]) {
         createInterface(output).on("line", (line) => {
           lastLine = line;
-          if (/ready to accept connections/i.test(line)) resolve(`redis://${LOOPBACK}:${port}`);
+          if (/ready to accept connections/i.test(line))
+            resolve(`redis://:${password}@${LOOPBACK}:${port}`);
         });
       }
     });

@@ -2,7 +2,8 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { NearfieldError } from "@nearfield/common";
-import { untilServing } from "./health.ts";
+import type { Addresses } from "@nearfield/rpc";
+import { untilReady } from "./health.ts";
 
 export type Role = "coordinator" | "trainer" | "builder" | "searcher";
 
@@ -33,14 +34,14 @@ export class ServiceProcess {
 
   readonly #role: Role;
   readonly #child: ChildProcess;
-  readonly #address: Promise<string>;
+  readonly #addresses: Promise<Addresses>;
   readonly #ended = new AbortController();
 
   constructor({ bin, role, args = [], env, onLog }: ServiceLaunch) {
     this.#role = role;
     // In a group of its own, so that Ctrl-C reaches only the parent, which then stops it once.
     this.#child = spawn(process.execPath, [bin, role, "--json", ...args], {
-      env,
+      env: { ...env, NEARFIELD_HTTP_LISTEN: env.NEARFIELD_HTTP_LISTEN || "127.0.0.1:0" },
       detached: true,
       stdio: ["ignore", "pipe", "pipe", "ipc"],
     });
@@ -52,10 +53,11 @@ export class ServiceProcess {
       if (line.startsWith(ERROR_PREFIX)) error = line.slice(ERROR_PREFIX.length);
       else onLog(line);
     });
-    this.#address = new Promise((resolve) => {
+    this.#addresses = new Promise((resolve) => {
       createInterface(this.#child.stdout as Readable).on("line", (line) => {
-        const address = /"address":"([^"]+)"/.exec(line)?.[1];
-        if (address) resolve(address);
+        if (!line.startsWith('{"service":')) return;
+        const { service, ...addresses } = JSON.parse(line);
+        resolve(addresses);
       });
     });
     this.exited = new Promise((resolve) => {
@@ -70,16 +72,16 @@ export class ServiceProcess {
     return this.#child.pid;
   }
 
-  /** Resolves to its address, or rejects with why it ended before it had one. */
-  listening(): Promise<string> {
-    return Promise.race([this.#address, this.#failure()]);
+  /** Resolves to its addresses, or rejects with why it ended before it had them. */
+  listening(): Promise<Addresses> {
+    return Promise.race([this.#addresses, this.#failure()]);
   }
 
   /** The same, once it reports as healthy. */
-  async healthy(): Promise<string> {
-    const address = await this.listening();
-    await untilServing(address, this.#ended.signal).catch(() => this.#failure());
-    return address;
+  async healthy(): Promise<Addresses> {
+    const addresses = await this.listening();
+    await untilReady(addresses.httpAddress ?? "", this.#ended.signal).catch(() => this.#failure());
+    return addresses;
   }
 
   /** Does nothing once it has ended. */

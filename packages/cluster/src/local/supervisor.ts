@@ -2,11 +2,11 @@ import { setTimeout } from "node:timers/promises";
 import type { Logger } from "@nearfield/rpc";
 import type { Exit } from "./service-process.ts";
 
-export interface Child {
+export interface Child<Address = unknown> {
   pid: number | undefined;
   exited: Promise<Exit>;
   /** Resolves to its address. */
-  healthy(): Promise<string>;
+  healthy(): Promise<Address>;
   stop(graceMs: number): Promise<Exit>;
 }
 
@@ -26,7 +26,10 @@ export class Supervisor {
    * Resolves to the child's address once it is healthy, and from then on restarts it whenever it
    * ends; `launch` is then given that address. A child that fails at first is not restarted.
    */
-  async keep(name: string, launch: (address?: string) => Child): Promise<string> {
+  async keep<Address>(
+    name: string,
+    launch: (address?: Address) => Child<Address>,
+  ): Promise<Address> {
     const address = await this.#start(name, launch).healthy();
     this.#restartForever(name, () => launch(address));
     return address;
@@ -37,7 +40,7 @@ export class Supervisor {
     await Promise.all(Array.from(this.#children.values(), (child) => child.stop(STOP_GRACE_MS)));
   }
 
-  #start(name: string, launch: () => Child): Child {
+  #start<Address>(name: string, launch: () => Child<Address>): Child<Address> {
     this.#stopped.signal.throwIfAborted();
     const child = launch();
     this.#children.set(name, child);

@@ -1,6 +1,6 @@
 import { closeEnvironment, createEnvironment } from "@nearfield/engine";
 import { internal } from "@nearfield/proto";
-import { type RunningService, startRpcServer } from "@nearfield/rpc";
+import { openClusterGate, type RunningService, startRpcServer } from "@nearfield/rpc";
 import { openStore } from "@nearfield/store";
 import { startFlushWorker } from "./flush-worker.ts";
 import type { QueueConfig, TaskQueueName } from "./queues.ts";
@@ -18,6 +18,7 @@ export async function startWorkerService(
   config: QueueConfig,
   work: { queue: TaskQueueName; slots: number; flushes?: boolean },
 ): Promise<RunningService> {
+  const gate = openClusterGate(config, config.log);
   const environment = createEnvironment(await openStore(config.store), config);
   let worker: TaskWorker | undefined;
   let flusher: { close(): Promise<void> } | undefined;
@@ -33,12 +34,12 @@ export async function startWorkerService(
     await environment.store.probe();
     worker = new TaskWorker(config, environment, work);
     if (work.flushes) flusher = startFlushWorker(config, environment);
-    const { listen } = config;
     const definition = internal.WorkerServiceService;
-    const server = await startRpcServer({ listen, definition, implementation });
+    const server = await startRpcServer(config, { definition, implementation, gate });
     worker.ready.then(() => server.setServing(true));
     return {
       address: server.address,
+      httpAddress: server.httpAddress,
       async stop() {
         await Promise.all([server.stop(STOP_GRACE_MS), release()]);
       },

@@ -16,7 +16,7 @@ import {
 import { decodeGraphPage } from "@nearfield/native";
 import { graphFolder } from "../catalog/keys.ts";
 import { reading } from "../catalog/open-index.ts";
-import { findJob, readJob } from "../jobs/job-record.ts";
+import { findJob, type JobOrigin, readJob } from "../jobs/job-record.ts";
 import type { Session } from "../session.ts";
 import { resultSenders } from "./flow.ts";
 import { inbox, readPieces } from "./shuffle.ts";
@@ -34,7 +34,7 @@ export class Graphs {
     const { jobs } = this.#session;
     return this.#session.call(async () => {
       throwIfCancelled(options.signal);
-      const { id } = await this.#start(collection, options, options.jobId);
+      const { id } = await this.#start(collection, options, { jobId: options.jobId });
       const job = await jobs.follow(id, options).catch(async (error: unknown) => {
         await jobs.halt(id);
         if (!options.signal?.aborted) throw error;
@@ -49,8 +49,8 @@ export class Graphs {
     });
   }
 
-  start(collection: string, settings: GraphSettings, jobId?: string): Promise<Job> {
-    return this.#session.call(() => this.#start(collection, settings, jobId));
+  start(collection: string, settings: GraphSettings, origin: JobOrigin): Promise<Job> {
+    return this.#session.call(() => this.#start(collection, settings, origin));
   }
 
   /** Each page is a call of its own, so a read that is abandoned does not hold up `close`. */
@@ -82,7 +82,11 @@ export class Graphs {
     });
   }
 
-  async #start(collection: string, asked: GraphSettings, jobId = newId("job")): Promise<Job> {
+  async #start(
+    collection: string,
+    asked: GraphSettings,
+    { jobId = newId("job"), requestId }: JobOrigin,
+  ): Promise<Job> {
     const { builder, snapshots, jobs } = this.#session;
     const checked = checkGraphSettings(asked);
     const { number, position, manifest } = await snapshots.latest(collection);
@@ -106,7 +110,11 @@ export class Graphs {
       if (hasEnded(earlier) && earlier.state !== "succeeded") return jobs.retry(jobId);
     }
     const snapshot = { manifest: number, position };
-    return jobs.submit(jobId, { kind: "graph", collection, ...snapshot, idType, settings });
+    return jobs.submit(
+      jobId,
+      { kind: "graph", collection, ...snapshot, idType, settings },
+      requestId,
+    );
   }
 
   async #find(jobId: string) {

@@ -65,6 +65,8 @@ const recordSchema = z.object({
   state: z.enum(JOB_STATES),
   attempt: z.int(),
   createdAt: z.string(),
+  /** Of the call that started it, for the logs. */
+  requestId: z.optional(z.string()),
   endedAt: z.optional(z.string()),
   error: z.optional(z.object({ code: z.enum(ERROR_CODES), message: z.string() })),
   /** Once it has succeeded. It is kept here because its commit will be collected. */
@@ -75,6 +77,13 @@ const recordSchema = z.object({
 
 export type JobRequest = z.infer<typeof requestSchema>;
 export type JobFields = z.infer<typeof recordSchema>;
+
+/** What a server knows of the call that starts a job. */
+export interface JobOrigin {
+  /** Default: a new one. */
+  jobId?: string;
+  requestId?: string;
+}
 
 export interface JobRecord extends JobFields {
   id: string;

@@ -28,7 +28,7 @@ export class EngineJobs implements Jobs {
   }
 
   /** Once this resolves the job is in the store, and will be run. An id that is taken starts nothing. */
-  async submit(id: string, request: JobRequest): Promise<Job> {
+  async submit(id: string, request: JobRequest, requestId?: string): Promise<Job> {
     const { store, budget } = this.#session.builder;
     const record = await createJob(store, id, {
       request,
@@ -38,7 +38,12 @@ export class EngineJobs implements Jobs {
       state: "running",
       attempt: 1,
       createdAt: new Date().toISOString(),
+      requestId,
     });
+    if (record.request.kind !== request.kind || record.request.collection !== request.collection) {
+      const message = `job "${id}" was started with another request; give another id`;
+      throw new NearfieldError("already_exists", message);
+    }
     if (!hasEnded(record)) await this.#session.driver.start(record);
     return this.#describe(record);
   }

@@ -33,6 +33,16 @@ test("a source that is not a local file is read too", async () => {
   expect(source.closed).toBe(true);
 });
 
+test.each(["external", "virtual"])(
+  "such a source cannot have a local file read as its %s data set",
+  async (vectorColumn) => {
+    const path = fixture("elsewhere.h5");
+    expect((await readAll(path, { vectorColumn })).rows[0]?.[0]).toBeGreaterThan(0);
+    const source = memoryFile("remote.h5", readFileSync(path));
+    expect(await refusal(readAll(source, { vectorColumn }))).toContain("in another file");
+  },
+);
+
 test.each([
   ["base", 'there is no data set "base", only'],
   ["extra/words", "not floats or integers"],

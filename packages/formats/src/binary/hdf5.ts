@@ -6,6 +6,7 @@ import { checkDimension } from "../checks.ts";
 import { badFile, closeOnError, damagedFile, quote, quoteList } from "../errors.ts";
 import type { ByteSource } from "../io/byte-source.ts";
 import { localCopyOf } from "../io/local-copy.ts";
+import { confinedTo, OtherFileError } from "./hdf5-confinement.ts";
 import type { Matrix, MatrixRole } from "./matrix.ts";
 import { type NumberType, numbersOf, numberType, sizeOf } from "./number-type.ts";
 
@@ -40,6 +41,8 @@ export async function openHdf5(
   library.activate_throwing_error_handler();
 
   const copy = await localCopyOf(source);
+  const call = <T>(work: () => T): T =>
+    source.localPath === undefined ? confinedTo(copy.path, library, work) : work();
   let file: File | undefined;
   const handles = {
     async close() {
@@ -52,8 +55,9 @@ export async function openHdf5(
   return closeOnError(handles, async () => {
     try {
       file = new File(copy.path, "r");
-      const dataSet = chooseDataSet(name, file, role, dataSetName);
-      const layout = layoutOf(name, dataSet, library);
+      const opened = file;
+      const dataSet = call(() => chooseDataSet(name, opened, role, dataSetName));
+      const layout = call(() => layoutOf(name, dataSet, library));
       return {
         ...layout,
         name,
@@ -61,7 +65,8 @@ export async function openHdf5(
         seekable: true,
         async read(start, count) {
           try {
-            return numbersOf(readSlices(library, dataSet, layout, start, count), layout.type);
+            const bytes = call(() => readSlices(library, dataSet, layout, start, count));
+            return numbersOf(bytes, layout.type);
           } catch (error) {
             throw unreadable(
               name,
@@ -83,6 +88,13 @@ export async function openHdf5(
 
 /** The library's message is a stack of calls, of which the innermost says what went wrong. */
 function unreadable(name: string, error: unknown, place?: string): Error {
+  if (error instanceof OtherFileError) {
+    return badFile(
+      name,
+      "its values are in another file, which is not followed; save them in this one",
+      place,
+    );
+  }
   const stack = error instanceof Error ? error.message : "";
   const filter = /required filter '?([\w -]*?)'? is not registered/.exec(stack)?.[1];
   if (filter !== undefined) {

@@ -44,6 +44,12 @@ def write_hdf5() -> None:
         file.create_dataset("extra/lzf", data=np.zeros((100, 3), "<f4"), compression="lzf")
     with h5py.File(FOLDER / "one-set.h5", "w") as file:
         file["embeddings"] = matrix("u1")
+    # Neither has values of its own. The paths are from the root of the repository.
+    with h5py.File(FOLDER / "elsewhere.h5", "w") as file:
+        file.create_dataset("external", (4, 3), "u1", external=[("package.json", 0, 12)])
+        layout = h5py.VirtualLayout((4, 3), "u1")
+        layout[:] = h5py.VirtualSource("packages/formats/fixtures/one-set.h5", "embeddings", (4, 3))
+        file.create_virtual_dataset("virtual", layout)
 
 
 def write_parquet() -> None:

@@ -1,7 +1,13 @@
 import type { UntypedServiceImplementation } from "@grpc/grpc-js";
 import { startServe } from "@nearfield/coordinator";
 import { toWireCollection, v1 } from "@nearfield/proto";
-import { createHandlers, createLogger, type RpcServer, startRpcServer } from "@nearfield/rpc";
+import {
+  createHandlers,
+  createLogger,
+  openApiGate,
+  type RpcServer,
+  startRpcServer,
+} from "@nearfield/rpc";
 import { onTestFinished } from "vitest";
 import { type Connection, type ConnectOptions, connect } from "../index.ts";
 
@@ -56,7 +62,11 @@ export async function startScripted(calls: Partial<v1.NearfieldServiceServer>): 
     ...calls,
   } as UntypedServiceImplementation;
   const definition = v1.NearfieldServiceService;
-  const server = await startRpcServer({ listen: "127.0.0.1:0", definition, implementation });
+  const gate = openApiGate({}, log, () => "read");
+  const server = await startRpcServer(
+    { listen: "127.0.0.1:0", log },
+    { definition, implementation, gate },
+  );
   onTestFinished(() => server.stop(0));
   return server;
 }

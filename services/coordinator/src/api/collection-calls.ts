@@ -1,4 +1,5 @@
 import { fromWireSettings, toWireCollection, toWireProgress } from "@nearfield/proto";
+import { reaches } from "@nearfield/rpc";
 import type { ApiContext, Calls } from "./context.ts";
 import { checkTexts } from "./requests.ts";
 
@@ -25,8 +26,8 @@ export function collectionCalls({
       ),
     })),
 
-    listCollections: unary(async () => ({
-      collections: (await database.list()).map(toWireCollection),
+    listCollections: unary(async (_request, _signal, { key }) => ({
+      collections: (await database.list((name) => reaches(key, name))).map(toWireCollection),
     })),
 
     dropCollection: unary(async ({ name }) => {

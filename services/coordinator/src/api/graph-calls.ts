@@ -8,8 +8,10 @@ export function graphCalls(context: ApiContext): Calls<"startGraph" | "readGraph
   const { database, admission, unary, streaming } = context;
   const { graphs } = database;
   return {
-    startGraph: unary(async ({ collection, settings, jobId }) => ({
-      job: toWireJob(await graphs.start(collection, fromWireGraphSettings(settings), jobId)),
+    startGraph: unary(async ({ collection, settings, jobId }, _signal, { requestId }) => ({
+      job: toWireJob(
+        await graphs.start(collection, fromWireGraphSettings(settings), { jobId, requestId }),
+      ),
     })),
 
     readGraph: streaming(({ jobId }, { signal, send }) =>

@@ -1,7 +1,16 @@
-import { hasCode, type Job, NearfieldError, type TaskOptions } from "@nearfield/common";
+import { hasCode, isS3Input, type Job, NearfieldError, type TaskOptions } from "@nearfield/common";
 import { toWireJob, toWireProgress } from "@nearfield/proto";
+import { type ApiKey, reaches } from "@nearfield/rpc";
+import { uploadIdFor } from "./access.ts";
 import type { ApiContext, Calls } from "./context.ts";
-import { checkQueryDimension, checkTexts, readImport, readInput, readVectors } from "./requests.ts";
+import {
+  checkQueryDimension,
+  checkTexts,
+  type InputReader,
+  readImport,
+  readInput,
+  readVectors,
+} from "./requests.ts";
 
 export function jobCalls(
   context: ApiContext,
@@ -18,47 +27,66 @@ export function jobCalls(
   | "cancelJob"
   | "retryJob"
 > {
-  const { database, admission, unary, streaming } = context;
+  const { database, admission, imports, unary, streaming } = context;
   const { jobs } = database;
   const answer = async (job: Promise<Job>) => ({ job: toWireJob(await job) });
+  const inputsFor =
+    (collection: string, key: ApiKey | undefined): InputReader =>
+    (file) => {
+      const input = readInput(file);
+      if (typeof input !== "string") return { ...input, id: uploadIdFor(key, input.id) };
+      if (isS3Input(input)) imports.check(input, collection);
+      return input;
+    };
   return {
-    uploadPart: unary(async ({ uploadId, index, data }) => {
-      await admission.admit(data.length, () => database.uploadPart(uploadId, index, data));
+    uploadPart: unary(async ({ uploadId, index, data }, _signal, { key }) => {
+      const id = uploadIdFor(key, uploadId);
+      await admission.admit(data.length, () => database.uploadPart(id, index, data));
       return {};
     }),
 
-    startImport: unary((request) => {
-      const { inputs, options } = readImport(request);
-      return answer(database.startRemoteImport(request.collection, inputs, options, request.jobId));
+    startImport: unary((request, _signal, { key, requestId }) => {
+      const { collection, jobId } = request;
+      const { inputs, options } = readImport(request, inputsFor(collection, key));
+      return answer(database.startRemoteImport(collection, inputs, options, { jobId, requestId }));
     }),
 
-    startTune: unary((request) => {
+    startTune: unary((request, _signal, { requestId }) => {
       const { collection, jobId } = request;
       const queries = readVectors(request.queries, "queries");
       return admission.admit(queries.vectors.byteLength, async () => {
         checkQueryDimension(queries, await database.collectionNamed(collection).info());
-        return answer(database.startTune(collection, queries.vectors, jobId));
+        return answer(database.startTune(collection, queries.vectors, { jobId, requestId }));
       });
     }),
 
-    startCompact: unary(({ collection, jobId }) =>
-      answer(database.startCompact(collection, jobId)),
+    startCompact: unary(({ collection, jobId }, _signal, { requestId }) =>
+      answer(database.startCompact(collection, { jobId, requestId })),
     ),
 
-    startReindex: unary(({ collection, jobId, trainQueries, ...settings }) => {
+    startReindex: unary((request, _signal, { key, requestId }) => {
+      const { collection, jobId, trainQueries, ...settings } = request;
       checkTexts({ index: settings.index });
-      const options = { ...settings, trainQueries: trainQueries && readInput(trainQueries) };
-      return answer(database.startReindex(collection, options, jobId));
+      const options = {
+        ...settings,
+        trainQueries: trainQueries && inputsFor(collection, key)(trainQueries),
+      };
+      return answer(database.startReindex(collection, options, { jobId, requestId }));
     }),
 
-    startGc: unary(({ graceMs, jobId }) =>
+    startGc: unary(({ graceMs, jobId }, _signal, { requestId }) =>
       answer(
-        database.startGc({ graceMs: graceMs === undefined ? undefined : Number(graceMs) }, jobId),
+        database.startGc(
+          { graceMs: graceMs === undefined ? undefined : Number(graceMs) },
+          { jobId, requestId },
+        ),
       ),
     ),
 
     getJob: unary(({ id }) => answer(jobs.get(id))),
-    listJobs: unary(async () => ({ jobs: (await jobs.list()).map(toWireJob) })),
+    listJobs: unary(async (_request, _signal, { key }) => ({
+      jobs: (await jobs.list()).filter((job) => reaches(key, job.collection)).map(toWireJob),
+    })),
     cancelJob: unary(({ id }) => answer(jobs.cancel(id))),
     retryJob: unary(({ id }) => answer(jobs.retry(id))),
 

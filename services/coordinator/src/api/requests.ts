@@ -11,6 +11,7 @@ import {
   packIds,
   type RowBatch,
   type Shape,
+  type Upload,
   unpackIds,
 } from "@nearfield/common";
 import { toFloat32 } from "@nearfield/formats";
@@ -104,6 +105,8 @@ export function readIds(message: v1.Ids | undefined, { name, idType }: Shape): I
   return unpacked;
 }
 
+export type InputReader = (file: v1.InputFile) => string | Upload;
+
 export function readInput(file: v1.InputFile) {
   const input = fromWireInput(file);
   const name = typeof input === "string" ? input : input.name;
@@ -112,10 +115,10 @@ export function readInput(file: v1.InputFile) {
   return input;
 }
 
-export function readImport(request: v1.StartImportRequest) {
+export function readImport(request: v1.StartImportRequest, read: InputReader) {
   const { settings, idColumn, vectorColumn } = request;
   checkTexts({ index: settings?.index, id_column: idColumn, vector_column: vectorColumn });
-  const train = request.train && readInput(request.train);
+  const train = request.train && read(request.train);
   const seed = Number(request.seed);
   const rows = request.rows === undefined ? undefined : Number(request.rows);
   const types = Array.from(request.attributeTypes, ([name, type]) => {
@@ -124,14 +127,14 @@ export function readImport(request: v1.StartImportRequest) {
   });
   const attributeTypes = types.length > 0 ? Object.fromEntries(types) : undefined;
   return {
-    inputs: request.files.map(readInput),
+    inputs: request.files.map(read),
     options: {
       ...fromWireSettings(settings),
       idColumn,
       vectorColumn,
       attributeTypes,
       train,
-      trainQueries: request.trainQueries && readInput(request.trainQueries),
+      trainQueries: request.trainQueries && read(request.trainQueries),
       rows,
       seed,
     },

@@ -24,6 +24,7 @@ import {
   type RowQuery,
   type StoredRows,
 } from "@nearfield/native";
+import type { ChannelSettings } from "@nearfield/rpc";
 import { countRemotely, selectRemotely } from "./remote-rows.ts";
 import { searchRemotely } from "./remote-search.ts";
 import { Replicas } from "./replicas.ts";
@@ -51,8 +52,9 @@ export class RemoteShards implements ShardTransport {
   constructor(
     environment: Environment,
     private readonly membership: Membership,
+    channel: () => ChannelSettings,
   ) {
-    this.#replicas = new Replicas(membership);
+    this.#replicas = new Replicas(membership, channel);
     this.#models = new ModelCache(environment);
   }
 

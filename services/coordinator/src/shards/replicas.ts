@@ -6,6 +6,7 @@ import {
   type ShardPlacement,
 } from "@nearfield/cluster";
 import type { Manifest, Version } from "@nearfield/engine";
+import type { ChannelSettings } from "@nearfield/rpc";
 import { SearcherLink } from "./searcher-link.ts";
 
 export interface Assignment {
@@ -26,7 +27,10 @@ export class Replicas {
   #searchers: readonly SearcherEntry[] = [];
   #turn = 0;
 
-  constructor(private readonly membership: Membership) {}
+  constructor(
+    private readonly membership: Membership,
+    private readonly channel: () => ChannelSettings,
+  ) {}
 
   /** By shard, for the shards that have rows. */
   placementOf(version: Version): Placement {
@@ -45,7 +49,7 @@ export class Replicas {
   }
 
   linkTo({ address }: SearcherEntry): SearcherLink {
-    const link = this.#links.get(address) ?? new SearcherLink(address);
+    const link = this.#links.get(address) ?? new SearcherLink(address, this.channel);
     this.#links.set(address, link);
     return link;
   }

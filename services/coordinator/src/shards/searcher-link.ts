@@ -1,7 +1,7 @@
-import { type ClientDuplexStream, credentials } from "@grpc/grpc-js";
+import type { ClientDuplexStream, ServiceError } from "@grpc/grpc-js";
 import { NearfieldError, unlessAborted } from "@nearfield/common";
 import { fromFailure, internal } from "@nearfield/proto";
-import { INTERNAL_CHANNEL } from "@nearfield/rpc";
+import type { ChannelSettings } from "@nearfield/rpc";
 
 export type Question = internal.ExchangeRequest["request"];
 export type Answer = internal.ExchangeResponse["response"];
@@ -43,7 +43,11 @@ export class SearcherLink {
   #silentTicks = 0;
   #brokeAtMs = Number.NEGATIVE_INFINITY;
 
-  constructor(readonly address: string) {}
+  /** `channel` is asked for each connection, which so gets the certificates of that time. */
+  constructor(
+    readonly address: string,
+    private readonly channel: () => ChannelSettings,
+  ) {}
 
   get load(): number {
     return this.#pending.size;
@@ -75,17 +79,16 @@ export class SearcherLink {
   }
 
   #connect(): Connection {
-    const client = new internal.SearcherServiceClient(
-      this.address,
-      credentials.createInsecure(),
-      INTERNAL_CHANNEL,
-    );
+    const client = new internal.SearcherServiceClient(this.address, ...this.channel());
     const stream = client.exchange();
     const end = (problem: string): void => {
       if (this.#connection?.stream === stream) this.#break(problem);
     };
     stream.on("data", (response: internal.ExchangeResponse) => this.#receive(response));
-    stream.on("error", () => end("cannot be reached"));
+    stream.on("error", ({ details = "" }: ServiceError) => {
+      const aboutTls = /certificate|ssl|tls/i.test(details) ? ` (${details.trim()})` : "";
+      end(`cannot be reached${aboutTls}`);
+    });
     stream.on("end", () => end("has stopped"));
     return { client, stream };
   }
