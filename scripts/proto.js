@@ -1,9 +1,10 @@
-// Checks the .proto files, and generates proto/src/gen from them.
+// Checks the .proto files, and generates proto/src/gen and the SDKs' messages from them.
 
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, dirname, join, relative } from "node:path";
 import { capture, dispatch, ROOT, run, ScriptError } from "./lib/run.js";
+import { checkSdkCode, generateSdkCode } from "./lib/sdk-code.js";
 
 const PROTO = join(ROOT, "proto");
 const TOOLS = join(ROOT, "node_modules", ".bin");
@@ -65,11 +66,15 @@ async function checkGenerated() {
 }
 
 await dispatch({
-  generate: () => generate(PROTO),
+  async generate() {
+    generate(PROTO);
+    await generateSdkCode();
+  },
   format: () => buf("format", "--write"),
   async lint() {
     buf("lint");
     buf("format", "--diff", "--exit-code");
     await checkGenerated();
+    checkSdkCode();
   },
 });

@@ -2,14 +2,16 @@
 // anything that it imports may depend on a package.
 
 import { join } from "node:path";
+import { goVariables } from "./lib/go.js";
 import { lintTool } from "./lib/lint-tools.js";
 import { ensureNodeModules } from "./lib/node-modules.js";
 import { dispatch, ROOT, run } from "./lib/run.js";
 import { requireRedis, s3ServerCommand } from "./lib/test-servers.js";
+import { testTool } from "./lib/test-tools.js";
 import { requireToolchain } from "./lib/toolchain.js";
 
 const BUILD = ["build", "bundle"];
-const LINT = ["lint:biome", "lint:types", "lint:proto", "lint:python", "lint"];
+const LINT = ["lint:biome", "lint:types", "lint:proto", "lint:python", "lint:go", "lint"];
 const TEST = ["test:vitest", "test", "test:cuda"];
 
 /**
@@ -46,13 +48,15 @@ await dispatch({
     await requireToolchain();
     await requireRedis();
     await s3ServerCommand();
-    // Two tasks would both install the linters.
+    // Two tasks would both install these.
     await lintTool("ruff");
+    await testTool("python");
+    await goVariables();
     // The native linter and tests have the lowest priority, and use the time that vitest waits.
     turbo([...LINT, ...TEST], "--concurrency=3");
   },
   "test-cuda": () => turboWithCompiler(["test:cuda"]),
-  format: () => turbo(["format:biome", "format:proto", "format:python", "format"]),
+  format: () => turbo(["format:biome", "format:proto", "format:python", "format:go", "format"]),
   generate() {
     ensureNodeModules();
     run(process.execPath, [join(ROOT, "scripts", "proto.js"), "generate"]);

@@ -10,6 +10,13 @@ import { missingTool } from "./toolchain.js";
  * @property {readonly [string, ...string[]]} check One of its commands, with arguments, that succeeds.
  */
 
+/** @param {string} path */
+function pinsIn(path) {
+  return readFileSync(path, "utf8")
+    .split("\n")
+    .filter((line) => /^[^#]/.test(line));
+}
+
 /**
  * The folder of the commands of a virtual environment, which is installed on first use.
  * @param {Venv} venv
@@ -20,8 +27,8 @@ export async function venvCommands({ name, contents, check: [command, ...args] }
   const requirements = join(ROOT, "scripts", `${name}-requirements.txt`);
   const installed = join(folder, "installed-requirements.txt");
 
-  const isCurrent =
-    existsSync(installed) && readFileSync(installed).equals(readFileSync(requirements));
+  const present = existsSync(installed) ? pinsIn(installed) : [];
+  const isCurrent = pinsIn(requirements).every((pin) => present.includes(pin));
   // A virtual environment holds its own path, so one that was moved no longer runs.
   if (isCurrent && (await capture(join(commands, command), args)).ok) return commands;
 
@@ -33,7 +40,7 @@ export async function venvCommands({ name, contents, check: [command, ...args] }
       mac: "brew install python",
     });
   }
-  const flags = ["--quiet", "--disable-pip-version-check"];
+  const flags = ["--quiet", "--disable-pip-version-check", "--no-compile"];
   run(join(commands, "pip"), ["install", ...flags, "-r", requirements]);
   copyFileSync(requirements, installed);
   return commands;

@@ -1,0 +1,46 @@
+"""The client of nearfield. `nearfield.aio` has the same calls for asyncio.
+
+with nearfield.connect("127.0.0.1:7700") as db:
+    songs = db.create_collection("songs", dimension=128, metric="cosine")
+    songs.upsert(ids, vectors, {"year": years})
+    hits = songs.search(vectors[0], k=10, filter="year >= 1990")
+"""
+
+from ._attributes import Attributes, AttributeValue
+from ._blocking import Collection, Database, Graph, Jobs, connect
+from ._channel import Tls
+from ._errors import ErrorCode, NearfieldError, OverloadError
+from ._filters import quote
+from ._info import Calibration, CollectionInfo, MeasuredRecall, VerifyReport
+from ._job_info import GcReport, GraphReport, ImportResult, Job, Progress
+from ._results import BatchResult, DeleteResult, GraphPage, Hit, Rows, WriteResult
+
+__all__ = [
+    "AttributeValue",
+    "Attributes",
+    "BatchResult",
+    "Calibration",
+    "Collection",
+    "CollectionInfo",
+    "Database",
+    "DeleteResult",
+    "ErrorCode",
+    "GcReport",
+    "Graph",
+    "GraphPage",
+    "GraphReport",
+    "Hit",
+    "ImportResult",
+    "Job",
+    "Jobs",
+    "MeasuredRecall",
+    "NearfieldError",
+    "OverloadError",
+    "Progress",
+    "Rows",
+    "Tls",
+    "VerifyReport",
+    "WriteResult",
+    "connect",
+    "quote",
+]

@@ -1,0 +1,106 @@
+"""What reads and writes return."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Id, IdArray, unpack, unpack_ids
+from ._attributes import Attributes, unpack_attributes
+from ._errors import NearfieldError
+from .v1 import rows_pb2
+
+
+@dataclass(frozen=True)
+class Hit:
+    id: Id
+    distance: float
+    attributes: Attributes
+
+
+@dataclass(frozen=True, eq=False)
+class BatchResult:
+    """The hits of query i are from `offsets[i]` up to `offsets[i + 1]`, and `result[i]` lists them.
+
+    They are ordered by (distance, id). `ids` is of uint64 or, for string ids, of `str` objects.
+    """
+
+    ids: IdArray
+    distances: NDArray[np.float32]
+    offsets: NDArray[np.int64]
+    attributes: list[Attributes] | None
+    """Of each hit, if any were asked for."""
+    expected_recall: float | None
+    """Below the target when the index cannot reach it. `None` with `params`."""
+    missing_shards: list[int]
+    """With `allow_partial`, those that were wanted and did not answer."""
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, query: int) -> list[Hit]:
+        query = range(len(self))[query]
+        hits = slice(self.offsets[query], self.offsets[query + 1])
+        ids, distances = self.ids[hits].tolist(), self.distances[hits].tolist()
+        attributes = [{} for _ in ids] if self.attributes is None else self.attributes[hits]
+        return [Hit(*hit) for hit in zip(ids, distances, attributes, strict=True)]
+
+    def __iter__(self) -> Iterator[list[Hit]]:
+        return (self[query] for query in range(len(self)))
+
+    def matrices(self) -> tuple[IdArray, NDArray[np.float32]]:
+        """The ids and the distances, with a row for each query. There is never a filler."""
+        counts = np.diff(self.offsets)
+        shape = (len(self), int(counts.max(initial=0)))
+        if (counts != shape[1]).any():
+            message = f"the queries have from {counts.min()} to {shape[1]} hits; use `offsets`"
+            raise NearfieldError("failed_precondition", message)
+        return self.ids.reshape(shape), self.distances.reshape(shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows by column, as `upsert` takes them."""
+
+    ids: IdArray
+    vectors: NDArray[np.float32] | None
+    """Of the shape (rows, dimension). `None` if the collection is codes-only."""
+    attributes: list[Attributes]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+@dataclass(frozen=True, eq=False)
+class GraphPage:
+    """`neighbours` and `distances` have a row of k for each id, ordered by (distance, id)."""
+
+    ids: IdArray
+    neighbours: IdArray
+    distances: NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class WriteResult:
+    snapshot: str
+    """A read on another connection that passes it as `after` sees the write."""
+
+
+@dataclass(frozen=True)
+class DeleteResult(WriteResult):
+    deleted: int
+
+
+def unpack_rows(pieces: Sequence[rows_pb2.Rows]) -> Rows:
+    """There must be at least one piece."""
+    ids = [unpack_ids(piece.ids) for piece in pieces]
+    attributes: list[Attributes] = []
+    for piece, its_ids in zip(pieces, ids, strict=True):
+        attributes += unpack_attributes(piece.attributes) or [{} for _ in its_ids]
+    vectors = [
+        unpack(piece.vectors.data, "<f4").reshape(-1, piece.vectors.dimension)
+        for piece in pieces
+        if piece.vectors.dimension > 0
+    ]
+    return Rows(np.concatenate(ids), np.concatenate(vectors) if vectors else None, attributes)
