@@ -78,9 +78,9 @@ export async function startRpcServer(
       setServing,
       async stop(graceMs) {
         setServing(false);
-        const cutOff = setTimeout(() => server.forceShutdown(), graceMs);
+        // Not `forceShutdown`, which finds no connection to cut while channelz is off.
+        server.drain(address, graceMs);
         await new Promise((resolve) => server.tryShutdown(resolve));
-        clearTimeout(cutOff);
         monitor?.close();
         gate.close();
       },
