@@ -137,7 +137,10 @@ async function callCollection(
         ids: Array.from<unknown, string>(found.ids, String),
         distances: Array.from(found.distances),
         offsets: Array.from(found.offsets),
-        attributes: found.attributes?.map(showValues) ?? null,
+        // It leaves them out when the collection has none.
+        attributes: request.options.attributes
+          ? Array.from(found.distances, (_, hit) => showValues(found.attributes?.[hit]))
+          : null,
       };
     }
     case "compact": {
@@ -198,7 +201,7 @@ function showRow({ id, vector, attributes }: Row) {
 function showInfo(info: CollectionInfo) {
   const { count, dimension, metric, index, idType, elementType, shards, backlog } = info;
   const attributes = Object.fromEntries(info.attributes.map(({ name, type }) => [name, type]));
-  const tuned = info.calibration?.tuned ?? false;
+  const tuned = info.calibration?.source === "queries";
   return {
     count,
     dimension,

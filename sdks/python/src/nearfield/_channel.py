@@ -13,6 +13,7 @@ from collections.abc import AsyncGenerator, Callable, Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Protocol, TypeVar
 
 import grpc
@@ -66,12 +67,7 @@ class Channel(Protocol):
 
 class BlockingChannel:
     def __init__(self, address: str, tls: Tls | None) -> None:
-        target, options = f"dns:///{address}", _options(address, tls)
-        self._channel: Any = (
-            grpc.secure_channel(target, _credentials(tls), options)
-            if tls
-            else grpc.insecure_channel(target, options)
-        )
+        self._channel = _open(grpc, address, tls)
 
     async def send(self, call: Call, requests: Sequence[bytes]) -> bytes:
         # A stream of one message is the same on the wire, and gRPC would start a thread for it.
@@ -106,20 +102,22 @@ class BlockingChannel:
 
 class AsyncioChannel:
     def __init__(self, address: str, tls: Tls | None) -> None:
-        target, options = f"dns:///{address}", _options(address, tls)
-        self._channel: Any = (
-            grpc.aio.secure_channel(target, _credentials(tls), options)
-            if tls
-            else grpc.aio.insecure_channel(target, options)
-        )
+        self._channel = _open(grpc.aio, address, tls)
+        # grpc.aio loses the status of a call that ends while it is sending, which says whether a
+        # write may be repeated. So large writes have their own channel, which connects when used.
+        self._for_streams = _open(grpc, address, tls)
 
     async def send(self, call: Call, requests: Sequence[bytes]) -> bytes:
-        answer: bytes = await (
-            self._channel.unary_unary(call.path)(requests[0], **call.options)
-            if len(requests) == 1
-            else self._channel.stream_unary(call.path)(iter(requests), **call.options)
-        )
-        return answer
+        if len(requests) == 1:
+            return bytes(await self._channel.unary_unary(call.path)(requests[0], **call.options))
+        answer = self._for_streams.stream_unary(call.path).future(iter(requests), **call.options)
+        loop, ended = asyncio.get_running_loop(), asyncio.Event()
+        answer.add_done_callback(lambda _: loop.is_closed() or loop.call_soon_threadsafe(ended.set))
+        try:
+            await ended.wait()
+            return bytes(answer.result())
+        finally:
+            answer.cancel()
 
     async def receive(self, call: Call, request: bytes) -> AsyncGenerator[bytes, None]:
         answers = self._channel.unary_stream(call.path)(request, **call.options)
@@ -144,6 +142,7 @@ class AsyncioChannel:
                 task.cancel()
 
     async def close(self) -> None:
+        self._for_streams.close()
         await self._channel.close(None)
 
 
@@ -154,6 +153,13 @@ def run_blocking(coroutine: Coroutine[Any, Any, T]) -> T:
         result: T = end.value
         return result
     raise AssertionError("a call of the blocking client waited without its channel")
+
+
+def _open(api: ModuleType, address: str, tls: Tls | None) -> Any:
+    target, options = f"dns:///{address}", _options(address, tls)
+    if tls:
+        return api.secure_channel(target, _credentials(tls), options)
+    return api.insecure_channel(target, options)
 
 
 def _options(address: str, tls: Tls | None) -> list[tuple[str, str | int]]:

@@ -29,8 +29,6 @@ _UNSENT = re.compile(
     "failed to connect to all addresses|connections to all backends failing"
     "|DNS resolution failed|errors resolving|empty address list"
 )
-# A server that goes away resets its streams. The second is how asyncio reports that to a writer.
-_BROKEN = re.compile("RST_STREAM|Internal error from Core")
 
 P = ParamSpec("P")
 M = TypeVar("M")
@@ -93,7 +91,8 @@ def from_rpc_error(error: grpc.RpcError, address: str) -> NearfieldError:
             f"{address} does not serve this call of the nearfield API ({reason});"
             ' give the address of a coordinator or of "nearfield serve"',
         )
-    if status in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED) or _BROKEN.search(reason):
+    # A server that goes away resets its streams.
+    if status in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED) or "RST_STREAM" in reason:
         kind = UnsentError if _UNSENT.match(reason) else NearfieldError
         return kind(
             "unavailable",
