@@ -100,10 +100,13 @@ class TileSearch final : private Rescorer {
 
   // How far a table's rounding may go unmended. A refiner measures its shortlist anyway, and the
   // rounding is normally lost in the codec's own error. It is not for a query far from the mean
-  // when the cells are small.
+  // when the cells are small. A margin is meant for the rounded scores.
   float tolerated_error() const {
     if (refiner_ == nullptr) return 0;
-    return model_.space().part_metric() == Metric::l2 ? 0.5F * model_.coded_energy() : kNoLimit;
+    const bool may_matter = model_.space().part_metric() == Metric::l2 &&
+                            model_.partitioner().cell_count() > 1 &&
+                            !request_.params.contains("margin");
+    return may_matter ? 0.5F * model_.coded_energy() : kNoLimit;
   }
 
   float error_to_mend(size_t query, float error) const {
