@@ -108,8 +108,11 @@ if(NEARFIELD_FUZZER)
   add_executable(nearfield_fuzzer fuzz/main.cc testing/fuzzing.cc testing/support.cc
                  testing/test_index.cc ${core_sources})
   target_include_directories(nearfield_fuzzer PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+  # As GCC does, this leaves out conversions of NaN to integers. Damaged floats may give wrong hits,
+  # and ASan sees if such an integer becomes an index.
   target_compile_options(nearfield_fuzzer PRIVATE -O1 -gline-tables-only -D_GLIBCXX_ASSERTIONS
-                         -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
+                         -fsanitize=fuzzer,address,undefined -fno-sanitize=float-cast-overflow
+                         -fno-sanitize-recover=all)
   target_link_options(nearfield_fuzzer PRIVATE -fsanitize=fuzzer,address,undefined)
   target_link_libraries(nearfield_fuzzer PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
   group_by_folder(nearfield_fuzzer)

@@ -1,13 +1,14 @@
 // The tasks of the native workspace.
 
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync } from "node:fs";
 import { constants, setPriority } from "node:os";
 import { join } from "node:path";
 import { runClangTidy } from "./lib/clang-tidy.js";
-import { buildAddon, buildTarget, configureRelease } from "./lib/cmake.js";
+import { buildAddon, buildTarget, configureFuzzer, configureRelease } from "./lib/cmake.js";
 import { lintTool } from "./lib/lint-tools.js";
-import { dispatch, run } from "./lib/run.js";
+import { dispatch, isInstalled, run } from "./lib/run.js";
 import { CPP_FILES, sourceFiles } from "./lib/source-files.js";
+import { missingTool } from "./lib/toolchain.js";
 
 /** The kernels are chosen once in a process, so each level takes a run of its own. */
 function supportedLevels() {
@@ -36,6 +37,17 @@ async function clangFormat(...flags) {
   run(await lintTool("clang-format"), [...flags, ...sourceFiles(CPP_FILES)]);
 }
 
+async function findClang() {
+  for (const name of ["clang++-19", "clang++-18", "clang++-17", "clang++-16", "clang++"]) {
+    if (await isInstalled(name)) return name;
+  }
+  throw missingTool("Clang 16 or later, with libFuzzer", {
+    apt: "clang-16 libclang-rt-16-dev",
+    dnf: "clang compiler-rt",
+    mac: "brew install llvm",
+  });
+}
+
 await dispatch({
   build: buildAddon,
   async test() {
@@ -47,6 +59,19 @@ await dispatch({
   },
   async methods() {
     buildTarget(await configureRelease({ tests: true }), "nearfield_methods");
+  },
+  async fuzz() {
+    const folder = await configureFuzzer(await findClang());
+    buildTarget(folder, "nearfield_fuzzer");
+    mkdirSync(join(folder, "corpus"), { recursive: true });
+    const flags = [
+      "-max_total_time=600",
+      "-max_len=96",
+      "-len_control=0",
+      "-timeout=60",
+      ...process.argv.slice(3),
+    ];
+    run(join(folder, "nearfield_fuzzer"), [...flags, "corpus"], { cwd: folder });
   },
   format: () => clangFormat("-i"),
   async lint() {

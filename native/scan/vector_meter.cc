@@ -47,7 +47,6 @@ class VectorMeter final : public QueryMeter {
 
 VectorDistances::VectorDistances(const Rows& rows, Metric metric)
     : rows_(rows),
-      metric_(metric),
       kernel_(distance_kernel(metric, rows.type)),
       integers_(family<ScatteredKernels>()) {
   if (metric == Metric::l2 && element_bytes(rows.type) == 1 && rows.dimension % 4 == 0 &&

@@ -26,7 +26,6 @@ class VectorDistances {
 
  private:
   Rows rows_;
-  Metric metric_;
   DistanceKernel kernel_;
   const ScatteredKernels& integers_;
   const float* point_ = nullptr;

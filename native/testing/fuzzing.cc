@@ -152,7 +152,10 @@ bool is_accepted(const std::function<void()>& action) {
   }
 }
 
-void use_all_of(const Model& model, const SegmentSet& whole) {
+// A merge takes longer than all the rest together, as it may link a graph.
+enum class Use : uint8_t { read, merge };
+
+void use_all_of(const Model& model, const SegmentSet& whole, Use use) {
   const Context& context = test_context();
   const Rows queries = as_rows(fuzzed_rows().view().slice(0, 2));
   SegmentSet filtered = whole;
@@ -162,6 +165,10 @@ void use_all_of(const Model& model, const SegmentSet& whole) {
                                       {Filter::Kind::contains, {}, "a", {std::string("ab")}},
                                       {Filter::Kind::less, {}, "id", {std::string("2")}}}};
   is_accepted([&] { apply_filter(filtered, filter, context); });
+  if (use == Use::merge) {
+    merge_live_rows(model, filtered, {0, model.partitioner().cell_count()}, context);
+    return;
+  }
   const SearchParams narrow = {{"nprobe", 2}, {"keep_share", 0.5}, {"ef_search", 3}};
   for (const SegmentSet* set : {&whole, &std::as_const(filtered)}) {
     is_accepted([&] { search(model, *set, {queries, 2, false, narrow}, context); });
@@ -175,21 +182,19 @@ void use_all_of(const Model& model, const SegmentSet& whole) {
     find_rows(whole, {}, rows.ids.view(), context);
     hide_ids(filtered, rows.ids.view(), context);
   });
-  is_accepted(
-      [&] { merge_live_rows(model, filtered, {0, model.partitioner().cell_count()}, context); });
 }
 
-void use_segment(const Model& model, Bytes file, const SegmentShape& shape) {
+void use_segment(const Model& model, Bytes file, const SegmentShape& shape, Use use) {
   SegmentSet set;
   set.add(Segment::copy(file, shape), {});
-  use_all_of(model, set);
+  use_all_of(model, set, use);
 }
 
-void use_model(const TestIndex& index, Bytes file) {
+void use_model(const TestIndex& index, Bytes file, Use use) {
   const Model model = Model::load(file, test_context());
   SegmentShape shape = model.segment_shape();
   shape.model_checksum = index.model.segment_shape().model_checksum;
-  is_accepted([&] { use_segment(model, index.segment_files[0], shape); });
+  is_accepted([&] { use_segment(model, index.segment_files[0], shape, use); });
   is_accepted([&] {
     RunInput input;
     input.rows = as_rows(fuzzed_rows().view().slice(0, 5));
@@ -220,14 +225,16 @@ void use_spec(std::string spec, Script& script) {
 bool run_fuzz_script(Bytes bytes) {
   Script script(bytes);
   const size_t number = script.next() % std::size(kFuzzedSpecs);
-  const size_t target = script.next() % 8;
+  const size_t choice = script.next();
+  const size_t target = choice % 8;
+  const Use use = choice / 8 % 8 == 1 ? Use::merge : Use::read;
   const TestIndex& index = specimen(number);
   return is_accepted([&] {
     if (target == 0) return use_spec(kFuzzedSpecs[number], script);
     if (target < 4)
-      return use_model(index, damaged(index.model_file, FileKind::model, script).span());
+      return use_model(index, damaged(index.model_file, FileKind::model, script).span(), use);
     use_segment(index.model, damaged(index.segment_files[0], FileKind::segment, script).span(),
-                index.model.segment_shape());
+                index.model.segment_shape(), use);
   });
 }
 
