@@ -1,4 +1,4 @@
-import { defineConfig } from "vitest/config";
+import { defaultExclude, defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** Vitest starts with the largest files, but the behaviour suites are small files that run long. */
@@ -23,6 +23,8 @@ export default defineConfig({
     include: [
       "{src,scripts,native/binding,packages,proto,sdks,services,cluster-tests,load-tests}/**/*.test.ts",
     ],
+    // `npm run test:cuda` runs it, once it has built a library for it.
+    exclude: [...defaultExclude, ...(process.env.CUDA_SERVICE_ENV ? [] : ["**/cuda.test.ts"])],
     globalSetup: ["packages/test-servers/src/global-setup.ts"],
     // Whatever a test forgets to set, the AWS SDK finds neither a real account nor a real server.
     env: {

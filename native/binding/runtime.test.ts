@@ -1,6 +1,7 @@
+import { fileURLToPath } from "node:url";
 import type { RowBatch } from "@nearfield/common";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Model, namingRows, Runtime } from "./index.ts";
+import { findGpus, Model, namingRows, Runtime } from "./index.ts";
 
 function newRuntime(): Runtime {
   const runtime = new Runtime(1);
@@ -63,4 +64,18 @@ test("an error thrown by onProgress ends the call, not the process", async () =>
   vi.advanceTimersToNextTimer();
   await expect(training).rejects.toBe(error);
   expect(vi.getTimerCount()).toBe(0);
+});
+
+test("without a usable CUDA library, auto is the CPU and cuda is an error that says why", () => {
+  const notALibrary = fileURLToPath(import.meta.url);
+  for (const [path, cause] of [
+    [`${notALibrary}.so`, "npm run build:cuda"],
+    [notALibrary, "the CUDA library cannot be loaded"],
+  ] as const) {
+    vi.stubEnv("NEARFIELD_CUDA_LIBRARY", path);
+    expect(findGpus({})).toEqual({ names: [], absence: expect.stringContaining(cause) });
+    expect(() => new Runtime(1, { device: "cuda:0" })).toThrow(cause);
+  }
+  vi.unstubAllEnvs();
+  expect(() => new Runtime(1, { device: "cuda:" })).toThrow("such as cuda:1");
 });

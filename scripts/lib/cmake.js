@@ -79,13 +79,22 @@ export function configureLint() {
   });
 }
 
-/** @param {string} toolkit */
-export function configureCuda(toolkit) {
+/** @param {string} compiler */
+export function configureFuzzer(compiler) {
+  return configure("fuzz", { CMAKE_CXX_COMPILER: compiler, NEARFIELD_FUZZER: "ON" });
+}
+
+/**
+ * The tests have a folder of their own, since the addon loads whatever is in `build/cuda`.
+ * @param {string} toolkit
+ * @param {{ tests: boolean }} options
+ */
+export function configureCuda(toolkit, { tests }) {
   const variables = {
     NEARFIELD_TOOLKIT: toolkit,
-    NEARFIELD_CORE: join(NATIVE, "build", "release", "libnearfield_core.a"),
+    NEARFIELD_CORE: tests ? join(NATIVE, "build", "release", "libnearfield_core.a") : "",
   };
-  return configure("cuda", variables, join(NATIVE, "cuda"));
+  return configure(tests ? "cuda-tests" : "cuda", variables, join(NATIVE, "cuda"));
 }
 
 /**

@@ -1,11 +1,11 @@
 import type { Collection, Database } from "@nearfield/common";
-import type { GlobalOptions } from "./global-options.ts";
+import { engineOptions, type GlobalOptions } from "./global-options.ts";
 import { connectToServer } from "./server-connection.ts";
 
 async function openDatabase(globals: GlobalOptions): Promise<Database> {
-  const { server, store, threads, cacheDir, cacheBytes } = globals;
+  const { server, store } = globals;
   if (server) return connectToServer(server, globals);
-  return (await import("@nearfield/engine")).open(store, { threads, cacheDir, cacheBytes });
+  return (await import("@nearfield/engine")).open(store, engineOptions(globals));
 }
 
 export async function withDatabase<T>(

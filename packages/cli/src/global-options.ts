@@ -1,6 +1,14 @@
-import { invalid, messageOf, NearfieldError } from "@nearfield/common";
-import type { Command } from "commander";
+import {
+  DEVICE_FORMS,
+  type Device,
+  invalid,
+  isDevice,
+  messageOf,
+  NearfieldError,
+} from "@nearfield/common";
+import { type Command, InvalidArgumentError } from "commander";
 import { parseSize, parseSwitch, wholeNumber } from "./option-values.ts";
+import { log } from "./output.ts";
 import { parseAddress } from "./services/service-options.ts";
 
 /** All but the name are paths. */
@@ -21,6 +29,8 @@ export interface GlobalOptions {
   cacheBytes?: number;
   /** Absent when the engine should choose. */
   threads?: number;
+  device?: Device;
+  deviceWorkspaceBytes?: number;
   json: boolean;
 }
 
@@ -40,12 +50,18 @@ export function addGlobalOptions(program: Command): void {
     .option("--cache-dir <dir>", "where an S3 store's segments are kept (NEARFIELD_CACHE_DIR)")
     .option("--cache-bytes <size>", "its limit, such as 10GiB (NEARFIELD_CACHE_BYTES)", parseSize)
     .option("--threads <n>", "native threads (NEARFIELD_THREADS; one per CPU)", parseThreads)
+    .option("--device <device>", "auto, cpu or cuda[:N] (NEARFIELD_DEVICE; auto)", parseDevice)
+    .option(
+      "--device-workspace <size>",
+      "of each GPU (NEARFIELD_DEVICE_WORKSPACE; 512MiB)",
+      parseSize,
+    )
     .option("--json", "print results as JSON (NEARFIELD_JSON)");
 }
 
 /** A flag wins over its variable, and an empty variable counts as unset. */
 export function globalOptions(command: Command): GlobalOptions {
-  const flags = command.optsWithGlobals<Partial<GlobalOptions>>();
+  const flags = command.optsWithGlobals<Partial<GlobalOptions> & { deviceWorkspace?: number }>();
   if (flags.store !== undefined && flags.server !== undefined) {
     throw invalid(
       "--server cannot be used with --store, as a server has its own; give one of them",
@@ -60,8 +76,16 @@ export function globalOptions(command: Command): GlobalOptions {
     cacheBytes: flags.cacheBytes ?? fromVariable("NEARFIELD_CACHE_BYTES", parseSize),
     store: namedStore(command) ?? DEFAULT_STORE,
     threads: flags.threads ?? fromVariable("NEARFIELD_THREADS", parseThreads),
+    device: flags.device ?? fromVariable("NEARFIELD_DEVICE", parseDevice),
+    deviceWorkspaceBytes:
+      flags.deviceWorkspace ?? fromVariable("NEARFIELD_DEVICE_WORKSPACE", parseSize),
     json: flags.json ?? fromVariable("NEARFIELD_JSON", parseSwitch) ?? false,
   };
+}
+
+function parseDevice(text: string): Device {
+  if (isDevice(text)) return text;
+  throw new InvalidArgumentError(`Give ${DEVICE_FORMS}.`);
 }
 
 function tlsFlags(command: Command): TlsFlags | undefined {
@@ -74,6 +98,12 @@ function tlsFlags(command: Command): TlsFlags | undefined {
   };
   const isAsked = flags.tls ?? fromVariable("NEARFIELD_TLS", parseSwitch);
   return isAsked || Object.values(given).some(Boolean) ? given : undefined;
+}
+
+/** What an engine in this process is opened with. */
+export function engineOptions(globals: Omit<GlobalOptions, "store">) {
+  const { threads, cacheDir, cacheBytes, device, deviceWorkspaceBytes } = globals;
+  return { threads, cacheDir, cacheBytes, device, deviceWorkspaceBytes, onDeviceNote: log };
 }
 
 /** The store that the user asked for, if any. */

@@ -1,3 +1,4 @@
+import type { DeviceOptions } from "@nearfield/common";
 import type { Logger } from "pino";
 
 /** Named after their flags. All but the switches and `clusterName` are paths. See docs/security.md. */
@@ -28,7 +29,7 @@ export interface ListenerConfig extends SecuritySettings {
 }
 
 /** What every service is started with. */
-export interface ServiceConfig extends ListenerConfig {
+export interface ServiceConfig extends ListenerConfig, DeviceOptions {
   /** A folder, or `s3://bucket/prefix`. */
   store: string;
   threads?: number;

@@ -21,7 +21,7 @@ import { timed } from "./timing.ts";
 /** A run that is killed loses at most this much from the build's time. */
 const CLOCK_INTERVAL_MS = 1000;
 
-export type EngineOptions = Pick<OpenOptions, "threads" | "cacheDir" | "cacheBytes"> &
+export type EngineOptions = Omit<OpenOptions, "upkeep" | "onUpkeepError"> &
   Pick<GlobalOptions, "tls">;
 
 export async function withBenchDatabase<T>(

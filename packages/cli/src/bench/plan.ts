@@ -2,7 +2,7 @@
 
 import { join, resolve } from "node:path";
 import { DEFAULT_K, invalid, isS3Input } from "@nearfield/common";
-import type { GlobalOptions } from "../global-options.ts";
+import { engineOptions, type GlobalOptions } from "../global-options.ts";
 import { formatCount } from "../text.ts";
 import { type DatasetFiles, gatherFiles } from "./datasets/gather.ts";
 import { layoutsOf } from "./datasets/layouts.ts";
@@ -36,7 +36,7 @@ export interface BenchFlags
 /** `store` is absent unless the user named one. */
 export type BenchGlobals = Omit<GlobalOptions, "store"> & { store?: string };
 
-export function checkFlags(flags: BenchFlags, { server }: BenchGlobals): void {
+export function checkFlags(flags: BenchFlags, { server, device }: BenchGlobals): void {
   const { dataset, rows } = flags;
   if (!dataset && flags.base === undefined) {
     throw invalid(
@@ -54,6 +54,9 @@ export function checkFlags(flags: BenchFlags, { server }: BenchGlobals): void {
       `--rows is ${rows}, but ${dataset.name} has ${dataset.rows}; lower it, or give a larger set`,
     );
   }
+  if (server && device?.startsWith("cuda")) {
+    throw invalid("--device cannot be set for a server; start its searchers and builders with it");
+  }
   if (server && flags.searchThreads !== undefined) {
     throw invalid(
       "--search-threads cannot be set for a server; start its searchers with --threads",
@@ -66,7 +69,7 @@ export async function planBench(
   globals: BenchGlobals,
   task: Task,
 ): Promise<BenchPlan> {
-  const { threads, cacheDir, cacheBytes, tls, server, store } = globals;
+  const { threads, tls, server, store } = globals;
   const { shards, searchThreads, out } = flags;
   const dataset = flags.dataset && prefixOf(flags.dataset, flags.rows);
   const k = flags.k ?? (dataset ? DATASET_K : DEFAULT_K);
@@ -89,7 +92,8 @@ export async function planBench(
     place: server ? { server } : { store: store && (isS3Input(store) ? store : resolve(store)) },
     settings: flags.param ?? flags.recall,
     warnings: files?.warnings ?? [],
-    ...{ dataset, k, shards, out, threads, searchThreads, cacheDir, cacheBytes, tls },
+    ...{ dataset, k, shards, out, threads, searchThreads },
+    engine: { ...engineOptions(globals), tls },
   };
 }
 

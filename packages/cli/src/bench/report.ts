@@ -22,12 +22,14 @@ export function conditions({
   server,
   threads = 0,
   simd,
+  gpus = [],
 }: BenchReport): string {
   return [
     `${formatCount(collection.count)} × ${collection.dimension}`,
     collection.metric,
     counted(queries, "query", "queries"),
     server ? `through ${server}` : `${counted(threads, "search thread")}, ${simd}`,
+    ...gpus,
   ].join(", ");
 }
 

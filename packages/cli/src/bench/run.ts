@@ -6,7 +6,7 @@ import {
   isGeneratedInput,
   NearfieldError,
 } from "@nearfield/common";
-import { describeMachine } from "@nearfield/engine";
+import { describeMachine, findGpus } from "@nearfield/engine";
 import { rowGetter, withBase } from "./base.ts";
 import { buildCollection, type EngineOptions, findInfo, withBenchDatabase } from "./build.ts";
 import { computedTruth, type TruthPlan } from "./computed-truth.ts";
@@ -22,10 +22,10 @@ import { checkedTruth, checkShape, exactTruth } from "./truth.ts";
 
 export interface BenchPlan
   extends TruthPlan,
-    EngineOptions,
     Pick<ImportOptions, "index" | "shards" | "codesOnly"> {
   dataset?: Dataset;
   place: Place;
+  engine: EngineOptions;
   settings?: readonly Setting[];
   searchThreads?: number;
   warnings: string[];
@@ -48,6 +48,8 @@ export interface BenchReport {
   threads?: number;
   buildThreads?: number;
   simd?: string;
+  /** Those that it had. The log says which work went to them. */
+  gpus?: string[];
   collection: CollectionInfo;
   /** Of all the runs that worked on the build. */
   importSeconds: number;
@@ -65,32 +67,23 @@ export interface BenchReport {
 /** The state of the one collection that has this plan's data and index. */
 export function openState(plan: BenchPlan): Promise<StateFile> {
   const { base, train, metric, index, shards = 1, codesOnly = false, place } = plan;
+  // A build on the CPU is not passed off as one on a GPU.
+  const onGpu = plan.engine.device?.startsWith("cuda") ? ["cuda"] : [];
   return StateFile.open(
     plan.out,
-    keyOf(base.key, train?.key, metric, index, shards, codesOnly, place),
+    keyOf(base.key, train?.key, metric, index, shards, codesOnly, place, ...onGpu),
     place,
   );
 }
 
 /** Builds the collection unless it is there, and measures each setting that has not been. */
 export async function runBench(plan: BenchPlan, file: StateFile, task: Task): Promise<BenchReport> {
-  const {
-    base,
-    metric,
-    index,
-    shards,
-    codesOnly,
-    dataset,
-    queries,
-    truthFile,
-    k,
-    cacheDir,
-    cacheBytes,
-  } = plan;
+  const { base, metric, index, shards, codesOnly, dataset, queries, truthFile, k } = plan;
   const { state } = file;
   if (truthFile) checkShape(truthFile, queries, Math.min(k, base.rows ?? 1));
   const { simd, defaultThreads } = describeMachine();
-  const engine = { threads: plan.threads ?? defaultThreads, cacheDir, cacheBytes, tls: plan.tls };
+  const engine = { ...plan.engine, threads: plan.engine.threads ?? defaultThreads };
+  const gpus = state.server ? [] : findGpus(engine).names;
   const threads = plan.searchThreads ?? engine.threads;
 
   const earlier = await earlierBuild(file, engine);
@@ -114,7 +107,7 @@ export async function runBench(plan: BenchPlan, file: StateFile, task: Task): Pr
     const truth =
       computed?.rows === info.count ? computed : await truthWith(collection, info, plan, task);
     const settings = plan.settings ?? defaultSettings(info, dataset !== undefined);
-    const conditions = keyOf(queries.vectors, truthFile?.ids, k, threads, simd);
+    const conditions = keyOf(queries.vectors, truthFile?.ids, k, threads, simd, ...gpus);
     const measurements: Measurement[] = [];
     const interrupted = state.measurements;
     let measurementsResumed = 0;
@@ -136,7 +129,9 @@ export async function runBench(plan: BenchPlan, file: StateFile, task: Task): Pr
       truthSeconds: computed?.seconds,
       queries: queries.count,
       k,
-      ...(state.server ? { server: state.server } : { threads, buildThreads: state.threads, simd }),
+      ...(state.server
+        ? { server: state.server }
+        : { threads, buildThreads: state.threads, simd, gpus }),
       collection: info,
       importSeconds: state.seconds,
       importResumptions: state.resumptions ?? 0,

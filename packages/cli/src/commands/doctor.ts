@@ -15,7 +15,7 @@ import { VERSION } from "../version.ts";
 export function registerDoctor(program: Command): void {
   program
     .command("doctor")
-    .description("check the installation, the CPU, and the store or the server")
+    .description("check the installation, the CPU, the GPUs, and the store or the server")
     .action(async () => {
       const globals = globalOptions(program);
       const report = await examine(globals);
@@ -31,6 +31,7 @@ async function examine(globals: GlobalOptions) {
   const loading = import("@nearfield/engine").then((engine) => engine.describeMachine());
   // A client needs no addon.
   const machine = await (globals.server ? loading.catch(() => undefined) : attempt(loading));
+  const gpus = machine && (await attempt(examineGpus(globals)));
   const store = machine && !globals.server ? await attempt(examineStore(globals)) : undefined;
   const server = globals.server ? await attempt(examineServer(globals.server, globals)) : undefined;
   return {
@@ -40,6 +41,8 @@ async function examine(globals: GlobalOptions) {
     platform: `${process.platform}-${process.arch}`,
     memoryBytes: Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY),
     ...machine,
+    gpus: gpus?.names,
+    gpuAbsence: gpus?.absence,
     threads: globals.threads ?? machine?.defaultThreads,
     store,
     server,
@@ -47,9 +50,13 @@ async function examine(globals: GlobalOptions) {
   };
 }
 
+async function examineGpus(globals: GlobalOptions) {
+  return (await import("@nearfield/engine")).findGpus(globals);
+}
+
 /** Only looks: a store that does not exist yet is judged by the folder that would hold it. */
 async function examineStore(globals: GlobalOptions) {
-  const collections = (await withDatabase(globals, (db) => db.list())).length;
+  const collections = (await withDatabase({ ...globals, device: "cpu" }, (db) => db.list())).length;
   if (isS3Input(globals.store)) return { path: globals.store, collections };
   const path = resolve(globals.store);
   let folder = path;
@@ -89,6 +96,7 @@ function describe(report: Awaited<ReturnType<typeof examine>>): string[] {
     addon: report.addonPath ?? "not loaded",
     kernels: report.simd,
     cpu: report.cpuFeatures?.join(" "),
+    gpus: report.gpuAbsence ? `none: ${report.gpuAbsence}` : report.gpus?.join(", "),
     threads: report.threads?.toString(),
     store: storeText,
     server: serverText,

@@ -1,7 +1,7 @@
 import { hideSecrets, unlessAborted } from "@nearfield/common";
 import type { Addresses, RunningService, ServiceConfig } from "@nearfield/rpc";
 import type { Command } from "commander";
-import { globalOptions } from "../global-options.ts";
+import { engineOptions, globalOptions } from "../global-options.ts";
 import { withInterrupt } from "../interrupt.ts";
 import { printJson, printLines } from "../output.ts";
 import { tuneHeap } from "./heap.ts";
@@ -32,9 +32,10 @@ export function runService(
   // A setting of `ServiceConfig` has the name of its flag.
   return command.action(async (flags: { listen: string }) => {
     hideSecretsInTitle();
-    const { json, store, threads, cacheDir, cacheBytes } = globalOptions(command);
-    tuneHeap();
+    const globals = globalOptions(command);
+    const { json, store } = globals;
     const service = command.name();
+    tuneHeap(service);
     const { createLogger } = await import("@nearfield/rpc");
     const log = createLogger(service);
     // Node would print all the error's fields, and those of a Redis command have the password.
@@ -42,7 +43,15 @@ export function runService(
       log.fatal({ err }, "crashed");
       process.exit(1);
     });
-    const config = { ...flags, store, threads, cacheDir, cacheBytes, log };
+    const config: ServiceConfig = {
+      ...flags,
+      ...engineOptions(globals),
+      // It scans only the rows of the log, and one environment often serves all the services.
+      ...(service === "coordinator" && { device: "cpu" }),
+      store,
+      log,
+      onDeviceNote: (line) => log.info(line),
+    };
 
     await untilToldToStop(async (signal) => {
       const running = await unlessAborted<RunningService>(signal, (resolve, reject) => {

@@ -78,6 +78,8 @@ function launch(
     NEARFIELD_THREADS: (config.threads ?? threadsOnOneMachine(role, config.searchers))?.toString(),
     NEARFIELD_CACHE_DIR: join(config.cacheDir ?? defaultCacheFolder(), name),
     NEARFIELD_CACHE_BYTES: config.cacheBytes?.toString(),
+    NEARFIELD_DEVICE: config.device,
+    NEARFIELD_DEVICE_WORKSPACE: config.deviceWorkspaceBytes?.toString(),
     NEARFIELD_LISTEN: isPublic ? (earlier?.address ?? config.listen) : undefined,
     NEARFIELD_HTTP_LISTEN: earlier?.httpAddress ?? (isPublic ? config.httpListen : undefined),
     NEARFIELD_ADVERTISE: undefined,
