@@ -8,5 +8,6 @@ export default defineConfig({
   // The workspaces are private, so they go into the bundle. Everything else has to be one of the
   // root's dependencies: bundling it is an error.
   deps: { alwaysBundle: [/^@nearfield\//], onlyBundle: [] },
+  copy: "services/coordinator/src/console/console-page",
   checks: { pluginTimings: false },
 });

@@ -6,7 +6,7 @@ import { goVariables } from "./lib/go.js";
 import { lintTool } from "./lib/lint-tools.js";
 import { ensureNodeModules } from "./lib/node-modules.js";
 import { dispatch, ROOT, run } from "./lib/run.js";
-import { requireRedis, s3ServerCommand } from "./lib/test-servers.js";
+import { chromiumCommand, requireRedis, s3ServerCommand } from "./lib/test-servers.js";
 import { testTool } from "./lib/test-tools.js";
 import { requireToolchain } from "./lib/toolchain.js";
 
@@ -47,6 +47,7 @@ await dispatch({
   async test() {
     await requireToolchain();
     await requireRedis();
+    await chromiumCommand();
     await s3ServerCommand();
     // Two tasks would both install these.
     await lintTool("ruff");

@@ -168,6 +168,8 @@ export interface Scan {
 export interface ScannedHits extends PackedHits {
   /** With `probes`: for each query, the score that a row elsewhere must beat to be worth keeping. */
   bounds?: Float32Array;
+  /** With `countsCodes`, unless it is 0. It is an estimate, right only in a sum over many searches. */
+  codesScanned?: number;
 }
 
 export interface FanOutRequest extends ShardMap {
@@ -253,7 +255,7 @@ export interface AsyncCalls extends DescentCalls {
   mergeSegments: [OfSegments & CellRange, MergedSegment | undefined];
   masks: [OfSegments, Uint16Array[]];
   countRows: [OfMembers, RowCount];
-  search: [OfSegments & Scan & { queries: VectorArray }, ScannedHits];
+  search: [OfSegments & Scan & { queries: VectorArray; countsCodes?: boolean }, ScannedHits];
   tallyLists: [OfSegments & Scan & { queries: VectorArray }, Tally];
   limitsForBudget: [
     { parts: readonly PartialTally[]; queryCount: number; maxCodes: number },

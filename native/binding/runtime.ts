@@ -47,6 +47,9 @@ export function findGpus(options: DeviceOptions): GpuFacts {
  * are until the call has settled.
  */
 export class Runtime {
+  /** Sums over its searches, once `countScans` has been called. */
+  scanned?: { queries: number; codes: number };
+
   readonly #handle: Handle<"runtime">;
   readonly #absence?: string;
   readonly #onDeviceNote?: (line: string) => void;
@@ -66,6 +69,11 @@ export class Runtime {
     this.close();
     const message = `the device ${options.device} cannot be used: ${absence}; "auto" and "cpu" need no GPU`;
     throw new NearfieldError("failed_precondition", message);
+  }
+
+  countScans(): { queries: number; codes: number } {
+    this.scanned ??= { queries: 0, codes: 0 };
+    return this.scanned;
   }
 
   gpus(): GpuFacts {

@@ -106,8 +106,14 @@ export class SegmentSet {
     return unpackHits(await this.searchPacked(queries, request));
   }
 
-  searchPacked(queries: VectorArray, request: ScanRequest): Promise<ScannedHits> {
-    return this.#runtime.call("search", this.#scanArguments(queries, request), request);
+  async searchPacked(queries: VectorArray, request: ScanRequest): Promise<ScannedHits> {
+    const { scanned } = this.#runtime;
+    const scan = this.#scanArguments(queries, request);
+    if (!scanned) return this.#runtime.call("search", scan, request);
+    const hits = await this.#runtime.call("search", { ...scan, countsCodes: true }, request);
+    scanned.queries += hits.offsets.length - 1;
+    scanned.codes += hits.codesScanned ?? 0;
+    return hits;
   }
 
   /** What these segments have towards each query's `max_codes`, in the cells of its `probes`. */

@@ -1,5 +1,6 @@
 // Opening, deriving, searching and merging sets of segments.
 #include "base/mapped_file.h"
+#include "binding/codes_scanned.h"
 #include "binding/exports.h"
 #include "binding/filters.h"
 #include "binding/open_segments.h"
@@ -125,16 +126,19 @@ Work search_segments(const Napi::Object& arguments) {
   std::shared_ptr<Probes> probes;
   const SearchRequest request = to_request(arguments, *open->model, probes);
   const Napi::Value ids = arguments["ownIds"];
-  return [open, request, probes,
+  return [open, request, probes, counts_codes = arguments.Get("countsCodes").ToBoolean().Value(),
           own_ids = ids.IsUndefined() ? Ids() : to_ids(ids)](const Context& context) {
     const std::vector<RowRef> own_rows =
         rows_of_queries(*open, own_ids, request.queries.count, context);
     SearchRequest whole = request;
     whole.own_rows = own_rows;
-    return finish_with(search(*open->model, open->set, whole, context),
-                       [has_probes = probes != nullptr](Napi::Env env, const Hits& hits) {
+    Hits found = search(*open->model, open->set, whole, context);
+    const double codes = counts_codes ? estimate_codes_scanned(*open->model, open->set, whole) : 0;
+    return finish_with(std::move(found),
+                       [has_probes = probes != nullptr, codes](Napi::Env env, const Hits& hits) {
                          Napi::Object result = from_hits(env, hits);
                          if (has_probes) result.Set("bounds", from_span<float>(env, hits.bounds));
+                         if (codes > 0) result.Set("codesScanned", codes);
                          return result;
                        });
   };

@@ -1,5 +1,5 @@
-import { rmSync, symlinkSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, rmSync, symlinkSync } from "node:fs";
+import { delimiter, join, resolve } from "node:path";
 import { isInstalled, run } from "./run.js";
 import { missingTool } from "./toolchain.js";
 import { venvCommands } from "./venv.js";
@@ -37,5 +37,20 @@ export async function requireRedis() {
     apt: "redis-server",
     dnf: "redis",
     mac: "brew install redis",
+  });
+}
+
+/** The path of the browser in which the console is tested. */
+export async function chromiumCommand() {
+  const names = [process.env.CHROMIUM, "chromium", "chromium-browser", "google-chrome"];
+  const paths = names.flatMap((name) =>
+    name ? (process.env.PATH ?? "").split(delimiter).map((folder) => resolve(folder, name)) : [],
+  );
+  const found = paths.find((path) => existsSync(path));
+  if (found) return found;
+  throw missingTool("Chromium for its tests, on the PATH or named by CHROMIUM", {
+    apt: "chromium",
+    dnf: "chromium",
+    mac: "brew install --cask chromium",
   });
 }

@@ -22,6 +22,7 @@ export async function startSecuredCluster<Name extends string>(
     redis: { password: REDIS_PASSWORD, tls: { ...api, caFile: ca.certFile } },
     env: {
       NEARFIELD_API_KEYS: keyFile,
+      NEARFIELD_METRICS_KEYS: keyFile,
       NEARFIELD_TLS_CERT: api.certFile,
       NEARFIELD_TLS_KEY: api.keyFile,
       NEARFIELD_CLUSTER_CERT: member.certFile,

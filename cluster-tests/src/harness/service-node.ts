@@ -29,6 +29,7 @@ export class ServiceNode {
   address = "127.0.0.1:0";
   /** Of the probes and metrics of its latest process. */
   httpAddress?: string;
+  consoleUrl?: string;
 
   #process?: ServiceProcess;
 

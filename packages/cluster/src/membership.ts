@@ -5,7 +5,7 @@
 import type { ClusterConfig } from "@nearfield/rpc";
 import type { Redis } from "ioredis";
 import * as z from "zod/mini";
-import { connectRedis, redisPrefix } from "./redis.ts";
+import { connectRedis, readExpiring, redisPrefix, writeExpiring } from "./redis.ts";
 
 const entrySchema = z.object({
   id: z.string(),
@@ -61,7 +61,7 @@ export class Membership {
   async refresh(): Promise<void> {
     try {
       if (this.#own) await this.#beat(this.#own);
-      this.#merge(await this.#read());
+      this.#merge(await readExpiring(this.#redis, this.#indexKey));
       this.#onPoll();
     } catch {
       for (const member of this.#seen.values()) member.missedPolls = 0;
@@ -83,21 +83,8 @@ export class Membership {
     }, HEARTBEAT_INTERVAL_MS);
   }
 
-  async #beat(own: SearcherEntry): Promise<void> {
-    await Promise.all([
-      this.#redis.set(`${this.#indexKey}:${own.id}`, JSON.stringify(own), "PX", EXPIRY_MS),
-      this.#redis.sadd(this.#indexKey, own.id),
-    ]);
-  }
-
-  async #read(): Promise<Map<string, string>> {
-    const ids = await this.#redis.smembers(this.#indexKey);
-    const texts =
-      ids.length > 0 ? await this.#redis.mget(ids.map((id) => `${this.#indexKey}:${id}`)) : [];
-    const expired = ids.filter((_, index) => !texts[index]);
-    // One that comes back at this moment adds itself again with its next beat.
-    if (expired.length > 0) await this.#redis.srem(this.#indexKey, expired);
-    return new Map(ids.flatMap((id, index) => (texts[index] ? [[id, texts[index]]] : [])));
+  #beat(own: SearcherEntry): Promise<void> {
+    return writeExpiring(this.#redis, this.#indexKey, own.id, JSON.stringify(own), EXPIRY_MS);
   }
 
   #merge(texts: ReadonlyMap<string, string>): void {

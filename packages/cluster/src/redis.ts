@@ -34,6 +34,30 @@ export function connectRedis(config: ClusterConfig, options: RedisOptions): Redi
   return redis;
 }
 
+/** Keeps one process's entry, in a set of them, from expiring. */
+export async function writeExpiring(
+  redis: Redis,
+  indexKey: string,
+  id: string,
+  text: string,
+  expiryMs: number,
+): Promise<void> {
+  await Promise.all([
+    redis.set(`${indexKey}:${id}`, text, "PX", expiryMs),
+    redis.sadd(indexKey, id),
+  ]);
+}
+
+/** The entries of that set, by id. */
+export async function readExpiring(redis: Redis, indexKey: string): Promise<Map<string, string>> {
+  const ids = await redis.smembers(indexKey);
+  const texts = ids.length > 0 ? await redis.mget(ids.map((id) => `${indexKey}:${id}`)) : [];
+  const expired = ids.filter((_, index) => !texts[index]);
+  // One that comes back at this moment adds itself again with its next beat.
+  if (expired.length > 0) await redis.srem(indexKey, expired);
+  return new Map(ids.flatMap((id, index) => (texts[index] ? [[id, texts[index]]] : [])));
+}
+
 function urlOf({ redis, redisPasswordFile }: ClusterConfig): URL {
   // The value is not repeated, as it may hold a password.
   const refusal = invalid(

@@ -38,6 +38,7 @@ import {
   noSuchCollection,
   readHead,
   untilCommitted,
+  type Version,
 } from "./catalog/catalog.ts";
 import { emptyManifest } from "./catalog/manifest.ts";
 import { newSettings } from "./catalog/settings.ts";
@@ -50,6 +51,14 @@ import { readPinned, shapeOf } from "./query/pinned-collection.ts";
 import { type EngineParts, Session } from "./session.ts";
 import { Turns } from "./turns.ts";
 import { collectGarbage, DEFAULT_GRACE_MS } from "./upkeep/gc.ts";
+
+export interface Surveyed {
+  /** Its `count` leaves the backlog out. */
+  info: CollectionInfo;
+  version: Version;
+  /** At 1, writers wait. */
+  backlogRatio: number;
+}
 
 /** It owns its parts, and closes them. */
 export class EngineDatabase implements Database {
@@ -228,6 +237,26 @@ export class EngineDatabase implements Database {
     return session.call(async () =>
       (await mapInTurns(await listCollectionNames(session.builder.store), describe)).flat(),
     );
+  }
+
+  /** For monitoring: the first `limit` that are wanted and can be read. It needs no searcher. */
+  survey(isWanted: (name: string) => boolean, limit: number): Promise<Surveyed[]> {
+    const session = this.#session;
+    const describe = (name: string): Promise<Surveyed[]> =>
+      readPinned(session, name, {}, async (pinned) => {
+        const version = pinned.snapshot;
+        const backlogRatio = session.upkeep.backlogRatio(version);
+        return [{ info: await pinned.info(true), version, backlogRatio }];
+      }).catch(() => []);
+    return session.call(async () => {
+      const names = (await listCollectionNames(session.builder.store)).filter(isWanted);
+      const found: Surveyed[] = [];
+      // A dropped collection keeps its name for a while.
+      while (names.length > 0 && found.length < limit) {
+        found.push(...(await mapInTurns(names.splice(0, limit - found.length), describe)).flat());
+      }
+      return found;
+    });
   }
 
   drop(name: string): Promise<void> {

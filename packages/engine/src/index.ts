@@ -14,7 +14,7 @@ export {
 export { liveRowsOf, type Manifest } from "./catalog/manifest.ts";
 export { ModelCache } from "./catalog/model-cache.ts";
 export { type MaskEntry, openSegments, readMask } from "./catalog/open-index.ts";
-export { EngineDatabase } from "./database.ts";
+export { EngineDatabase, type Surveyed } from "./database.ts";
 export {
   closeEnvironment,
   createEnvironment,

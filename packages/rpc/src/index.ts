@@ -9,12 +9,13 @@ export { HTTP_TIMEOUTS, type HttpListener, listenHttp, pathOf, reply } from "./h
 export { createLogger, throttled } from "./logger.ts";
 export { LATENCY_BUCKETS, Metrics, type Series } from "./metrics.ts";
 export { type RpcOptions, type RpcServer, startRpcServer } from "./server.ts";
-export type {
-  Addresses,
-  ClusterConfig,
-  RunningService,
-  SecuritySettings,
-  ServiceConfig,
+export {
+  type Addresses,
+  type ClusterConfig,
+  type RunningService,
+  type SecuritySettings,
+  type ServiceConfig,
+  slowQueryMsOf,
 } from "./service.ts";
 export { openClusterTls, type TlsFiles } from "./tls.ts";
 export { readNamedFile } from "./watched-files.ts";

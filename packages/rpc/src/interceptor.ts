@@ -1,7 +1,7 @@
 // What every call goes through: it gets a request id, passes the gate, and is counted and timed.
 
 import { Metadata, ServerInterceptingCall, type ServerInterceptor, status } from "@grpc/grpc-js";
-import { messageOf } from "@nearfield/common";
+import { messageOf, NearfieldError } from "@nearfield/common";
 import { REQUEST_ID_HEADER } from "@nearfield/proto";
 import type { Logger } from "pino";
 import { attachCaller, type Caller, requestIdFrom } from "./caller.ts";
@@ -67,6 +67,11 @@ export function createInterceptor(gate: Gate, log: Logger, metrics: Metrics): Se
             }
             attachCaller(metadata, caller);
             pass(metadata);
+          },
+          onReceiveMessage(message, pass) {
+            // See `withBoundedDecoding`.
+            if (message instanceof NearfieldError) intercepted.sendStatus(toStatus(message));
+            else pass(message);
           },
           onCancel() {
             // A timer can fire a millisecond early, and a client's own is a little ahead of ours.

@@ -8,6 +8,7 @@ import {
 import { MAX_MESSAGE_BYTES } from "@nearfield/common";
 import { TRANSPORT_OPTIONS } from "@nearfield/proto";
 import { HealthImplementation } from "grpc-health-check";
+import { withBoundedDecoding } from "./bounded-decoding.ts";
 import type { Gate } from "./gates.ts";
 import { cannotListen } from "./http.ts";
 import { createInterceptor } from "./interceptor.ts";
@@ -52,7 +53,7 @@ export async function startRpcServer(
     "grpc.max_send_message_length": maxMessageBytes,
     interceptors: [createInterceptor(gate, config.log, metrics)],
   });
-  server.addService(definition, implementation);
+  server.addService(withBoundedDecoding(definition), implementation);
   const serviceName = serviceNameOf(definition);
   addReflection(server, serviceName);
   const health = new HealthImplementation();
@@ -64,6 +65,8 @@ export async function startRpcServer(
   };
   setServing(false);
   health.addToServer(server);
+  const { role = "", version = "" } = config;
+  metrics.gauge("info", "Always 1", () => [[{ role, version }, 1] as const], ["role", "version"]);
   metrics.gauge("ready", "1 if /readyz says so", () => Number(isServing));
   addCredentialMetrics(metrics, options);
 

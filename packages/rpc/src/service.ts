@@ -25,6 +25,9 @@ export interface ListenerConfig extends SecuritySettings {
   listen: string;
   /** Likewise, for the probes and the metrics. Default: none. */
   httpListen?: string;
+  /** For the metrics: the command that runs, and its release. */
+  role?: string;
+  version?: string;
   log: Logger;
 }
 
@@ -41,6 +44,16 @@ export interface ServiceConfig extends ListenerConfig, DeviceOptions {
   maxRequestBytes?: number;
   /** The `s3://` prefixes that clients may import from. Default: none. */
   importFrom?: string[];
+  /** HOST:PORT of the console. Default: none. */
+  consoleListen?: string;
+  /** In seconds. A search that takes this long is logged. */
+  slowQuery?: number;
+}
+
+const DEFAULT_SLOW_QUERY_SECONDS = 1;
+
+export function slowQueryMsOf({ slowQuery = DEFAULT_SLOW_QUERY_SECONDS }: ServiceConfig): number {
+  return 1000 * slowQuery;
 }
 
 export interface ClusterConfig extends ServiceConfig {
@@ -52,6 +65,7 @@ export interface ClusterConfig extends ServiceConfig {
 export interface Addresses {
   address: string;
   httpAddress?: string;
+  consoleUrl?: string;
 }
 
 export interface RunningService extends Addresses {

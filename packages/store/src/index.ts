@@ -1,5 +1,6 @@
 export { defaultCacheFolder } from "./cache/cache-folder.ts";
 export {
+  type CacheMeter,
   type LocalFile,
   type LocalFiles,
   type LocalFilesOptions,

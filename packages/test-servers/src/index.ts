@@ -1,3 +1,4 @@
+export { startBrowser } from "./browser.ts";
 export {
   type Authority,
   type Certificate,

@@ -33,7 +33,7 @@ export interface ServerPlan {
 }
 
 /** The command of a server, which is installed on first use. */
-export async function installedCommand(server: "redis" | "s3"): Promise<string> {
+export async function installedCommand(server: "redis" | "s3" | "chromium"): Promise<string> {
   const { stdout } = await promisify(execFile)(process.execPath, [INSTALLER, server]);
   return stdout.trim().split("\n").at(-1) ?? "";
 }

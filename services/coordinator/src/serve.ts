@@ -1,21 +1,21 @@
+import { openEnvironment } from "@nearfield/cluster";
 import {
-  createEnvironment,
   describeMachine,
   EngineDatabase,
   InProcessDriver,
   JobList,
   LocalShards,
 } from "@nearfield/engine";
-import type { RunningService, ServiceConfig } from "@nearfield/rpc";
-import { openStore } from "@nearfield/store";
+import { Metrics, type RunningService, type ServiceConfig } from "@nearfield/rpc";
 import { startApi } from "./api/index.ts";
 
 const STOP_GRACE_MS = 4000;
 
 /** The whole API in one process. Jobs that it leaves unfinished are resumed by the next start. */
 export async function startServe(config: ServiceConfig): Promise<RunningService> {
-  const store = await openStore(config.store);
-  const environment = createEnvironment(store, config);
+  const metrics = new Metrics();
+  const environment = await openEnvironment(config, metrics);
+  const { store } = environment;
   const driver = new InProcessDriver(environment, true);
   // A lone query keeps one thread busy, so queries wait for each other only once all threads are.
   const batchesAtOnce = config.threads ?? describeMachine().defaultThreads;
@@ -31,7 +31,7 @@ export async function startServe(config: ServiceConfig): Promise<RunningService>
   try {
     await store.probe();
     const unfinished = await new JobList(store).unfinished();
-    const server = await startApi(config, database);
+    const server = await startApi(config, database, metrics);
     for (const record of unfinished) {
       config.log.info({ job: record.id }, "resuming a job");
       await driver.start(record);
@@ -39,6 +39,7 @@ export async function startServe(config: ServiceConfig): Promise<RunningService>
     return {
       address: server.address,
       httpAddress: server.httpAddress,
+      consoleUrl: server.consoleUrl,
       async stop() {
         await server.stop(STOP_GRACE_MS);
         await database.close();

@@ -1,11 +1,12 @@
 // A searcher's end of the streams that coordinators keep open to it.
 
 import type { ServerDuplexStream } from "@grpc/grpc-js";
-import { bytesOf, NearfieldError, type VectorArray } from "@nearfield/common";
+import { bytesOf, NearfieldError, toNearfieldError, type VectorArray } from "@nearfield/common";
 import type { ScanRequest, SegmentSet } from "@nearfield/native";
 import { fromWireVectors, internal, toFailure, toWireHits, unpack } from "@nearfield/proto";
-import { Admission } from "@nearfield/rpc";
+import { Admission, type Metrics, type ServiceConfig } from "@nearfield/rpc";
 import type { Holdings, ShardsWanted } from "./holdings.ts";
+import { RequestLog } from "./request-log.ts";
 
 type Stream = ServerDuplexStream<internal.ExchangeRequest, internal.ExchangeResponse>;
 type Answer = internal.ExchangeResponse["response"];
@@ -15,12 +16,20 @@ const LIMITS = { requests: 1024, bytes: 512 * 2 ** 20 };
 const HIT_BYTES = 12;
 
 export class Exchange {
-  readonly #admission = new Admission("a searcher", LIMITS);
+  readonly #admission: Admission;
+  readonly #requestLog: RequestLog;
   /** Each open stream, with its requests under way. */
   readonly #streams = new Map<Stream, Map<number, AbortController>>();
   #ending = false;
 
-  constructor(private readonly holdings: Holdings) {}
+  constructor(
+    private readonly holdings: Holdings,
+    config: ServiceConfig,
+    metrics: Metrics,
+  ) {
+    this.#admission = new Admission("a searcher", LIMITS, metrics);
+    this.#requestLog = new RequestLog(config, metrics);
+  }
 
   serve(stream: Stream): void {
     const underWay = new Map<number, AbortController>();
@@ -34,15 +43,22 @@ export class Exchange {
       drop();
       stream.end();
     });
-    stream.on("data", async ({ id, request }: internal.ExchangeRequest) => {
+    stream.on("data", async (message: internal.ExchangeRequest) => {
+      const { id, request } = message;
       if (request?.$case === "cancel") return underWay.get(id)?.abort();
       const controller = new AbortController();
       underWay.set(id, controller);
+      const startMs = performance.now();
+      let failure: NearfieldError | undefined;
       const response = await this.#answer(request, controller.signal).catch(
-        (error: unknown): Answer => ({ $case: "error", value: toFailure(error) }),
+        (error: unknown): Answer => {
+          failure = toNearfieldError(error);
+          return { $case: "error", value: toFailure(failure) };
+        },
       );
       underWay.delete(id);
       if (!controller.signal.aborted && !stream.writableEnded) stream.write({ id, response });
+      this.#requestLog.ended(message, performance.now() - startMs, failure);
       if (this.#ending && underWay.size === 0) stream.end();
     });
   }

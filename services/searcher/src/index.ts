@@ -1,15 +1,15 @@
 import { hostname } from "node:os";
 import { setTimeout } from "node:timers/promises";
-import { HEARTBEAT_INTERVAL_MS, Membership } from "@nearfield/cluster";
-import { closeEnvironment, createEnvironment } from "@nearfield/engine";
+import { HEARTBEAT_INTERVAL_MS, Membership, openEnvironment, RollCall } from "@nearfield/cluster";
+import { closeEnvironment } from "@nearfield/engine";
 import { internal } from "@nearfield/proto";
 import {
   type ClusterConfig,
+  Metrics,
   openClusterGate,
   type RunningService,
   startRpcServer,
 } from "@nearfield/rpc";
-import { openStore } from "@nearfield/store";
 import { Exchange } from "./exchange.ts";
 import { Holdings } from "./holdings.ts";
 import { ShardKeeper } from "./shard-keeper.ts";
@@ -29,12 +29,13 @@ const STOP_GRACE_MS = 4000;
 export async function startSearcher(config: SearcherConfig): Promise<RunningService> {
   const { log, drainTimeoutMs = DEFAULT_DRAIN_TIMEOUT_MS } = config;
   const gate = openClusterGate(config, log);
-  const store = await openStore(config.store);
-  const environment = createEnvironment(store, config);
+  const metrics = new Metrics();
+  const environment = await openEnvironment(config, metrics);
+  const { store } = environment;
   const membership = new Membership(config);
   let keeper: ShardKeeper | undefined;
   const holdings = new Holdings(environment, (version) => keeper?.learn(version));
-  const exchange = new Exchange(holdings);
+  const exchange = new Exchange(holdings, config, metrics);
   const release = (): void => {
     membership.close();
     holdings.close();
@@ -46,6 +47,7 @@ export async function startSearcher(config: SearcherConfig): Promise<RunningServ
   };
   const server = await startRpcServer(config, {
     gate,
+    metrics,
     definition: internal.SearcherServiceService,
     implementation,
     maxMessageBytes: -1,
@@ -54,7 +56,9 @@ export async function startSearcher(config: SearcherConfig): Promise<RunningServ
     throw error;
   });
   const address = config.advertise ?? server.address.replace(/^(0\.0\.0\.0|\[::\])/, hostname());
-  keeper = new ShardKeeper({ id: config.id ?? address, address, store, holdings, membership, log });
+  const id = config.id ?? address;
+  keeper = new ShardKeeper({ id, address, store, holdings, membership, log, metrics });
+  const roll = new RollCall(config, metrics, { role: "searcher", name: id, address });
   let isStopping = false;
   keeper.warm.then(() => server.setServing(!isStopping));
 
@@ -68,7 +72,7 @@ export async function startSearcher(config: SearcherConfig): Promise<RunningServ
       // Until every coordinator has read that it has left.
       await setTimeout(2 * HEARTBEAT_INTERVAL_MS);
       exchange.end();
-      await server.stop(STOP_GRACE_MS);
+      await Promise.all([server.stop(STOP_GRACE_MS), roll.close()]);
       release();
     },
   };

@@ -8,7 +8,7 @@ import {
 } from "@nearfield/cluster";
 import { hasCode, messageOf } from "@nearfield/common";
 import { exists, listCollectionNames, readHead, type Version } from "@nearfield/engine";
-import type { Logger } from "@nearfield/rpc";
+import type { Logger, Metrics } from "@nearfield/rpc";
 import type { ObjectStore } from "@nearfield/store";
 import type { Holdings } from "./holdings.ts";
 
@@ -24,6 +24,7 @@ export interface KeeperParts {
   holdings: Holdings;
   membership: Membership;
   log: Logger;
+  metrics: Metrics;
 }
 
 /** Requests tell of newer manifests sooner. */
@@ -47,6 +48,9 @@ export class ShardKeeper {
   #settledFor?: readonly SearcherEntry[];
 
   constructor(private readonly parts: KeeperParts) {
+    parts.metrics.gauge("searcher_shards", "Shards that it is warm for", () =>
+      [...this.#kept.values()].reduce((sum, { shards }) => sum + shards.length, 0),
+    );
     this.warm = this.#announce()
       .then(() => parts.membership.known)
       .then(() => this.#round());

@@ -4,7 +4,7 @@ import { addApiOptions } from "../api-options.ts";
 import { wholeNumber } from "../option-values.ts";
 import { FREE_PORT, runService } from "./run-service.ts";
 import { clusterSecurityOptions } from "./security-options.ts";
-import { asVariables, parseAddress, seconds, setting } from "./service-options.ts";
+import { asVariables, parseAddress, seconds, setting, slowQueryOption } from "./service-options.ts";
 
 const MAX_TASKS = 64;
 const MAX_CHILDREN = 64;
@@ -60,6 +60,7 @@ export function registerServices(program: Command): void {
       "how long it waits, as it stops, for others to take its shards; 25 by default",
       seconds(0),
     ),
+    slowQueryOption(),
   );
   runService(
     searcher,

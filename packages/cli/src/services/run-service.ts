@@ -4,6 +4,7 @@ import type { Command } from "commander";
 import { engineOptions, globalOptions } from "../global-options.ts";
 import { withInterrupt } from "../interrupt.ts";
 import { printJson, printLines } from "../output.ts";
+import { VERSION } from "../version.ts";
 import { tuneHeap } from "./heap.ts";
 import { listenerOptions } from "./security-options.ts";
 import { parseAddress, setting } from "./service-options.ts";
@@ -48,6 +49,8 @@ export function runService(
       ...engineOptions(globals),
       // It scans only the rows of the log, and one environment often serves all the services.
       ...(service === "coordinator" && { device: "cpu" }),
+      role: service,
+      version: VERSION,
       store,
       log,
       onDeviceNote: (line) => log.info(line),
@@ -74,9 +77,10 @@ export function runService(
   });
 }
 
-function describe(service: string, { address, httpAddress }: Addresses): string[] {
+function describe(service: string, { address, httpAddress, consoleUrl }: Addresses): string[] {
   const lines = [`nearfield ${service} is listening on ${address}`];
   if (httpAddress) lines.push(`its metrics are at http://${httpAddress}/metrics`);
+  if (consoleUrl) lines.push(`its console is at ${consoleUrl}`);
   return lines;
 }
 

@@ -41,6 +41,14 @@ export function asVariables(command: Command): NodeJS.ProcessEnv {
   );
 }
 
+export function slowQueryOption(): Option {
+  return setting(
+    "--slow-query <seconds>",
+    "log searches that take this long; 1 by default",
+    seconds(0),
+  );
+}
+
 export function parseAddress(text: string): string {
   const port = /^(?:[\w.-]+|\[[\da-f:.]+\]):(\d+)$/i.exec(text)?.[1];
   if (port && Number(port) <= MAX_PORT) return text;

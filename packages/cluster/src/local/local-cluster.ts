@@ -82,6 +82,8 @@ function launch(
     NEARFIELD_DEVICE_WORKSPACE: config.deviceWorkspaceBytes?.toString(),
     NEARFIELD_LISTEN: isPublic ? (earlier?.address ?? config.listen) : undefined,
     NEARFIELD_HTTP_LISTEN: earlier?.httpAddress ?? (isPublic ? config.httpListen : undefined),
+    NEARFIELD_CONSOLE_LISTEN:
+      /\/\/(.*)\//.exec(earlier?.consoleUrl ?? "")?.[1] ?? config.consoleListen,
     NEARFIELD_ADVERTISE: undefined,
     NEARFIELD_ID: name,
     // They all stop together, so there is nobody to hand shards to.

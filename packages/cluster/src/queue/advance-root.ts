@@ -22,21 +22,24 @@ export async function advanceRoot(
   job: Job<RootData>,
   signal: AbortSignal,
 ): Promise<void> {
-  const { id, attempt } = job.data;
+  const { id, attempt, requestId } = job.data;
   try {
     // Also at first: a coordinator may have died after it added children.
     while (!(await job.moveToWaitingChildren(job.token ?? ""))) {
       const handover = await replay(context, job, signal);
       if (!handover) {
         await context.scheduler.board.clear(job.data);
-        return context.log.info({ job: id, attempt }, "job ended");
+        return context.log.info({ job: id, attempt, requestId }, "job ended");
       }
       signal.throwIfAborted();
       await context.scheduler.addChildren(job.data, planRound(job.data, handover));
     }
   } catch (error) {
     if (signal.aborted) throw error;
-    context.log.warn({ job: id, attempt, cause: messageOf(error) }, "job could not be advanced");
+    context.log.warn(
+      { job: id, attempt, requestId, cause: messageOf(error) },
+      "job could not be advanced",
+    );
     throw toQueueError(error);
   }
   throw new WaitingChildrenError();

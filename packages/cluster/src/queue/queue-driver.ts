@@ -2,6 +2,7 @@ import { setTimeout } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { messageOf, type Progress, type TaskOptions } from "@nearfield/common";
 import type { JobDriver, JobRecord } from "@nearfield/engine";
+import type { Metrics } from "@nearfield/rpc";
 import { advanceRoot, type RootContext } from "./advance-root.ts";
 import type { QueueConfig, RootData } from "./queues.ts";
 import { Reconciler } from "./reconciler.ts";
@@ -22,8 +23,14 @@ export class QueueDriver implements JobDriver {
   readonly #reconciler: Reconciler;
   readonly #pool: WorkerPool<RootData, void>;
 
-  constructor(config: QueueConfig, parts: Pick<RootContext, "environment" | "afterCommit">) {
+  constructor(
+    config: QueueConfig,
+    parts: Pick<RootContext, "environment" | "afterCommit">,
+    metrics: Metrics,
+  ) {
     this.#scheduler = new Scheduler(config);
+    const depths = () => this.#scheduler.depths();
+    metrics.gauge("queue_tasks", "Work in the queues of the cluster", depths, ["queue", "state"]);
     this.#context = { ...parts, scheduler: this.#scheduler, log: config.log };
     this.#reconciler = new Reconciler(this.#context);
     this.#pool = new WorkerPool(config, {

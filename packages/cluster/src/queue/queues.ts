@@ -15,7 +15,7 @@ export type TaskQueueName = "trainer" | "builder";
 export type RootQueueName = "coordinator" | "flush";
 export type QueueName = RootQueueName | TaskQueueName;
 
-export type RootData = Pick<JobRecord, "id" | "attempt">;
+export type RootData = Pick<JobRecord, "id" | "attempt" | "requestId">;
 
 export interface TaskData {
   root: RootData;

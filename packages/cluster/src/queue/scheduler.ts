@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { JobRecord } from "@nearfield/engine";
+import type { Series } from "@nearfield/rpc";
 import { type Job, Queue } from "bullmq";
 import type { Redis } from "ioredis";
 import { redisPrefix } from "../redis.ts";
@@ -21,6 +22,8 @@ import {
 import type { OutcomeOf } from "./replay-runner.ts";
 import type { Round } from "./round.ts";
 
+const COUNTED_STATES = ["waiting", "active", "delayed"] as const;
+
 /** What a coordinator puts into Redis and reads from it. Every call fails while Redis is down. */
 export class Scheduler {
   readonly board: Board;
@@ -40,7 +43,7 @@ export class Scheduler {
 
   /** Does nothing if it is there. A root that fails stays until its failure is in the store. */
   async addRoot(record: JobRecord): Promise<void> {
-    const root = { id: record.id, attempt: record.attempt };
+    const root = { id: record.id, attempt: record.attempt, requestId: record.requestId };
     await this.#roots[rootQueueOf(record)].add("advance", root, { jobId: rootId(root) });
   }
 
@@ -87,6 +90,15 @@ export class Scheduler {
       const key = this.#tasks[queueOf(task)].toKey(childId(root.data, task));
       return { result: processed?.[key], failedReason: ignored?.[key] };
     };
+  }
+
+  /** How much is in each queue. What waits for another try is `delayed`. */
+  async depths(): Promise<Series<"queue" | "state">[]> {
+    const depths = Object.entries({ ...this.#roots, ...this.#tasks }).map(async ([name, queue]) => {
+      const counts = await queue.getJobCounts(...COUNTED_STATES);
+      return COUNTED_STATES.map((state) => [{ queue: name, state }, counts[state] ?? 0] as const);
+    });
+    return (await Promise.all(depths)).flat();
   }
 
   /** A value that stays the same until Redis loses its keys. */

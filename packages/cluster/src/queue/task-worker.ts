@@ -1,6 +1,6 @@
 import { messageOf, type Progress } from "@nearfield/common";
 import { type Environment, runTask } from "@nearfield/engine";
-import type { Logger } from "@nearfield/rpc";
+import type { Logger, Metrics } from "@nearfield/rpc";
 import { type Job, UnrecoverableError } from "bullmq";
 import type { Redis } from "ioredis";
 import { redisPrefix } from "../redis.ts";
@@ -15,6 +15,7 @@ export interface RunningTask extends TaskData {
 }
 
 const BOARD_INTERVAL_MS = 100;
+const TASK_SECONDS = [0.1, 0.5, 2.5, 10, 30, 120, 600, 3600];
 
 /** Runs the tasks of one queue. Nothing that it writes to the board is needed for a right result. */
 export class TaskWorker {
@@ -27,12 +28,27 @@ export class TaskWorker {
   readonly #redis: Redis;
   readonly #board: Board;
   readonly #pool: WorkerPool<TaskData, TaskResult>;
+  readonly #ended;
+  readonly #seconds;
 
   constructor(
     config: QueueConfig,
     private readonly environment: Environment,
     { queue, slots }: { queue: TaskQueueName; slots: number },
+    metrics: Metrics,
   ) {
+    metrics.gauge("task_slots", "How many tasks it can run at once", () => slots);
+    metrics.gauge("tasks_running", "How many it is running", () => this.running.size);
+    this.#ended = metrics.counter("tasks_total", "Tries of tasks that ended here", [
+      "kind",
+      "outcome",
+    ]);
+    this.#seconds = metrics.histogram(
+      "task_duration_seconds",
+      "Of the finished ones",
+      ["kind"],
+      TASK_SECONDS,
+    );
     this.#log = config.log;
     this.#redis = connectImpatiently(config);
     this.#board = new Board(this.#redis, redisPrefix(config));
@@ -56,7 +72,12 @@ export class TaskWorker {
 
   async #process(job: Job<TaskData, TaskResult>, released: AbortSignal): Promise<TaskResult> {
     const { root, task } = job.data;
-    const log = this.#log.child({ job: root.id, kind: task.kind, output: task.output });
+    const log = this.#log.child({
+      job: root.id,
+      requestId: root.requestId,
+      kind: task.kind,
+      output: task.output,
+    });
     if (await this.#isHalted(job.data)) return "halted";
 
     const halt = new AbortController();
@@ -68,12 +89,14 @@ export class TaskWorker {
       if (released.aborted) throw error;
       if (halt.signal.aborted) {
         log.info("task halted");
+        this.#ended.inc({ kind: task.kind, outcome: "halted" });
         return "halted";
       }
       const failure = toQueueError(error);
       const attempt = job.attemptsMade + 1;
       const isFinal = failure instanceof UnrecoverableError || attempt >= (job.opts.attempts ?? 1);
       log.warn({ attempt, isFinal, cause: messageOf(error) }, "task failed");
+      this.#ended.inc({ kind: task.kind, outcome: "failed" });
       if (isFinal) await this.#haltSiblings(job.data);
       throw failure;
     }
@@ -101,7 +124,10 @@ export class TaskWorker {
       const ran = await runTask(running.task, { ...this.environment, signal, onProgress });
       if (ran) this.finished++;
       const tookMs = Math.round(performance.now() - startedMs);
-      log.info({ tookMs }, ran ? "task finished" : "task skipped");
+      const [{ kind }, outcome] = [running.task, ran ? "finished" : "skipped"];
+      log.info({ tookMs }, `task ${outcome}`);
+      this.#ended.inc({ kind, outcome });
+      if (ran) this.#seconds.observe({ kind }, tookMs / 1000);
     } finally {
       clearInterval(timer);
       this.running.delete(running);

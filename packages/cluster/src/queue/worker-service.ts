@@ -1,7 +1,8 @@
-import { closeEnvironment, createEnvironment } from "@nearfield/engine";
+import { closeEnvironment } from "@nearfield/engine";
 import { internal } from "@nearfield/proto";
-import { openClusterGate, type RunningService, startRpcServer } from "@nearfield/rpc";
-import { openStore } from "@nearfield/store";
+import { Metrics, openClusterGate, type RunningService, startRpcServer } from "@nearfield/rpc";
+import { openEnvironment } from "../metered-environment.ts";
+import { RollCall } from "../roll-call.ts";
 import { startFlushWorker } from "./flush-worker.ts";
 import type { QueueConfig, TaskQueueName } from "./queues.ts";
 import { TaskWorker } from "./task-worker.ts";
@@ -19,7 +20,8 @@ export async function startWorkerService(
   work: { queue: TaskQueueName; slots: number; flushes?: boolean },
 ): Promise<RunningService> {
   const gate = openClusterGate(config, config.log);
-  const environment = createEnvironment(await openStore(config.store), config);
+  const metrics = new Metrics();
+  const environment = await openEnvironment(config, metrics);
   let worker: TaskWorker | undefined;
   let flusher: { close(): Promise<void> } | undefined;
   const release = async (): Promise<void> => {
@@ -32,16 +34,17 @@ export async function startWorkerService(
 
   try {
     await environment.store.probe();
-    worker = new TaskWorker(config, environment, work);
+    worker = new TaskWorker(config, environment, work, metrics);
     if (work.flushes) flusher = startFlushWorker(config, environment);
     const definition = internal.WorkerServiceService;
-    const server = await startRpcServer(config, { definition, implementation, gate });
+    const server = await startRpcServer(config, { definition, implementation, gate, metrics });
+    const roll = new RollCall(config, metrics, { role: work.queue, address: server.address });
     worker.ready.then(() => server.setServing(true));
     return {
       address: server.address,
       httpAddress: server.httpAddress,
       async stop() {
-        await Promise.all([server.stop(STOP_GRACE_MS), release()]);
+        await Promise.all([server.stop(STOP_GRACE_MS), release(), roll.close()]);
       },
     };
   } catch (error) {

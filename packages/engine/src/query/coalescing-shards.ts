@@ -1,6 +1,8 @@
 import {
   type BatchResult,
   elementTypeOf,
+  requestIdsOf,
+  setRequestIds,
   sliceResult,
   unlessAborted,
   type VectorArray,
@@ -168,6 +170,7 @@ function whenAllAbort(
 ): { signal: AbortSignal; stop(): void } | undefined {
   if (signals.includes(undefined)) return undefined;
   const controller = new AbortController();
+  setRequestIds(controller.signal, signals.flatMap(requestIdsOf));
   const check = (): void => {
     if (signals.every((signal) => signal?.aborted)) controller.abort();
   };

@@ -78,6 +78,10 @@ export class PinnedCollection {
     return tokenOf(this.snapshot);
   }
 
+  get measuredRecall(): CollectionInfo["measuredRecall"] {
+    return this.session.watch?.measured(this.snapshot) ?? this.snapshot.manifest.measuredRecall;
+  }
+
   /** Errors number the queries from `firstQuery`. */
   async search(queries: RowBatch, options: BatchOptions, firstQuery = 0): Promise<BatchResult> {
     const { session, snapshot } = this;
@@ -144,8 +148,7 @@ export class PinnedCollection {
       snapshot.entries.length > 0 && !ignoreBacklog
         ? (await session.rows.countRows(snapshot, {})).rows
         : undefined;
-    const info = infoOf(snapshot, count);
-    return { ...info, measuredRecall: session.watch?.measured(snapshot) ?? info.measuredRecall };
+    return { ...infoOf(snapshot, count), measuredRecall: this.measuredRecall };
   }
 
   async #wholeRows(

@@ -81,6 +81,13 @@ export class Upkeep implements WriterHooks {
     return snapshot !== first;
   }
 
+  /** At 1, writers wait. */
+  backlogRatio({ entries }: Snapshot): number {
+    const [backlog, { waitAt }] = [backlogOf(entries), this.options.policy];
+    const measures = ["entries", "changes", "bytes"] as const;
+    return Math.max(...measures.map((measure) => backlog[measure] / waitAt[measure]));
+  }
+
   written(snapshot: Snapshot): void {
     if (!this.options.perform) return;
     const state = this.#stateOf(snapshot.name);

@@ -90,6 +90,16 @@ export class CacheFolder {
     }
   }
 
+  /** It throws while the folder has not been made. */
+  async bytes(): Promise<{ pinned: number; held: number; budget: number }> {
+    const files = await this.#files();
+    return {
+      pinned: total(files.filter(({ inUse }) => inUse)),
+      held: total(files),
+      budget: this.#budgetBytes ?? (await this.#defaultBudget(files)),
+    };
+  }
+
   async #defaultBudget(files: readonly CachedFile[]): Promise<number> {
     const { bavail, bsize } = await statfs(this.path);
     const takenBytes = total(files, ({ blocks }) => blocks * STAT_BLOCK_BYTES);

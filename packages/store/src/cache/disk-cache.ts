@@ -10,7 +10,7 @@ import { hasErrno, unlessMissing } from "../io-error.ts";
 import type { ObjectStore } from "../object-store.ts";
 import { splitRange } from "../ranges.ts";
 import { CacheFolder, touch } from "./cache-folder.ts";
-import type { LocalFile, LocalFiles, LocalFilesOptions } from "./local-files.ts";
+import type { CacheMeter, LocalFile, LocalFiles, LocalFilesOptions } from "./local-files.ts";
 import { TOUCH_EVERY_MS } from "./private-names.ts";
 
 /** Whole, aligned multiples of 2 MiB let the page cache hold the file in huge folios. */
@@ -30,6 +30,11 @@ interface Holding {
 
 /** Copies of a store's objects in a local folder, of which the least recently used give way. */
 export class DiskCache implements LocalFiles {
+  readonly meter: CacheMeter = {
+    counts: { hits: 0, misses: 0 },
+    bytes: () => this.#folder.bytes(),
+  };
+
   readonly #store: ObjectStore;
   readonly #folder: CacheFolder;
   readonly #verify: (path: string) => Promise<void>;
@@ -86,7 +91,9 @@ export class DiskCache implements LocalFiles {
     if (!this.#isSwept) await this.#folder.sweep();
     this.#isSwept = true;
     const shared = this.#folder.sharedPath(this.#store.identity, key);
-    if (await this.#adopt(shared, path)) return touch(path);
+    const isHit = await this.#adopt(shared, path);
+    this.meter.counts[isHit ? "hits" : "misses"]++;
+    if (isHit) return touch(path);
     try {
       await this.#fetch(key, path);
     } catch (error) {

@@ -8,7 +8,16 @@ export interface LocalFile {
   release(): void;
 }
 
+export interface CacheMeter {
+  /** Of the files that this process has opened, those that were on disk and those that were not. */
+  readonly counts: { hits: number; misses: number };
+  /** Of the whole folder. */
+  bytes(): Promise<{ pinned: number; held: number; budget: number }>;
+}
+
 export interface LocalFiles {
+  /** Absent where nothing is cached. */
+  readonly meter?: CacheMeter;
   /** A missing object throws `not_found`, and one that cannot be kept `resource_exhausted`. */
   pin(key: string): Promise<LocalFile>;
 }

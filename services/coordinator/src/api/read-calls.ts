@@ -33,28 +33,12 @@ const STREAM_BYTES = 2 * PIECE_HITS.uint64 * HIT_BYTES;
 export const ATTRIBUTE_PAGE_ROWS = 1024;
 
 export function readCalls(context: ApiContext): Calls<"search" | "streamSearch"> {
-  const { database, admission, unary, streaming } = context;
-  const admitted = <T>(
-    { collection, queries, options, attributes }: Search,
-    answerBytes: number,
-    work: (
-      pinned: PinnedCollection,
-      names: readonly string[],
-      grow: (bytes: number) => void,
-    ) => Promise<T>,
-  ): Promise<T> =>
-    admission.admit(queries.vectors.byteLength + answerBytes, (grow) =>
-      database.collectionNamed(collection).read(options, (pinned) => {
-        checkQueryDimension(queries, pinned.shape);
-        return work(pinned, pinned.attributeNames(attributes), grow);
-      }),
-    );
-
+  const { unary, streaming } = context;
   return {
-    search: unary(async (request, signal) => {
-      const search = readSearch(request, signal);
+    search: unary(async (request, signal, caller) => {
+      const search = readSearch(request, signal, caller);
       const expectedBytes = checkFits(answerBytesOf(search));
-      return admitted(search, expectedBytes, async (pinned, names, grow) => {
+      return admitted(context, search, expectedBytes, async (pinned, names, grow) => {
         const result = await pinned.search(search.queries, search.options, search.firstQuery);
         const response = toResponse(result, pinned);
         let bytes = checkFits(expectedBytes + (response.hits?.ids?.text.length ?? 0));
@@ -73,11 +57,12 @@ export function readCalls(context: ApiContext): Calls<"search" | "streamSearch">
       });
     }),
 
-    streamSearch: streaming(async (request, { signal, send }) => {
-      const search = readSearch(request.search, signal);
+    streamSearch: streaming(async (request, { signal, caller, send }) => {
+      const search = readSearch(request.search, signal, caller);
       const { queries, options, firstQuery } = search;
       let hasSent = false;
       await admitted(
+        context,
         search,
         Math.min(answerBytesOf(search), STREAM_BYTES),
         async (pinned, names) => {
@@ -112,6 +97,35 @@ export function readCalls(context: ApiContext): Calls<"search" | "streamSearch">
       );
     }),
   };
+}
+
+/** Runs a search on one snapshot, if there is room for it, and tells the search log. */
+export function admitted<T>(
+  { database, admission, searches }: ApiContext,
+  { collection, queries, options, attributes, caller }: Search,
+  answerBytes: number,
+  work: (
+    pinned: PinnedCollection,
+    names: readonly string[],
+    grow: (bytes: number) => void,
+  ) => Promise<T>,
+): Promise<T> {
+  const startMs = performance.now();
+  return admission.admit(queries.vectors.byteLength + answerBytes, (grow) =>
+    database.collectionNamed(collection).read(options, async (pinned) => {
+      checkQueryDimension(queries, pinned.shape);
+      let error: unknown;
+      try {
+        return await work(pinned, pinned.attributeNames(attributes), grow);
+      } catch (thrown) {
+        error = thrown;
+        throw thrown;
+      } finally {
+        const tookMs = performance.now() - startMs;
+        searches.add({ caller, queries: queries.count, options, tookMs, pinned, error });
+      }
+    }),
+  );
 }
 
 /** A read that has sent some of its answer cannot start over on another snapshot. */

@@ -27,6 +27,7 @@ import {
   WIRE_ATTRIBUTE_TYPES,
   WIRE_ID_TYPES,
 } from "@nearfield/proto";
+import type { Caller } from "@nearfield/rpc";
 
 export interface Queries extends RowBatch {
   vectors: Float32Array | Uint8Array | Int8Array;
@@ -38,6 +39,7 @@ export interface Search {
   options: BatchOptions & { k: number };
   attributes: true | string[];
   firstQuery: number;
+  caller: Caller;
 }
 
 const MAX_TEXT_LENGTH = 4096;
@@ -67,7 +69,11 @@ export function checkQueryDimension({ dimension }: Queries, shape: Shape): void 
   );
 }
 
-export function readSearch(message: v1.SearchRequest | undefined, signal: AbortSignal): Search {
+export function readSearch(
+  message: v1.SearchRequest | undefined,
+  signal: AbortSignal,
+  caller: Caller,
+): Search {
   const request = required(message, "search");
   const { collection, k, recall, exact, allowPartial, after, strong, filter } = request;
   const { allAttributes, attributeNames } = request;
@@ -88,6 +94,7 @@ export function readSearch(message: v1.SearchRequest | undefined, signal: AbortS
     },
     attributes: allAttributes || [...new Set(attributeNames)],
     firstQuery: checkInteger("first_query", Number(request.firstQuery), 0, 2 ** 52),
+    caller,
   };
 }
 

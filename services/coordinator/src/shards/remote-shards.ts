@@ -1,4 +1,4 @@
-import type { Membership } from "@nearfield/cluster";
+import type { Membership, ShardPlacement } from "@nearfield/cluster";
 import {
   type BatchResult,
   joinResults,
@@ -63,6 +63,11 @@ export class RemoteShards implements ShardTransport {
     return [...this.#loads.values()].sort((a, b) => (a.collection < b.collection ? -1 : 1));
   }
 
+  /** For the shards that have rows. */
+  placementOf(version: Version): ShardPlacement[] {
+    return [...this.#replicas.placementOf(version).values()];
+  }
+
   async search(
     snapshot: Snapshot,
     vectors: VectorArray,
@@ -117,7 +122,7 @@ export class RemoteShards implements ShardTransport {
       filter: "",
     };
     await this.membership.refresh();
-    const placement = [...this.#replicas.placementOf(version).values()];
+    const placement = this.placementOf(version);
     const owners = new Set(placement.flatMap((place) => place.owners));
     if (placement.length > 0 && owners.size === 0)
       return ["no searcher is running; the rows can be searched once one is"];

@@ -1,5 +1,5 @@
 import type { ClientDuplexStream, ServiceError } from "@grpc/grpc-js";
-import { NearfieldError, unlessAborted } from "@nearfield/common";
+import { NearfieldError, requestIdsOf, unlessAborted } from "@nearfield/common";
 import { fromFailure, internal } from "@nearfield/proto";
 import type { ChannelSettings } from "@nearfield/rpc";
 
@@ -67,7 +67,7 @@ export class SearcherLink {
       (resolve, reject) => {
         this.#pending.set(id, { resolve, reject, hasAlternative });
         this.#connection ??= this.#connect();
-        this.#connection.stream.write({ id, request });
+        this.#connection.stream.write({ id, request, requestIds: [...requestIdsOf(signal)] });
         this.#watchdog ??= setInterval(() => this.#tick(), TICK_MS);
       },
       () => this.#withdraw(id),
@@ -103,7 +103,11 @@ export class SearcherLink {
 
   #withdraw(id: number): void {
     if (!this.#pending.delete(id)) return;
-    this.#connection?.stream.write({ id, request: { $case: "cancel", value: true } });
+    this.#connection?.stream.write({
+      id,
+      request: { $case: "cancel", value: true },
+      requestIds: [],
+    });
   }
 
   #tick(): void {
@@ -113,7 +117,11 @@ export class SearcherLink {
     }
     this.#silentTicks++;
     if (this.#silentTicks === PING_AFTER_TICKS) {
-      this.#connection?.stream.write({ id: PING_ID, request: { $case: "ping", value: true } });
+      this.#connection?.stream.write({
+        id: PING_ID,
+        request: { $case: "ping", value: true },
+        requestIds: [],
+      });
     }
     if (this.#silentTicks >= DEAD_AFTER_TICKS) this.#break("does not answer");
     if (this.#silentTicks < SUSPECT_AFTER_TICKS) return;

@@ -45,6 +45,8 @@ export interface ExchangeRequest {
     /** Count the live rows of the lists that the scan could take, for `max_codes`. */
     { $case: "tally"; value: Scan }
     | undefined;
+  /** Of the clients' calls that it is made for, for the logs. */
+  requestIds: string[];
 }
 
 /** See Exchange. */
@@ -195,7 +197,7 @@ export interface Column {
 }
 
 function createBaseExchangeRequest(): ExchangeRequest {
-  return { id: 0, request: undefined };
+  return { id: 0, request: undefined, requestIds: [] };
 }
 
 export const ExchangeRequest: MessageFns<ExchangeRequest> = {
@@ -225,6 +227,9 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
       case "tally":
         Scan.encode(message.request.value, writer.uint32(66).fork()).join();
         break;
+    }
+    for (const v of message.requestIds) {
+      writer.uint32(74).string(v!);
     }
     return writer;
   },
@@ -304,6 +309,14 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
             }
 
             message.request = { $case: "tally", value: Scan.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.requestIds.push(reader.string());
             continue;
           }
         }
