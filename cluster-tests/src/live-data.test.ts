@@ -13,6 +13,7 @@ import {
   type Vector,
 } from "@nearfield/engine/testing/data";
 import { Reference } from "@nearfield/engine/testing/reference";
+import { variants } from "@nearfield/test-servers/depth";
 import { Redis } from "ioredis";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startCluster, type TestCluster } from "./harness/index.ts";
@@ -133,7 +134,7 @@ test("upserts, deletes and filters agree with a map, before and after automatic 
   await expectSameAsMap(first);
 });
 
-test.each([{ index: "IVF24,SQ8", shards: 5 }, { shards: 2 }])(
+test.each(variants([{ index: "IVF24,SQ8", shards: 5 }, { shards: 2 }]))(
   "a reindex to %o fails no query, and loses no write",
   async (settings) => {
     let isOver = false;

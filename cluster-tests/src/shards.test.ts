@@ -6,6 +6,7 @@ import type { BatchResult, Collection, Database } from "@nearfield/common";
 import { openEmbedded } from "@nearfield/engine";
 import { DIMENSION, flatten, queriesLike } from "@nearfield/engine/testing/data";
 import { openStore } from "@nearfield/store";
+import { variants } from "@nearfield/test-servers/depth";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startCluster, type TestCluster } from "./harness/index.ts";
 import { importRows, QUERIES, ROWS } from "./testing/searches.ts";
@@ -42,7 +43,7 @@ function answersOf(collection: Collection): Promise<BatchResult[]> {
   ]);
 }
 
-test.each(["l2", "ip"] as const)(
+test.each(variants(["l2", "ip"] as const))(
   "codes-only %s answers are the same with 1, 4 or 7 shards",
   async (metric) => {
     const answers: BatchResult[][] = [];

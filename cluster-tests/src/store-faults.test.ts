@@ -1,4 +1,5 @@
 import type { Database } from "@nearfield/common";
+import { variants } from "@nearfield/test-servers/depth";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { startCluster, type TestCluster } from "./harness/index.ts";
 import {
@@ -28,7 +29,7 @@ beforeAll(async () => {
 afterEach(() => cluster.proxy.heal());
 afterAll(() => cluster?.stop());
 
-describe.each([500, 503, "hang"] as const)("when S3 answers with %s", (fault) => {
+describe.each(variants([500, 503, "hang"] as const))("when S3 answers with %s", (fault) => {
   const when = isWriteOf(THIRD_RUN);
 
   test("for longer than the store retries, the task is run again", async () => {

@@ -1,6 +1,7 @@
 import { readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { hasCode } from "@nearfield/common";
+import { IS_THOROUGH } from "@nearfield/test-servers/depth";
 import { describe, expect, test } from "vitest";
 import { readSnapshot } from "../log/snapshot.ts";
 import { open } from "../open.ts";
@@ -86,7 +87,7 @@ test.each([
 ])("a flipped byte anywhere in $index is found, and crashes nothing", async (kind) => {
   const { space, pathOf, keys, ids } = await storedCollection(kind.entriesOf, kind.index);
   const bytes = await readFile(pathOf("segment"));
-  for (let offset = 0; offset < bytes.length; offset += 211) {
+  for (let offset = 0; offset < bytes.length; offset += IS_THOROUGH ? 211 : 839) {
     await writeFile(pathOf("segment"), flipped(bytes, offset));
     const db = await open(space.storeFolder, { threads: 1 });
     const collection = await db.collection(NAME);

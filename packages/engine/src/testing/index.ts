@@ -1,3 +1,4 @@
+import { IS_THOROUGH } from "@nearfield/test-servers/depth";
 import { describe } from "vitest";
 import { testAppends, testGrowth } from "./behaviour/appends.ts";
 import { testAttributes } from "./behaviour/attributes.ts";
@@ -31,6 +32,9 @@ export {
 /** Declares the tests that every `Database` must pass, embedded or behind a server. */
 export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits = {}): void {
   describe("collections", () => testCollections(factory));
+  describe("cancelling and closing", () => testLifecycle(factory, traits));
+  // A server on the embedded engine adds nothing but its API, which a cluster's run goes through.
+  if (traits.sharesEngine && !IS_THOROUGH) return;
   // These rest on the core and the build alone, which are the same behind any server.
   if (!traits.remote) {
     describe("first training", () => testFirstTraining(factory));
@@ -40,9 +44,9 @@ export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits =
   }
   // These also rest on how a query is spread over shards, which a cluster does in its own way.
   if (!traits.sharesEngine) {
-    describe("indexes", () => testIndexes(factory));
-    describe("short lists", () => testShortLists(factory));
-    describe("ties", () => testTies(factory));
+    describe("indexes", () => testIndexes(factory, traits));
+    describe("short lists", () => testShortLists(factory, traits));
+    describe("ties", () => testTies(factory, traits));
     describe("filters on real rows", () => testFiltersOnRealRows(factory));
   }
   describe("training queries", () => testTrainingQueries(factory));
@@ -50,12 +54,11 @@ export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits =
   describe("appends", () => testAppends(factory));
   describe("generated rows", () => testGeneratedRows(factory));
   describe("writes", () => testWrites(factory, traits));
-  describe("attributes", () => testAttributes(factory));
+  describe("attributes", () => testAttributes(factory, traits));
   describe("filters", () => testFilters(factory, traits));
   describe("several writers", () => testConcurrency(factory, traits));
   describe("upkeep", () => testUpkeep(factory, traits));
   describe("graphs", () => testGraphs(factory));
   describe("refusals", () => testRefusals(factory));
-  describe("cancelling and closing", () => testLifecycle(factory, traits));
   describe("recall", () => testRecall(factory));
 }

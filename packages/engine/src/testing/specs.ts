@@ -1,4 +1,5 @@
 import type { Metric } from "@nearfield/common";
+import { IS_THOROUGH, variants } from "@nearfield/test-servers/depth";
 import type { Traits } from "./workspace.ts";
 
 /** Every kind of part at least once, and every metric several times. They suit 16 dimensions. */
@@ -28,14 +29,20 @@ export const LIVE_INDEXES = [
   { index: "HNSW8,Flat", shards: 1 },
 ] as const;
 
-/** The others differ from those only in the core, so they are not repeated behind a server. */
+/** Indexes differ only in the core, which is the same behind a server. So a few do there. */
+export function indexesFor({ remote }: Traits) {
+  const few = ["auto", "HNSW8,SQ8", "IVF16,PQ8", "RR,VLQ16x4,PQ16x4fs,Refine(SQ8)"];
+  return INDEXES.filter(({ index }) => IS_THOROUGH || !remote || few.includes(index));
+}
+
 export function liveIndexesFor({ remote }: Traits) {
+  if (remote) return IS_THOROUGH ? LIVE_INDEXES : LIVE_INDEXES.slice(1, 3);
   const others = [
-    { index: "LeanVec12,Bridge8,LVQ8,RFlat", shards: 1 },
     { index: "LMDiskANN16,PQ8", shards: 1 },
+    { index: "LeanVec12,Bridge8,LVQ8,RFlat", shards: 1 },
     { index: "IVF16_Bridge,ADS", shards: 3 },
   ] as const;
-  return [...LIVE_INDEXES, ...(remote ? [] : others)];
+  return [...LIVE_INDEXES, ...variants(others)];
 }
 
 /** Enough for the index to be trained, and not stay `Flat`. */

@@ -2,8 +2,8 @@ import { type Attributes, MAX_UINT64 } from "@nearfield/common";
 import { expect, test } from "vitest";
 import { at, clustered, flatten, numbered } from "../data.ts";
 import { exported, idsOf, Mirror, type PlainRow, rowsOf } from "../mirror.ts";
-import { LIVE_INDEXES } from "../specs.ts";
-import { type DatabaseFactory, failure, NAME, Workspace } from "../workspace.ts";
+import { liveIndexesFor } from "../specs.ts";
+import { type DatabaseFactory, failure, NAME, type Traits, Workspace } from "../workspace.ts";
 
 const SONGS: Attributes[] = [
   { year: 1959, score: 0.5, live: true, title: "So What", tags: ["jazz", "modal"] },
@@ -14,8 +14,8 @@ const SONGS: Attributes[] = [
 ];
 const song = (row: number) => at(SONGS, row % SONGS.length);
 
-export function testAttributes(factory: DatabaseFactory): void {
-  test.each(LIVE_INDEXES)(
+export function testAttributes(factory: DatabaseFactory, traits: Traits): void {
+  test.each(liveIndexesFor(traits))(
     "every type of attribute lasts through the log, a flush and a reindex of $index",
     async (options) => {
       const mirror = await Mirror.create(await Workspace.create(factory), options);

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { at, clustered, flatten, numbered, queriesLike } from "../data.ts";
 import { Reference } from "../reference.ts";
-import { hasExactDistances, INDEXES, rowsToTrain } from "../specs.ts";
-import { type DatabaseFactory, NAME, Workspace } from "../workspace.ts";
+import { hasExactDistances, INDEXES, indexesFor, rowsToTrain } from "../specs.ts";
+import { type DatabaseFactory, NAME, type Traits, Workspace } from "../workspace.ts";
 
 export function testFirstTraining(factory: DatabaseFactory): void {
   describe.each(INDEXES)("$index under $metric", ({ index, metric }) => {
@@ -24,8 +24,8 @@ export function testFirstTraining(factory: DatabaseFactory): void {
   });
 }
 
-export function testIndexes(factory: DatabaseFactory): void {
-  describe.each(INDEXES)("$index under $metric", ({ index, metric }) => {
+export function testIndexes(factory: DatabaseFactory, traits: Traits): void {
+  describe.each(indexesFor(traits))("$index under $metric", ({ index, metric }) => {
     test("delivers the recall that it expects, alone or in a batch", async () => {
       const space = await Workspace.create(factory);
       const rows = clustered(rowsToTrain(index));

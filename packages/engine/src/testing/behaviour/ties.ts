@@ -1,11 +1,11 @@
 import { describe, expect, test } from "vitest";
 import { at, clustered, numbered, queriesLike, type Vector } from "../data.ts";
 import { Reference } from "../reference.ts";
-import { INDEXES, rowsToTrain } from "../specs.ts";
-import { type DatabaseFactory, Workspace } from "../workspace.ts";
+import { indexesFor, rowsToTrain } from "../specs.ts";
+import { type DatabaseFactory, type Traits, Workspace } from "../workspace.ts";
 
-export function testTies(factory: DatabaseFactory): void {
-  describe.each(INDEXES)("$index", ({ index, metric }) => {
+export function testTies(factory: DatabaseFactory, traits: Traits): void {
+  describe.each(indexesFor(traits))("$index", ({ index, metric }) => {
     test("builds on identical rows, and orders them by id", async () => {
       const space = await Workspace.create(factory);
       const row = at(clustered(1), 0);
