@@ -11,19 +11,19 @@ import { CPP_FILES, sourceFiles } from "./lib/source-files.js";
 import { missingTool } from "./lib/toolchain.js";
 
 /** The kernels are chosen once in a process, so each level takes a run of its own. */
-function supportedLevels() {
+function lowerLevels() {
   const hasAvx512 =
     existsSync("/proc/cpuinfo") && /\bavx512f\b/.test(readFileSync("/proc/cpuinfo", "utf8"));
-  return hasAvx512 ? ["", "avx2", "scalar"] : ["", "scalar"];
+  return hasAvx512 ? ["avx2", "scalar"] : ["scalar"];
 }
 
 /**
  * @param {string} program
- * @param {string} level a value of NEARFIELD_SIMD, where "" is the best that there is
+ * @param {NodeJS.ProcessEnv} [env]
  */
-function runTests(program, level = "") {
+function runTests(program, env) {
   run(program, ["--gtest_brief=1", ...process.argv.slice(3)], {
-    env: { NEARFIELD_SIMD: level, UBSAN_OPTIONS: "halt_on_error=1:print_stacktrace=1" },
+    env: { NEARFIELD_SIMD: "", UBSAN_OPTIONS: "halt_on_error=1:print_stacktrace=1", ...env },
   });
 }
 
@@ -54,7 +54,10 @@ await dispatch({
     takeOnlyIdleTime();
     const folder = await configureRelease({ tests: true });
     buildTarget(folder, "nearfield_tests", "nearfield_sanitized_tests");
-    for (const level of supportedLevels()) runTests(join(folder, "nearfield_tests"), level);
+    const tests = join(folder, "nearfield_tests");
+    // The fastest run is always the thorough one.
+    runTests(tests, { THOROUGH: "1" });
+    for (const level of lowerLevels()) runTests(tests, { NEARFIELD_SIMD: level });
     runTests(join(folder, "nearfield_sanitized_tests"));
   },
   async methods() {

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 #include <map>
 #include <set>
 
@@ -54,7 +55,8 @@ struct Case {
   TestIndex index;
 };
 
-// Every pair of a metric, a type and a dimension occurs, for each shape of spec.
+// Every pair of a metric, a type and a dimension occurs: in a thorough run for each shape of spec,
+// and otherwise for one of them.
 std::vector<Case> make_cases(const std::string& codec) {
   constexpr size_t kDimensions[] = {1, 25, 128};
   std::vector<Case> cases;
@@ -65,6 +67,7 @@ std::vector<Case> make_cases(const std::string& codec) {
                                       concat("PCAR", narrower, ",IVF8,", codec, ",RFlat")};
     // OPQ takes the longest to train.
     specs.push_back((i % 4 == 0 ? "OPQ2_6,IVF8," : "RR,") + codec);
+    if (std::getenv("THOROUGH") == nullptr) specs = {specs[(i + i / specs.size()) % specs.size()]};
     for (const std::string& spec : specs) {
       cases.emplace_back(spec, kAllMetrics[i % kMetrics], kAllTypes[i / kMetrics], dimension);
     }
