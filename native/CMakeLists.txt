@@ -44,7 +44,7 @@ endfunction()
 
 file(GLOB core_sources CONFIGURE_DEPENDS
      base/*.cc kernels/*.cc kernels/scalar/*.cc math/*.cc device/*.cc train/*.cc
-     transform/*.cc graph/*.cc partition/*.cc codec/*.cc refine/*.cc scan/*.cc segment/*.cc
+     additive/*.cc transform/*.cc graph/*.cc partition/*.cc codec/*.cc refine/*.cc scan/*.cc segment/*.cc
      descent/*.cc descent/stages/*.cc filter/*.cc index/*.cc generate/*.cc)
 set(test_sources ${core_sources})
 list(FILTER core_sources EXCLUDE REGEX "_test\\.cc$")

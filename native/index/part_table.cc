@@ -1,5 +1,6 @@
 #include "index/part_table.h"
 
+#include "codec/additive.h"
 #include "codec/ads.h"
 #include "codec/floats.h"
 #include "codec/lvq.h"
@@ -14,6 +15,7 @@
 #include "partition/hnsw_ivf.h"
 #include "partition/imi.h"
 #include "partition/ivf.h"
+#include "partition/residual_ivf.h"
 #include "partition/vlq.h"
 #include "refine/original_refiner.h"
 #include "transform/leanvec.h"
@@ -41,6 +43,8 @@ std::span<const PartEntry> part_table() {
       {"IVF#_Bridge", make_bridge_ivf, "IVF65536_Bridge"},
       {"IVF#_Bridge#", make_bridge_ivf, ""},
       {"IMI2x#", make_imi, "IMI2x10"},
+      {"IVFRVQ#", make_residual_ivf, "IVFRVQ2"},
+      {"IVFRVQ#_#", make_residual_ivf, ""},
       {"GroupedIVF#x#", make_grouped_ivf, "GroupedIVF1024x64"},
       {"GroupedIVF#x#_Nfloat", make_grouped_ivf_with_float_terms, ""},
       {"GroupedIVF#x#_Nerror", make_grouped_ivf_with_errors, ""},
@@ -61,6 +65,16 @@ std::span<const PartEntry> part_table() {
       {"LVQ#x#", make_lvq, "LVQ4x8"},
       {"PQ#", make_pq8, "PQ16"},
       {"PQ#x4fs", make_pq4, "PQ64x4fs"},
+      {"RVQ#", make_rvq, "RVQ4"},
+      {"RVQ#_Beam#", make_rvq, ""},
+      {"FastAQ#", make_fast_aq, "FastAQ8"},
+      {"FastAQ#_Beam#", make_fast_aq, ""},
+      {"FastAQ#_Stage", make_stagewise_fast_aq, ""},
+      {"PyramidAQ#", make_pyramid_aq, "PyramidAQ8"},
+      {"PyramidAQ#_Beam#", make_pyramid_aq, ""},
+      {"PyramidAQ#_Random", make_random_pyramid_aq, ""},
+      {"AQ#", make_aq, "AQ4"},
+      {"AQ#_Beam#", make_aq, ""},
       {"XFBQ", make_xfbq, "XFBQ"},
       {"XFBQ#x#", make_xfbq, ""},
       {"ADS", make_ads, "ADS"},

@@ -102,11 +102,14 @@ class EveryPartitioner : public testing::TestWithParam<std::string> {
  protected:
   static std::string spec(const char* codec = "PQ6") { return GetParam() + "," + codec; }
   // About a quarter of the cells.
-  static double some_cells() { return GetParam().starts_with("IMI") ? 60 : 10; }
+  static double some_cells() {
+    if (GetParam().starts_with("IVFRVQ")) return 400;
+    return GetParam().starts_with("IMI") ? 60 : 10;
+  }
 };
 INSTANTIATE_TEST_SUITE_P(, EveryPartitioner,
                          testing::Values("IVF40", "IVF40_HNSW4", "IMI2x4", "GroupedIVF40x9_Nfloat",
-                                         "VLQ40x9", "VLQ40x9_Lines", "VLQ40x9_HNSW4"),
+                                         "VLQ40x9", "VLQ40x9_Lines", "VLQ40x9_HNSW4", "IVFRVQ2_8"),
                          [](const auto& test) { return test.param; });
 
 TEST_P(EveryPartitioner, AtFullEffortEqualsBruteForceOverWhatItStores) {

@@ -5,6 +5,7 @@
 #include <map>
 #include <span>
 
+#include "methods/additive.h"
 #include "methods/support.h"
 
 int main(int count, char** arguments) {
@@ -29,6 +30,9 @@ int main(int count, char** arguments) {
         {"bridge", [&] { check_bridge(sift); }},
         {"lm-diskann", [&] { check_lm_diskann(sift); }},
         {"adsampling", [&] { check_adsampling(sift, fashion); }},
+        {"rvq", [&] { check_rvq(sift); }},
+        {"fast-aq", [&] { check_fast_aq(sift); }},
+        {"pyramid-aq", [&] { check_pyramid_aq(sift, std::string(arguments[2]) + "/../glove"); }},
         {"xfbq", [&] { check_xfbq(fashion, std::string(arguments[2]) + "/.."); }},
         {"leanvec",
          [&] { check_leanvec(fashion, std::string(arguments[2]) + "/../sentences-12k"); }},

@@ -31,7 +31,8 @@ constexpr const char* kFuzzedSpecs[] = {"Flat",
                                         "HNSW4",
                                         "LeanVec6,HNSW4,LVQ8,RFlat",
                                         "Bridge4",
-                                        "LMDiskANN4,PQ4x4fs"};
+                                        "LMDiskANN4,PQ4x4fs",
+                                        "IVFRVQ2_3,FastAQ5,Refine(PyramidAQ3_Beam4)"};
 constexpr size_t kFuzzedRows = 260;
 constexpr size_t kFuzzedDimension = 10;
 // As docs/storage.md has them.

@@ -107,6 +107,9 @@ std::vector<uint64_t> scanned_ids(const TestIndex& index, const SearchRequest& r
 std::vector<std::string> codec_names() {
   std::vector<std::string> names;
   for (const PartEntry& entry : part_table()) {
+    // These are RVQ's codec with trainers that take many times as long, and have their own tests.
+    if (entry.pattern == "AQ#" || entry.pattern == "FastAQ#" || entry.pattern == "PyramidAQ#")
+      continue;
     if (std::holds_alternative<Factory<Codec>>(entry.make) && !entry.example.empty()) {
       names.emplace_back(entry.example);
     }

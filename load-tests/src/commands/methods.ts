@@ -18,6 +18,9 @@ export const METHODS = [
   "lm-diskann",
   "adsampling",
   "leanvec",
+  "rvq",
+  "fast-aq",
+  "pyramid-aq",
   "xfbq",
 ] as const;
 
@@ -31,7 +34,7 @@ export async function checkMethods(
   }
   // The program finds these beside the others.
   if (only.includes("leanvec") || only.includes("xfbq")) await loadDataset("sentences-12k", signal);
-  if (only.includes("xfbq")) await loadDataset("glove", signal);
+  if (only.includes("xfbq") || only.includes("pyramid-aq")) await loadDataset("glove", signal);
   const lines = (await run(PROGRAM, [...folders, ...only], { signal })).trim().split("\n");
   const checks = lines.map((line): Check => JSON.parse(line));
   await printLines(checkLines(checks));
