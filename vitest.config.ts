@@ -21,7 +21,7 @@ class SlowestFirst extends BaseSequencer {
 export default defineConfig({
   test: {
     include: [
-      "{src,scripts,native/binding,packages,proto,sdks,services,cluster-tests,load-tests}/**/*.test.ts",
+      "{src,scripts,native/binding,packages,proto,sdks,services,cluster-tests,infra,load-tests}/**/*.test.ts",
     ],
     // `npm run test:cuda` runs it, once it has built a library for it.
     exclude: [...defaultExclude, ...(process.env.CUDA_SERVICE_ENV ? [] : ["**/cuda.test.ts"])],

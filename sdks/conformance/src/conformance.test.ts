@@ -6,13 +6,14 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { isDeepStrictEqual } from "node:util";
 import { makeAuthority, writeKeyFile } from "@nearfield/test-servers";
+import { variants } from "@nearfield/test-servers/depth";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { GO_SDK } from "../../../scripts/lib/go.js";
 import { ROOT } from "../../../scripts/lib/run.js";
 import { type Installed, installSdks, PYTHON_SDK, SDKS } from "./drivers.ts";
 import { testFaults } from "./faults.ts";
 import type { Connect, Reply, Request } from "./protocol.ts";
-import { CHAPTERS } from "./scenario.ts";
+import { CHAPTERS, largeCalls } from "./scenario.ts";
 import { Data, type Expected } from "./script.ts";
 
 /** On a new machine, this compiles gRPC for Go while other tasks run. */
@@ -74,7 +75,7 @@ describe.each(Object.entries(CHAPTERS))("%s", (_, write) => {
     };
   });
 
-  test.each(SDKS)("%s", async (sdk) => {
+  test.each(write === largeCalls ? variants(SDKS, 2) : SDKS)("%s", async (sdk) => {
     const driver = installed.drivers[sdk];
     await driver.call({ op: "connect", address });
     // Whatever an SDK that failed has left.

@@ -11,7 +11,7 @@ import { testTool } from "../../../scripts/lib/test-tools.js";
 import type { Driver } from "./protocol.ts";
 import { TypeScriptDriver } from "./typescript-driver.ts";
 
-export const SDKS = ["typescript", "python", "asyncio", "go"] as const;
+export const SDKS = ["python", "go", "typescript", "asyncio"] as const;
 export type Sdk = (typeof SDKS)[number];
 export const PYTHON_SDK = join(ROOT, "sdks", "python");
 

@@ -212,7 +212,7 @@ function importsAndIndexes(data: Data): Script {
   return script;
 }
 
-function largeCalls(data: Data): Script {
+export function largeCalls(data: Data): Script {
   const dimension = 16_384;
   const script = new Script(data, { name: "large", dimension });
   // 68 MB, which is more than a message holds. The rows share most of their values, to be quick to make.
