@@ -1,14 +1,15 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { connect } from "@nearfield/client";
-import { npyFile } from "@nearfield/engine/testing/data";
+import { flatten, npyFile, queriesLike } from "@nearfield/engine/testing/data";
 import { expect, onTestFinished, test } from "vitest";
 import { type ServiceNode, startSecuredCluster } from "./harness/index.ts";
 import { startBalancer } from "./testing/balancer.ts";
-import { EVERYWHERE, pause, QUERIES, ROWS, searchThrough, settled } from "./testing/searches.ts";
+import { EVERYWHERE, pause, ROWS, searchThrough, settled } from "./testing/searches.ts";
 
 /** With one replica, each shard has to be handed over. */
 const LAYOUT = { shards: 4, replicas: 1 };
+const QUERIES = flatten(queriesLike(4));
 
 test("a rolling restart of every service under load fails no query, and loses no write or job", async () => {
   const secured = await startSecuredCluster(
@@ -29,14 +30,17 @@ test("a rolling restart of every service under load fails no query, and loses no
   const expected = await rows.searchBatch(QUERIES, EVERYWHERE);
   const notes = await db.createCollection("notes", { dimension: 1 });
 
-  /** As an orchestrator does it. Meanwhile a client that never retries uses a coordinator that stays. */
-  const restart = async (node: ServiceNode): Promise<void> => {
-    const staying = cluster.nodes("coordinator").find((other) => other !== node);
+  /** One of each service at once. Meanwhile a client that never retries uses the other coordinator. */
+  const restartWave = async (index: number, worker: ServiceNode): Promise<void> => {
+    const staying = cluster.node("coordinator", 1 - index);
     const strict = await cluster.connect(staying, { ...access, retries: 0 });
-    await searchThrough(await strict.collection("rows"), expected, async () => {
+    const restart = async (node: ServiceNode): Promise<void> => {
       expect(await node.stop()).toMatchObject({ code: 0 });
       await node.start();
-    });
+    };
+    const nodes = [cluster.node("coordinator", index), cluster.node("searcher", index), worker];
+    const restartAll = () => Promise.all(nodes.map(restart));
+    await searchThrough(await strict.collection("rows"), expected, restartAll, QUERIES);
   };
 
   let isOver = false;
@@ -50,14 +54,12 @@ test("a rolling restart of every service under load fails no query, and loses no
     }
   };
   const rollAll = async (): Promise<void> => {
-    for (const node of cluster.nodes("searcher")) await restart(node);
-    const job = await db.startImport("later", file);
-    const ended = db.jobs.watch(job.id);
-    await Promise.all([cluster.node("builder"), cluster.node("trainer")].map(restart));
-    for (const node of cluster.nodes("coordinator")) await restart(node);
+    const ended = db.jobs.watch((await db.startImport("later", file)).id);
+    await restartWave(0, cluster.node("builder"));
+    await restartWave(1, cluster.node("trainer"));
     expect(await ended).toMatchObject({ state: "succeeded", result: { rows: 2000 } });
   };
-  const searching = searchThrough(rows, expected, rollAll).finally(() => {
+  const searching = searchThrough(rows, expected, rollAll, QUERIES).finally(() => {
     isOver = true;
   });
   await Promise.all([searching, write()]);

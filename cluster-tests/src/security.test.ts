@@ -8,7 +8,7 @@ import { internal, toWireInput, v1 } from "@nearfield/proto";
 import { type Certificate, makeAuthority } from "@nearfield/test-servers";
 import { service as health } from "grpc-health-check";
 import { Redis } from "ioredis";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { runCommand, type SecuredCluster, startSecuredCluster } from "./harness/index.ts";
 import { API, type Method, type Subject, TABLE } from "./testing/api-table.ts";
 import { rawCaller } from "./testing/raw-calls.ts";
@@ -196,7 +196,9 @@ test("a client checks the server's certificate, and says what to look at", async
   const { address } = secured.cluster.node("coordinator");
   const [apiKey, ca] = [secured.keys.read, secured.ca.cert];
   await expect(connect(address, { apiKey })).rejects.toThrow("TLS");
-  await expect(connect(address, { apiKey, tls: true })).rejects.toThrow("certificate");
+  await expect(connect(address, { apiKey, tls: true })).rejects.toThrow(
+    /\(unable to verify[\w ]*\)/,
+  );
   await expect(connect(address, { apiKey, tls: { ca, serverName: "other.test" } })).rejects.toThrow(
     "certificate",
   );
@@ -232,6 +234,8 @@ test("keys and certificates change without a restart, and a broken file changes 
 
   expect((await runCommand(["keys", "remove", "new"], env)).code).toBe(0);
   await eventually(() => expect(db.list()).rejects.toEqual(refusal("unauthenticated")));
+  const sound = await readFile(keyFile);
+  onTestFinished(() => writeFile(keyFile, sound));
   await writeFile(keyFile, `${secured.keys.admin}\n`);
   await log.waitFor({ cause: /line 1: it is not JSON/ });
   expect(await admin.list()).not.toEqual([]);

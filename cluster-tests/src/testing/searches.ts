@@ -67,11 +67,12 @@ export async function searchThrough(
   collection: Collection,
   expected: BatchResult,
   disturb: () => Promise<unknown>,
+  queries = QUERIES,
 ): Promise<void> {
   let isOver = false;
   const search = async (): Promise<void> => {
     for (let afterwards = 0; afterwards < 5; afterwards += isOver ? 1 : 0) {
-      expect(await collection.searchBatch(QUERIES, EVERYWHERE)).toEqual(expected);
+      expect(await collection.searchBatch(queries, EVERYWHERE)).toEqual(expected);
       if (!isOver) await pause();
     }
   };

@@ -20,7 +20,10 @@ const options = {
 };
 
 async function start() {
-  const server = await startRpcServer({ listen: "127.0.0.1:0", log }, options);
+  const server = await startRpcServer(
+    { listen: "127.0.0.1:0", httpListen: "127.0.0.1:0", log },
+    options,
+  );
   const client = new Client(server.address, credentials.createInsecure(), {
     "grpc.enable_http_proxy": 0,
   });
@@ -52,6 +55,19 @@ test.each(["", SERVICE])("the health of %j follows the server's", async (service
   expect(await ask(health.Check, { service })).toEqual({ status: "SERVING" });
 });
 
+test("so does /readyz, while /healthz is well throughout", async () => {
+  const { server } = await start();
+  const statuses = () =>
+    Promise.all(
+      ["healthz", "readyz"].map(
+        async (path) => (await fetch(`http://${server.httpAddress}/${path}`)).status,
+      ),
+    );
+  expect(await statuses()).toEqual([200, 503]);
+  server.setServing(true);
+  expect(await statuses()).toEqual([200, 200]);
+});
+
 test("reflection lists just the services that are served", async () => {
   const { ask } = await start();
   const { listServicesResponse } = await ask(reflectionMethod(), { listServices: "*" });
@@ -80,3 +96,12 @@ test("an address that is taken is refused with the cure", async () => {
     "--listen",
   );
 });
+
+test.each(["listen", "httpListen"])(
+  "%s beyond loopback is refused before anything is bound",
+  async (setting) => {
+    // There is no such port, so not even a broken guard would bind it.
+    const config = { listen: "127.0.0.1:0", log, [setting]: "0.0.0.0:99999" };
+    await expect(startRpcServer(config, options)).rejects.toThrow("is beyond loopback");
+  },
+);

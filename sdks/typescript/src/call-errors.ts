@@ -58,5 +58,8 @@ export function withDoubt(cause: unknown): unknown {
 
 /** grpc-js wraps the reason for a failed connection in several sentences. */
 function shorten(details: string): string {
-  return /\bE[A-Z_]{4,}\b/.exec(details)?.[0] ?? details.replace(/\s+/g, " ").trim();
+  const line = details.replace(/\s+/g, " ").trim();
+  const [, last = line] =
+    /.*Last error: (?:Error: )?(.+?)(?: \(\d{4}-.*?\))?\.? Resolution note/.exec(line) ?? [];
+  return /\bE[A-Z_]{4,}\b/.exec(last)?.[0] ?? last;
 }

@@ -16,7 +16,8 @@ export const { unary, streaming, collecting } = createHandlers(log);
 
 /** Everything here lasts as long as the running test. */
 export async function serve(store: string, listen = "127.0.0.1:0") {
-  const service = await startServe({ listen, store, threads: 2, log });
+  // With metrics, so that every kind of index has its codes counted.
+  const service = await startServe({ listen, httpListen: "127.0.0.1:0", store, threads: 2, log });
   onTestFinished(() => service.stop());
   return service;
 }
