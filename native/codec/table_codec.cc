@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstring>
 
+#include "codec/estimating_codec.h"
 #include "math/distances.h"
 
 namespace nearfield {
@@ -21,6 +22,7 @@ class TableScanner final : public Scanner {
         layout_(codec.layout()),
         scanned_{static_cast<uint32_t>(codec.scanned_bytes()), layout_.block_rows,
                  layout_.group_bytes},
+        is_estimate_(estimator_of(codec, metric) != nullptr),
         queries_(queries),
         table_bytes_(round_up(codec.bytes_per_query(), kCacheLineBytes)),
         // About what the L1 cache holds, so that every group of queries finds the codes there.
@@ -124,6 +126,10 @@ class TableScanner final : public Scanner {
         passed.rows[j] = chunk.picked[passed.rows[j]];
       }
       for (size_t j = 0; j < passed.count; ++j) passed.rows[j] += first_position;
+      // Estimates below 0 will tie there, so none may displace another.
+      for (size_t j = 0; is_estimate_ && j < passed.count; ++j) {
+        passed.scores[j] = std::max(passed.scores[j], 0.0F);
+      }
       shortlists.add(visit.queries[first + i], {passed.scores, passed.rows, passed.count});
     }
   }
@@ -133,6 +139,7 @@ class TableScanner final : public Scanner {
   CodeLayout layout_;
   // Of copies, which have only what the kernel reads.
   CodeLayout scanned_;
+  bool is_estimate_;
   MatrixView queries_;
   size_t table_bytes_;
   size_t chunk_rows_;

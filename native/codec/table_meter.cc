@@ -2,7 +2,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "codec/table_codec.h"
+#include "codec/estimating_codec.h"
 #include "scan/vector_meter.h"
 
 namespace nearfield {
@@ -14,6 +14,7 @@ class TableMeter final : public QueryMeter {
       : codec_(codec),
         queries_(setup.queries),
         factor_(setup.metric == Metric::l2 ? -2 : -1),
+        is_estimate_(estimator_of(codec, setup.metric) != nullptr),
         code_bytes_(codec.layout().code_bytes),
         kernel_(code_bytes_ <= ByteRows::kMostWidth ? codec.row_kernel() : nullptr),
         entries_(round_up(codec.bytes_per_query(), 128)),
@@ -58,12 +59,14 @@ class TableMeter final : public QueryMeter {
     for (size_t i = 0; i < rows.size(); ++i) {
       out[i] = (terms_ != nullptr ? terms_[rows[i]] : 0) + table.bias + table.scale * out[i];
     }
+    for (size_t i = 0; is_estimate_ && i < rows.size(); ++i) out[i] = std::max(out[i], 0.0F);
   }
 
  private:
   const TableCodec& codec_;
   MatrixView queries_;
   float factor_;
+  bool is_estimate_;
   size_t code_bytes_;
   ScatteredKernels::Products kernel_;
   Buffer<uint8_t> entries_;

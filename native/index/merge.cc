@@ -4,6 +4,8 @@
 #include <utility>
 #include <vector>
 
+#include "base/radix_sort.h"
+#include "codec/sorted_codec.h"
 #include "math/distances.h"
 
 namespace nearfield {
@@ -69,9 +71,20 @@ std::vector<Attachment> build_graph(const Model& model, GatheredRows& rows,
       context);
 }
 
+void sort_lists(const SortedCodec& codec, GatheredRows& rows) {
+  radix_sort(rows.placements, [&, code_bytes = codec.layout().code_bytes](const Placement& place) {
+    const uint8_t* code = rows.sources[place.source].codes + size_t{place.row} * code_bytes;
+    return uint64_t{place.list} << 32 | codec.sort_key(code);
+  });
+}
+
 Buffer<uint8_t> write_segment(const Model& model, GatheredRows rows, const Context& context) {
   std::vector<Attachment> graph;
-  if (model.graph() != nullptr) graph = build_graph(model, rows, context);
+  if (model.graph() != nullptr) {
+    graph = build_graph(model, rows, context);
+  } else if (const auto* sorted = dynamic_cast<const SortedCodec*>(&model.codec())) {
+    sort_lists(*sorted, rows);
+  }
   SegmentWriter writer(model.segment_shape(), rows.sources, rows.placements,
                        SegmentWriter::IdOrder::store);
   for (Attachment& section : graph) writer.attach(std::move(section));

@@ -4,6 +4,8 @@
 #include <numeric>
 #include <utility>
 
+#include "codec/estimating_codec.h"
+
 namespace nearfield {
 namespace {
 
@@ -124,13 +126,15 @@ void Model::compute_terms(MatrixView rows, const Places& places, const uint8_t* 
   const size_t dimension = rows.columns;
   const float error_weight = partitioner().form().error_weight;
   const size_t code_bytes = codec().layout().code_bytes;
+  const EstimatingCodec* estimator = estimator_of(codec(), space_.part_metric());
   std::vector<float> offset(dimension);
   std::vector<float> scratch(dimension);
   for (size_t row = 0; row < places.lists.size(); ++row) {
     const uint32_t list = places.lists[row];
     codec().decode(codes + row * code_bytes, offset.data());
     const float* anchor = partitioner().anchor(list, places.lambdas[row], scratch.data());
-    terms[row] = dot(offset.data(), offset.data(), dimension) +
+    const float share = estimator != nullptr ? estimator->error_share(codes + row * code_bytes) : 0;
+    terms[row] = (1 - share) * dot(offset.data(), offset.data(), dimension) +
                  2 * dot(anchor, offset.data(), dimension) +
                  partitioner().bend(list, places.lambdas[row]);
     if (error_weight == 0) continue;

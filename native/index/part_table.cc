@@ -4,8 +4,11 @@
 #include "codec/ads.h"
 #include "codec/floats.h"
 #include "codec/lvq.h"
+#include "codec/nvq.h"
 #include "codec/pq.h"
+#include "codec/rabitq.h"
 #include "codec/sq.h"
+#include "codec/vaq.h"
 #include "codec/xfbq.h"
 #include "graph/bridge_index.h"
 #include "graph/hnsw_index.h"
@@ -61,6 +64,20 @@ std::span<const PartEntry> part_table() {
       {"SQfp16", make_fp16, "SQfp16"},
       {"SQ8", make_sq8, "SQ8"},
       {"SQ4", make_sq4, "SQ4"},
+      {"RaBitQ", make_rabitq, "RaBitQ"},
+      {"RaBitQ#", make_rabitq, ""},
+      {"VAQ#", make_vaq, "VAQ8"},
+      {"VAQ#x#", make_vaq, ""},
+      {"VAQ#x#_#", make_vaq, ""},
+      {"VAQ#x#_ILP", make_programmed_vaq, ""},
+      {"VAQ#x#_Clustered", make_clustered_vaq, ""},
+      {"VAQ#x#_Clustered_ILP", make_clustered_programmed_vaq, ""},
+      {"NVQ#", make_nvq, "NVQ8"},
+      {"NVQ#x#", make_nvq, ""},
+      {"NVQ#_NQT", make_nqt_nvq, ""},
+      {"NVQ#x#_NQT", make_nqt_nvq, ""},
+      {"NVQ#_Kumaraswamy", make_kumaraswamy_nvq, ""},
+      {"NVQ#x#_Kumaraswamy", make_kumaraswamy_nvq, ""},
       {"LVQ#", make_lvq, "LVQ8"},
       {"LVQ#x#", make_lvq, "LVQ4x8"},
       {"PQ#", make_pq8, "PQ16"},
@@ -85,6 +102,10 @@ std::span<const PartEntry> part_table() {
       {"PQ#x8np", make_pq8, ""},
       {"PQ#x4", make_pq4, ""},
       {"PQ#x4fsr", make_pq4, ""},
+      {"RaBitQfs", make_rabitq, ""},
+      {"RaBitQfs#", make_rabitq, ""},
+      {"RaBitQfs_#", make_one_bit_rabitq, ""},
+      {"RaBitQfs#_#", make_rabitq, ""},
 
       {"RFlat", make_original_refiner, "RFlat"},
       {"Refine(Flat)", make_original_refiner, ""},

@@ -59,6 +59,8 @@ struct Case {
 // and otherwise for one of them.
 std::vector<Case> make_cases(const std::string& codec) {
   constexpr size_t kDimensions[] = {1, 25, 128};
+  // NVQ fits a curve to every row, which takes longer than all the other codecs together.
+  const bool is_thorough = std::getenv("THOROUGH") != nullptr && !codec.starts_with("NVQ");
   std::vector<Case> cases;
   for (size_t i = 0; i < kMetrics * kElementTypes; ++i) {
     const size_t dimension = kDimensions[(i % kMetrics + i / kMetrics) % 3];
@@ -67,7 +69,7 @@ std::vector<Case> make_cases(const std::string& codec) {
                                       concat("PCAR", narrower, ",IVF8,", codec, ",RFlat")};
     // OPQ takes the longest to train.
     specs.push_back((i % 4 == 0 ? "OPQ2_6,IVF8," : "RR,") + codec);
-    if (std::getenv("THOROUGH") == nullptr) specs = {specs[(i + i / specs.size()) % specs.size()]};
+    if (!is_thorough) specs = {specs[(i + i / specs.size()) % specs.size()]};
     for (const std::string& spec : specs) {
       cases.emplace_back(spec, kAllMetrics[i % kMetrics], kAllTypes[i / kMetrics], dimension);
     }
@@ -203,12 +205,15 @@ TEST_P(EveryIndex, DistortionIsTheMeanSquaredDistanceToWhatIsStored) {
   EXPECT_NEAR(distortion(model, base.rows(), test_context()), total / kRows, 1e-3 * total / kRows);
 }
 
-TEST_P(EveryIndex, AsARefinerGivesTheDistancesThatItGivesAlone) {
+TEST_P(EveryIndex, AsARefinerGivesTheDistancesToTheRowsThatItDecodesAlone) {
   for (const Metric metric : kAllMetrics) {
     const Case alone(GetParam(), metric, ElementType::float32, 25);
     const TestIndex refined("PCA8,IVF8,SQ4,Refine(" + GetParam() + ")", alone.base.rows(),
                             {.metric = metric});
-    expect_nearest(refined.search(full_effort(alone.queries.rows())), alone.reachable(), 10);
+    const Truth truth = alone.index.model.needs_vectors()
+                            ? alone.exact()
+                            : brute_force_on_decoded_rows(alone.index, alone.queries.rows());
+    expect_nearest(refined.search(full_effort(alone.queries.rows())), truth, 10);
   }
 }
 

@@ -6,6 +6,8 @@
 #include <numeric>
 #include <utility>
 
+#include "codec/estimating_codec.h"
+#include "codec/sorted_codec.h"
 #include "graph/graph_search.h"
 #include "index/device_scan.h"
 #include "index/list_schedule.h"
@@ -122,6 +124,8 @@ class TileSearch final : private Rescorer {
 
   void make_scanner() {
     scanner_ = scans_vectors_ ? vector_scanner() : model_.codec().scanner(scan_setup());
+    takes_whole_lists_ =
+        !scans_vectors_ && dynamic_cast<const SortedCodec*>(&model_.codec()) != nullptr;
     for (size_t query = 0; query < count_; ++query) {
       shortlists_.set_error(query, error_to_mend(query, scanner_->error(query)));
     }
@@ -163,12 +167,22 @@ class TileSearch final : private Rescorer {
     constexpr uint32_t kRowsBetweenChecks = 1 << 15;
     const uint32_t end = visit.rows.end;
     visit.rows = visit.member->with_mask(visit.rows);
+    if (takes_whole_lists_) return scan_whole(visit);
     for (; visit.rows.begin < end; visit.rows.begin = visit.rows.end) {
       context_.throw_if_cancelled();
       visit.rows.end = end;
       if (end - visit.rows.begin > kRowsBetweenChecks) {
         visit.rows.end = visit.member->skip_live(visit.rows, kRowsBetweenChecks);
       }
+      scanner_->scan(visit, shortlists_);
+    }
+  }
+
+  void scan_whole(ListVisit visit) {
+    constexpr size_t kQueriesBetweenChecks = 16;
+    for (auto rest = visit.queries; !rest.empty(); rest = rest.subspan(visit.queries.size())) {
+      context_.throw_if_cancelled();
+      visit.queries = rest.first(std::min(rest.size(), kQueriesBetweenChecks));
       scanner_->scan(visit, shortlists_);
     }
   }
@@ -226,20 +240,25 @@ class TileSearch final : private Rescorer {
     std::vector<uint8_t> code(model_.codec().layout().code_bytes);
     Matrix scratch(2, dimension);
     float* decoded = scratch.row(0);
+    const Metric metric = model_.space().part_metric();
+    const EstimatingCodec* estimator = estimator_of(model_.codec(), metric);
     for (size_t i = 0; i < positions.size(); ++i) {
       const RowRef ref = segments_.locate(positions[i]);
       ref.columns().layout.read(ref.columns().codes, ref.row, code.data());
       model_.codec().decode(code.data(), decoded);
+      const float own_error = estimator != nullptr ? estimator->error_share(code.data()) *
+                                                         dot(decoded, decoded, dimension)
+                                                   : 0;
       if (model_.codec().codes_offsets()) {
         const uint32_t list = ref.member->segment->lists().number_of_row(ref.row);
         const float* anchor = model_.partitioner().anchor(list, 0, scratch.row(1));
         for (size_t j = 0; j < dimension; ++j) decoded[j] += anchor[j];
       }
+      float score = distance(metric, coded_.row(query), decoded, dimension);
+      if (estimator != nullptr) score = std::max(score - own_error, 0.0F);
       // Rounded as the final distance will be, so that rows tie here if they tie when shards merge.
       const float shift = queries_.shifts[query];
-      scores[i] =
-          (distance(model_.space().part_metric(), coded_.row(query), decoded, dimension) + shift) -
-          shift;
+      scores[i] = (score + shift) - shift;
     }
     replace_nans(scores, positions.size());
   }
@@ -330,6 +349,7 @@ class TileSearch final : private Rescorer {
   MatrixView coded_;
   // Null when the queries take tours or walk graphs.
   std::unique_ptr<Scanner> scanner_;
+  bool takes_whole_lists_ = false;
   Shortlists shortlists_;
   std::vector<float> anchor_;
   std::vector<ScoredRow> ranked_;

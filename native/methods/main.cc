@@ -29,6 +29,8 @@ int main(int count, char** arguments) {
         {"nn-descent", [&] { check_nn_descent(sift, fashion); }},
         {"bridge", [&] { check_bridge(sift); }},
         {"lm-diskann", [&] { check_lm_diskann(sift); }},
+        {"vaq", [&] { check_vaq(sift, fashion, std::string(arguments[2]) + "/../glove"); }},
+        {"nvq", [&] { check_nvq(std::string(arguments[2]) + "/../sentences-12k"); }},
         {"adsampling", [&] { check_adsampling(sift, fashion); }},
         {"rvq", [&] { check_rvq(sift); }},
         {"fast-aq", [&] { check_fast_aq(sift); }},

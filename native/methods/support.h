@@ -76,6 +76,8 @@ void check_lm_diskann(const Dataset& sift);
 // The part of that which runs in a new process.
 void print_footprint(const std::string& folder);
 void check_leanvec(const Dataset& fashion, const std::string& sentences_folder);
+void check_vaq(const Dataset& sift, const Dataset& fashion, const std::string& glove_folder);
+void check_nvq(const std::string& sentences_folder);
 void check_xfbq(const Dataset& fashion, const std::string& datasets_folder);
 void check_adsampling(const Dataset& sift, const Dataset& fashion);
 

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "codec/estimating_codec.h"
+
 namespace nearfield {
 
 TypedRows clustered(size_t rows, size_t dimension, ElementType type, uint64_t seed) {
@@ -40,7 +42,19 @@ Truth brute_force(Metric metric, MatrixView queries, MatrixView rows) {
   return truth;
 }
 
-Truth brute_force_on_codes(const TestIndex& index, const Rows& queries) {
+namespace {
+
+double own_error(const Model& model, const EstimatingCodec& codec, const Segment& segment,
+                 size_t row) {
+  std::vector<uint8_t> code(codec.layout().code_bytes);
+  segment.columns().layout.read(segment.columns().codes, row, code.data());
+  std::vector<float> offset(model.coded_dimension());
+  codec.decode(code.data(), offset.data());
+  return codec.error_share(code.data()) * plain_dot(offset.data(), offset.data(), offset.size());
+}
+
+Truth distances_to_codes(const TestIndex& index, const Rows& queries,
+                         const EstimatingCodec* estimator) {
   const Space& space = index.model.space();
   const Queries prepared = space.prepare(queries, 0);
   const Matrix coded = index.model.transform_queries(prepared.centred.view());
@@ -50,14 +64,29 @@ Truth brute_force_on_codes(const TestIndex& index, const Rows& queries) {
     const Segment& segment = *member.segment;
     for (size_t row = 0; row < segment.rows(); ++row) {
       const std::vector<float> decoded = decoded_row(index.model, segment, row);
+      const double error =
+          estimator != nullptr ? own_error(index.model, *estimator, segment, row) : 0;
       for (size_t query = 0; query < queries.count; ++query) {
+        double distance =
+            plain_distance(space.part_metric(), coded.row(query), decoded.data(), coded.columns());
+        if (estimator != nullptr) distance = std::max(distance - error, 0.0);
         truth[query][segment.columns().ids[row].number] =
-            prepared.shifts[query] + factor * plain_distance(space.part_metric(), coded.row(query),
-                                                             decoded.data(), coded.columns());
+            prepared.shifts[query] + factor * distance;
       }
     }
   }
   return truth;
+}
+
+}  // namespace
+
+Truth brute_force_on_decoded_rows(const TestIndex& index, const Rows& queries) {
+  return distances_to_codes(index, queries, nullptr);
+}
+
+Truth brute_force_on_codes(const TestIndex& index, const Rows& queries) {
+  return distances_to_codes(index, queries,
+                            estimator_of(index.model.codec(), index.model.space().part_metric()));
 }
 
 void expect_nearest(const Hits& hits, const Truth& truth, size_t k, double rounding) {

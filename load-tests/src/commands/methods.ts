@@ -16,6 +16,8 @@ export const METHODS = [
   "nn-descent",
   "bridge",
   "lm-diskann",
+  "vaq",
+  "nvq",
   "adsampling",
   "leanvec",
   "rvq",
@@ -35,6 +37,8 @@ export async function checkMethods(
   // The program finds these beside the others.
   if (only.includes("leanvec") || only.includes("xfbq")) await loadDataset("sentences-12k", signal);
   if (only.includes("xfbq") || only.includes("pyramid-aq")) await loadDataset("glove", signal);
+  if (only.includes("nvq")) await loadDataset("sentences-12k", signal);
+  if (only.includes("vaq")) await loadDataset("glove", signal);
   const lines = (await run(PROGRAM, [...folders, ...only], { signal })).trim().split("\n");
   const checks = lines.map((line): Check => JSON.parse(line));
   await printLines(checkLines(checks));
