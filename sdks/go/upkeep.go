@@ -69,6 +69,7 @@ func (c *Collection[T]) Tune(ctx context.Context, queries Vectors, options TaskO
 	}
 	stride := (count-1)/(mostTuneBytes/queryBytes) + 1
 	sample := queries.pack(0, 0, c.dimension)
+	sample.Data = make([]byte, 0, (count/stride+1)*queryBytes)
 	for query := 0; query < count; query += stride {
 		sample.Data = append(sample.Data, queries.pack(query, query+1, c.dimension).Data...)
 	}

@@ -2,6 +2,7 @@
 
 import { NearfieldError, OverloadError, packHits } from "@nearfield/common";
 import { toWireHits, toWireJob, type v1 } from "@nearfield/proto";
+import { IS_THOROUGH } from "@nearfield/test-servers/depth";
 import { expect, test } from "vitest";
 import {
   collecting,
@@ -106,7 +107,7 @@ export function testFaults(driver: () => Driver, data: () => Data): void {
   });
 
   test("a silent server is given up at the deadline", async () => {
-    await connectTo({ upsert() {} }, { timeoutMs: 500 });
+    await connectTo({ upsert() {} }, { timeoutMs: 1500 });
     expect((await upsert()).error).toMatchObject({ code: "deadline_exceeded", inDoubt: true });
   });
 
@@ -137,6 +138,95 @@ export function testFaults(driver: () => Driver, data: () => Data): void {
     expect(result).toMatchObject({ ids: [..."012345"], attributes: Array(6).fill({}) });
     expect(starts).toEqual([0n, 2n]);
   });
+
+  test("shards that are missing from any part of an answer are listed once", async () => {
+    await connectTo({
+      streamSearch: streaming(async ({ search }: v1.StreamSearchRequest, { send }) => {
+        for (const [query, missingShards] of [[1, 4], [], [4, 7]].entries()) {
+          const value = { ...answer(query, 1), missingShards };
+          if (search?.allowPartial) await send({ piece: { $case: "part", value } });
+        }
+      }),
+    });
+    const options = { k: 16_384, allowPartial: true };
+    const { result } = await call({ op: "searchBatch", vectors: vectors(3), options });
+    expect(result).toMatchObject({ missingShards: [1, 4, 7], offsets: [0, 1, 2, 3] });
+  });
+
+  test("a read of rows that breaks starts over, and they may have no vectors", async () => {
+    let calls = 0;
+    const rowOf = (id: number) => ({
+      ids: answer(id, 1).hits?.ids,
+      vectors: undefined,
+      attributes: undefined,
+    });
+    await connectTo({
+      getRows: streaming(async (_, { send }) => {
+        await send({ rows: rowOf(1), snapshot: "1.0" });
+        if (++calls === 1) throw unavailable();
+        await send({ rows: rowOf(3), snapshot: "1.0" });
+      }),
+    });
+    const { result } = await call({ op: "get", ids: ["1", "2", "3"] });
+    expect(result).toEqual([
+      ["1", null, {}],
+      ["3", null, {}],
+    ]);
+  });
+
+  test("an import uploads only the rows that it needs, and leaves other inputs to the server", async () => {
+    const uploaded: number[] = [];
+    let asked: v1.StartImportRequest | undefined;
+    await connectTo({
+      uploadPart: unary(async ({ data }: v1.UploadPartRequest) => {
+        uploaded.push(data.length);
+        return {};
+      }),
+      startImport: unary(async (request: v1.StartImportRequest) => {
+        asked = request;
+        return { job: job(request.jobId ?? "", "running") };
+      }),
+    });
+    // A header for 10 rows of 4 bytes, and those.
+    const file = data().write("u8bin", Uint32Array.of(10, 4, ...Array(10).fill(0)));
+    const options = { rows: 3, train: "generated:sift:1k", trainQueries: file, codesOnly: true };
+    await driver().call({
+      op: "startImport",
+      name: "things",
+      files: ["s3://sets/a", file],
+      options,
+    });
+    expect(uploaded).toEqual([8 + 3 * 4, 8 + 10 * 4]);
+    expect(asked).toMatchObject({
+      rows: 3n,
+      settings: { codesOnly: true },
+      files: [
+        { source: { $case: "s3Url" } },
+        { source: { value: { name: file, sizeBytes: 20n } } },
+      ],
+      train: { source: { $case: "generated" } },
+      trainQueries: { source: { value: { sizeBytes: 48n } } },
+    });
+  });
+
+  test.runIf(IS_THOROUGH)(
+    "of more queries than a message holds, tune sends every nth",
+    async () => {
+      let sentBytes = 0;
+      await connectTo({
+        startTune: unary(async ({ queries }: v1.StartTuneRequest) => {
+          sentBytes = queries?.data.length ?? 0;
+          throw new NearfieldError("invalid_argument", "query 5 has NaN");
+        }),
+      });
+      const path = data().write("raw", new Float32Array(2 ** 24));
+      const { error } = await call({
+        op: "tune",
+        vectors: { path, type: "float32", dimension: 1 },
+      });
+      expect([sentBytes, error?.message]).toEqual([2 ** 25, "query 10 has NaN"]);
+    },
+  );
 
   test("reads ask for the connection's own writes, strongly when no token covers the others", async () => {
     const tokens = ["1.5", "2.0"];

@@ -28,6 +28,7 @@ export interface SearchSettings {
   attributes?: true | string[];
   after?: string;
   strong?: boolean;
+  allowPartial?: boolean;
 }
 
 export interface ImportSettings extends Settings {
@@ -35,6 +36,8 @@ export interface ImportSettings extends Settings {
   vectorColumn?: string;
   attributeTypes?: Record<string, "string">;
   rows?: number;
+  train?: string;
+  trainQueries?: string;
 }
 
 export interface Connect {

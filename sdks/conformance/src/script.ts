@@ -139,6 +139,7 @@ export class Script {
     const hits = byQuery.flat();
     const equals = {
       ids: hits.map(({ row }) => row.id),
+      missingShards: [],
       distances: hits.map(({ distance }) => distance),
       offsets: [0, ...byQuery.map(({ length }, query) => (query + 1) * length)],
       attributes: options.attributes ? hits.map(({ row }) => chosen(row, options)) : null,

@@ -137,6 +137,7 @@ async function callCollection(
         ids: Array.from<unknown, string>(found.ids, String),
         distances: Array.from(found.distances),
         offsets: Array.from(found.offsets),
+        missingShards: found.missingShards ?? [],
         // It leaves them out when the collection has none.
         attributes: request.options.attributes
           ? Array.from(found.distances, (_, hit) => showValues(found.attributes?.[hit]))

@@ -99,6 +99,7 @@ async def call_collection(collection, request, options):
                 "ids": show_ids(found.ids),
                 "distances": found.distances.tolist(),
                 "offsets": found.offsets.tolist(),
+                "missingShards": found.missing_shards,
                 "attributes": found.attributes and [show_values(hit) for hit in found.attributes],
             }
         case "compact":

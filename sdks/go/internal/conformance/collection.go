@@ -126,6 +126,9 @@ func widen(values []float32) []float64 {
 }
 
 func showRow[T nearfield.ID](row nearfield.Row[T]) any {
+	if row.Vector == nil {
+		return []any{showID(row.ID), nil, showValues(row.Attributes)}
+	}
 	return []any{showID(row.ID), widen(row.Vector), showValues(row.Attributes)}
 }
 
@@ -134,6 +137,7 @@ func showBatch[T nearfield.ID](found *nearfield.BatchResult[T], err error) (any,
 		return nil, err
 	}
 	shown := object{"ids": each(found.IDs, showID), "distances": widen(found.Distances), "offsets": found.Offsets, "attributes": nil}
+	shown["missingShards"] = append([]int{}, found.MissingShards...)
 	if found.Attributes != nil {
 		shown["attributes"] = each(found.Attributes, showValues)
 	}

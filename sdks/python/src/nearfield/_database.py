@@ -154,7 +154,7 @@ class Database:
         return outcome((await finish_job(self._transport, request.job_id, None)).collected)
 
     async def close(self) -> None:
-        """Calls that are under way fail."""
+        """Calls that are under way fail or, under asyncio, are cancelled."""
         await self._transport.close()
 
     async def __aenter__(self) -> Self:
