@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "codec/estimating_codec.h"
+#include "codec/spq.h"
 
 namespace nearfield {
 namespace {
@@ -124,7 +125,7 @@ Places Model::place(Matrix& rows, const uint32_t* landmarks) const {
 void Model::compute_terms(MatrixView rows, const Places& places, const uint8_t* codes,
                           float* terms) const {
   const size_t dimension = rows.columns;
-  const float error_weight = partitioner().form().error_weight;
+  const float error_weight = charges_coding_error(codec()) ? 1 : partitioner().form().error_weight;
   const size_t code_bytes = codec().layout().code_bytes;
   const EstimatingCodec* estimator = estimator_of(codec(), space_.part_metric());
   std::vector<float> offset(dimension);

@@ -7,6 +7,7 @@
 #include "codec/nvq.h"
 #include "codec/pq.h"
 #include "codec/rabitq.h"
+#include "codec/spq.h"
 #include "codec/sq.h"
 #include "codec/vaq.h"
 #include "codec/xfbq.h"
@@ -92,6 +93,14 @@ std::span<const PartEntry> part_table() {
       {"PyramidAQ#_Random", make_random_pyramid_aq, ""},
       {"AQ#", make_aq, "AQ4"},
       {"AQ#_Beam#", make_aq, ""},
+      {"SPQ#", make_spq, "SPQ4"},
+      {"SPQ#x#", make_spq, ""},
+      {"SPQ#_int8", make_byte_spq, ""},
+      {"SPQ#x#_int8", make_byte_spq, ""},
+      {"SPQ#_Nerror", make_spq_with_errors, ""},
+      {"SPQ#x#_Nerror", make_spq_with_errors, ""},
+      {"SPQ#_int8_Nerror", make_byte_spq_with_errors, ""},
+      {"SPQ#x#_int8_Nerror", make_byte_spq_with_errors, ""},
       {"XFBQ", make_xfbq, "XFBQ"},
       {"XFBQ#x#", make_xfbq, ""},
       {"ADS", make_ads, "ADS"},

@@ -38,5 +38,6 @@ double nearest_found(const TestIndex& index, const Rows& queries, size_t k,
 void check_rvq(const Dataset& sift);
 void check_fast_aq(const Dataset& sift);
 void check_pyramid_aq(const Dataset& sift, const std::string& glove_folder);
+void check_spq(const Dataset& sift, const Dataset& fashion);
 
 }  // namespace nearfield::methods

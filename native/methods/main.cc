@@ -35,6 +35,7 @@ int main(int count, char** arguments) {
         {"rvq", [&] { check_rvq(sift); }},
         {"fast-aq", [&] { check_fast_aq(sift); }},
         {"pyramid-aq", [&] { check_pyramid_aq(sift, std::string(arguments[2]) + "/../glove"); }},
+        {"spq", [&] { check_spq(sift, fashion); }},
         {"xfbq", [&] { check_xfbq(fashion, std::string(arguments[2]) + "/.."); }},
         {"leanvec",
          [&] { check_leanvec(fashion, std::string(arguments[2]) + "/../sentences-12k"); }},

@@ -23,6 +23,7 @@ export const METHODS = [
   "rvq",
   "fast-aq",
   "pyramid-aq",
+  "spq",
   "xfbq",
 ] as const;
 

@@ -17,7 +17,7 @@ export const INDEXES: readonly { index: string; metric: Metric }[] = [
   { index: "OPQ4,IVF16,PQ4,RFlat", metric: "cosine" },
   { index: "LeanVec8,IMI2x3,LVQ4x8,RFlat", metric: "l2" },
   { index: "RR,VLQ16x4,PQ16x4fs,Refine(SQ8)", metric: "ip" },
-  { index: "IVFRVQ1_16,RVQ6_Beam2,Refine(FastAQ8)", metric: "l2" },
+  { index: "IVFRVQ1_16,RVQ6_Beam2,Refine(SPQ8_int8)", metric: "l2" },
   { index: "IVF16,RaBitQ2,Refine(NVQ8_NQT)", metric: "l2" },
   { index: "VAQ4x8,RFlat", metric: "l2" },
   { index: "IVF16,ADS", metric: "ip" },
