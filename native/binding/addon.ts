@@ -16,6 +16,7 @@ import {
   type VectorArray,
 } from "@nearfield/common";
 import type { DescentCalls, DescentFunctions } from "./descent.ts";
+import type { RotationCalls, RotationFunctions } from "./rotation-calls.ts";
 
 /** An opaque reference to a C++ object. */
 export type Handle<Kind extends string> = { readonly kind: Kind };
@@ -217,7 +218,7 @@ export interface OpenedSegments {
 }
 
 /** The calls that run on a thread pool, as [arguments, result]. */
-export interface AsyncCalls extends DescentCalls {
+export interface AsyncCalls extends DescentCalls, RotationCalls {
   checkRows: [Sample, undefined];
   varianceShares: [Sample & { axes: number }, Float64Array];
   trainModel: [
@@ -281,7 +282,7 @@ export type AsyncFunctions = {
   ) => Promise<AsyncCalls[Name][1]>;
 };
 
-export interface Addon extends AsyncFunctions, DescentFunctions {
+export interface Addon extends AsyncFunctions, DescentFunctions, RotationFunctions {
   describeMachine(args: object): MachineFacts;
   describeSpec(args: { spec: string; dimension: number; metric: Metric }): SpecTraits;
   splitCells(args: OfModel & { count: number }): number[];

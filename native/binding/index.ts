@@ -28,6 +28,12 @@ export {
 export { BadRowError, namingRows } from "./errors.ts";
 export { GENERATED_DIMENSION, generateRows } from "./generated-rows.ts";
 export { describeSpec, Model, type Run } from "./model.ts";
+export {
+  RotationLearner,
+  type RotationLearnerOptions,
+  type RotationUpdateOptions,
+  type SquareMatrix,
+} from "./rotation-learner.ts";
 export { describeMachine, findGpus, Runtime } from "./runtime.ts";
 export {
   type Derivation,

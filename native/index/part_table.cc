@@ -22,6 +22,7 @@
 #include "partition/residual_ivf.h"
 #include "partition/vlq.h"
 #include "refine/original_refiner.h"
+#include "transform/givens_opq.h"
 #include "transform/leanvec.h"
 #include "transform/opq.h"
 #include "transform/pca.h"
@@ -33,6 +34,9 @@ std::span<const PartEntry> part_table() {
   static constexpr PartEntry kParts[] = {
       {"OPQ#", make_opq, "OPQ16"},
       {"OPQ#_#", make_opq, "OPQ16_64"},
+      {"GivensOPQ#", make_givens_opq, "GivensOPQ16"},
+      {"GivensOPQ#_Random", make_random_givens_opq, ""},
+      {"GivensOPQ#_Steepest", make_steepest_givens_opq, ""},
       {"PCA#", make_pca, "PCA64"},
       {"PCAR#", make_rotated_pca, "PCAR64"},
       {"RR", make_random_rotation, "RR"},

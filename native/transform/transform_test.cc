@@ -58,7 +58,7 @@ double pq_error(const std::string& codec_name, const Matrix& rows) {
 }
 
 TEST(Transform, IsOrthonormalWhateverTheRankOfTheRows) {
-  const char* const names[] = {"RR", "RR7", "PCA1", "PCA25", "PCAR9", "OPQ4", "OPQ3_8", "OPQ4_32"};
+  const char* const names[] = {"RR", "RR7", "PCA1", "PCA25", "PCAR9", "OPQ4", "OPQ3_8", "OPQ4_32", "GivensOPQ4", "GivensOPQ2_Steepest"};
   for (const Matrix& rows :
        {normal_rows(300, 25, 1), correlated_rows(300, 25, 2, 2), Matrix(300, 25, 0)}) {
     for (const char* name : names) {
@@ -69,7 +69,7 @@ TEST(Transform, IsOrthonormalWhateverTheRankOfTheRows) {
 
 TEST(Transform, WorksInOneDimension) {
   const Matrix rows = normal_rows(300, 1, 3);
-  for (const char* name : {"RR", "PCA1", "PCAR1", "OPQ8", "OPQ2_4"}) {
+  for (const char* name : {"RR", "PCA1", "PCAR1", "OPQ8", "OPQ2_4", "GivensOPQ8", "GivensOPQ1_Random"}) {
     EXPECT_LT(orthonormality_error(*trained(name, rows), 1), 1e-5) << name;
   }
 }
@@ -92,7 +92,10 @@ TEST(Pca, WithARotationSpreadsTheVarianceOverAllCoordinates) {
 
 TEST(Opq, HalvesTheErrorOfPqOnCorrelatedRows) {
   const Matrix rows = correlated_rows(1500, 16, 6, 6);
-  EXPECT_LT(pq_error("PQ4", applied(*trained("OPQ4", rows), rows)), 0.5 * pq_error("PQ4", rows));
+  const double plain = pq_error("PQ4", rows);
+  for (const char* name : {"OPQ4", "GivensOPQ4"}) {
+    EXPECT_LT(pq_error("PQ4", applied(*trained(name, rows), rows)), 0.5 * plain) << name;
+  }
 }
 
 TEST(VarianceShares, RiseToOneAtTheRankOfTheRows) {

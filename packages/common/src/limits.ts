@@ -16,3 +16,4 @@ export const MAX_ATTRIBUTE_NAME_BYTES = 128;
 export const MAX_ATTRIBUTE_BYTES = 64 * 2 ** 10;
 export const MAX_FILTER_BYTES = 64 * 2 ** 10;
 export const MAX_FILTER_DEPTH = 64;
+export const MAX_THREADS = 1024;

@@ -6,9 +6,11 @@ export class OpenCalls {
   #onIdle?: () => void;
   #closing?: Promise<void>;
 
-  /** Runs a public call, unless the database is closed. */
+  constructor(private readonly owner = "the database") {}
+
+  /** Runs a public call, unless its owner is closed. */
   async run<T>(work: () => Promise<T>): Promise<T> {
-    if (this.#closing) throw new NearfieldError("failed_precondition", "the database is closed");
+    if (this.#closing) throw new NearfieldError("failed_precondition", `${this.owner} is closed`);
     this.#count++;
     try {
       return await work();

@@ -1,5 +1,5 @@
 import type { DeviceOptions, TaskOptions } from "@nearfield/common";
-import { checkInteger } from "@nearfield/common";
+import { checkInteger, MAX_THREADS } from "@nearfield/common";
 import { Runtime } from "@nearfield/native";
 import { type LocalFiles, localFilesOf, type ObjectStore } from "@nearfield/store";
 import { SharedModels } from "./catalog/shared-models.ts";
@@ -24,8 +24,6 @@ export interface ProcessOptions extends DeviceOptions {
   /** The most that the cache may hold. Default: a share of the free disk. */
   cacheBytes?: number;
 }
-
-const MAX_THREADS = 1024;
 
 export function createEnvironment(store: ObjectStore, options: ProcessOptions): Environment {
   const { threads, cacheDir, cacheBytes } = options;
