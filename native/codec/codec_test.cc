@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
+#include <numeric>
 
 #include "codec/table_codec.h"
 #include "index/spec.h"
@@ -75,6 +77,23 @@ TEST(ProductQuantizer, IsExactWhenThereAreFewerDistinctRowsThanCodewords) {
   }
 }
 
+TEST(Lsh, HasTheErrorOfSignsOnNormalRowsAndLessWithMoreDirections) {
+  const Matrix rows = normal_rows(2000, 10, 1);
+  constexpr double kSignError = 1 - 2 / std::numbers::pi;
+  for (const char* name : {"LSH", "LSHt", "LSHr", "LSHrt"}) {
+    EXPECT_NEAR(mean_squared_error(name, rows), kSignError, 0.02) << name;
+  }
+  EXPECT_NEAR(mean_squared_error("LSH5", rows), (1 + kSignError) / 2, 0.02);
+  EXPECT_LT(mean_squared_error("LSH80r", rows), 0.12);
+}
+
+TEST(Lsh, SetsABitForAValueFromZeroOrFromTheMedianOn) {
+  Matrix rows(256, 1);
+  std::iota(rows.values().begin(), rows.values().end(), -10.0F);
+  EXPECT_EQ(std::ranges::count(Coded("LSH", rows).codes, 1), 246);
+  EXPECT_EQ(std::ranges::count(Coded("LSHt", rows).codes, 1), 128);
+}
+
 class EachCodec : public testing::TestWithParam<std::string> {};
 INSTANTIATE_TEST_SUITE_P(, EachCodec, testing::ValuesIn(codec_names()),
                          [](const auto& test) { return test.param; });
@@ -126,6 +145,13 @@ void check_table_scores(const TableCodec& codec, const Coded& coded, const Matri
     if (query == 0 || codec.scanned_bytes() < coded.layout.code_bytes) continue;
     if (coded.name == "XFBQ") continue;
     EXPECT_LT(error, 0.25 * largest) << "dimension " << dimension;
+  }
+}
+
+TEST(Lsh, ScoresWithinTheStatedErrorWithAnyNumberOfBits) {
+  for (const char* name : {"LSH7t", "LSH7r", "LSH70rt"}) {
+    const Coded coded(name, normal_rows(300, 25, 5));
+    check_table_scores(dynamic_cast<const TableCodec&>(*coded.codec), coded, normal_rows(8, 25, 6));
   }
 }
 

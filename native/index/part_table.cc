@@ -3,6 +3,7 @@
 #include "codec/additive.h"
 #include "codec/ads.h"
 #include "codec/floats.h"
+#include "codec/lsh.h"
 #include "codec/lvq.h"
 #include "codec/nvq.h"
 #include "codec/pq.h"
@@ -23,6 +24,7 @@
 #include "partition/vlq.h"
 #include "refine/original_refiner.h"
 #include "transform/givens_opq.h"
+#include "transform/itq.h"
 #include "transform/leanvec.h"
 #include "transform/opq.h"
 #include "transform/pca.h"
@@ -41,6 +43,8 @@ std::span<const PartEntry> part_table() {
       {"PCAR#", make_rotated_pca, "PCAR64"},
       {"RR", make_random_rotation, "RR"},
       {"RR#", make_random_rotation, ""},
+      {"ITQ#", make_itq, "ITQ64"},
+      {"ITQ", make_itq, ""},
       {"LeanVec#", make_leanvec, "LeanVec96"},
       {"LeanVec#_Eigen", make_eigenvector_leanvec, ""},
       {"LeanVec#_FW", make_frank_wolfe_leanvec, ""},
@@ -83,6 +87,14 @@ std::span<const PartEntry> part_table() {
       {"NVQ#x#_NQT", make_nqt_nvq, ""},
       {"NVQ#_Kumaraswamy", make_kumaraswamy_nvq, ""},
       {"NVQ#x#_Kumaraswamy", make_kumaraswamy_nvq, ""},
+      {"LSH", make_lsh, "LSH"},
+      {"LSH#", make_lsh, ""},
+      {"LSHt", make_median_lsh, ""},
+      {"LSH#t", make_median_lsh, ""},
+      {"LSHr", make_rotated_lsh, ""},
+      {"LSH#r", make_rotated_lsh, ""},
+      {"LSHrt", make_rotated_median_lsh, ""},
+      {"LSH#rt", make_rotated_median_lsh, ""},
       {"LVQ#", make_lvq, "LVQ8"},
       {"LVQ#x#", make_lvq, "LVQ4x8"},
       {"PQ#", make_pq8, "PQ16"},

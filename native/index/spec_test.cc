@@ -34,12 +34,14 @@ TEST(Spec, CodesHaveTheSizesThatFaissGivesTheSameNames) {
   for (const auto& [spec, bytes] : sizes) {
     EXPECT_EQ(make_parts(spec, 128, Metric::l2).codec->layout().code_bytes, bytes) << spec;
   }
+  EXPECT_EQ(make_parts("ITQ64,LSH", 128, Metric::l2).codec->layout().code_bytes, 8U);
+  EXPECT_EQ(make_parts("LSH256rt", 128, Metric::l2).codec->layout().code_bytes, 32U);
   EXPECT_EQ(make_parts("PCA32,SQ4,Refine(SQ8)", 128, Metric::l2).refiner->code_bytes(), 128U);
 }
 
 TEST(Spec, AnUnknownPartIsRefusedWithExamplesThatAllParse) {
-  const Error error = refusal_of("IVF8,LSH");
-  EXPECT_TRUE(mentions(error, "there is no part \"LSH\"")) << error.what();
+  const Error error = refusal_of("IVF8,Annoy");
+  EXPECT_TRUE(mentions(error, "there is no part \"Annoy\"")) << error.what();
   for (const PartEntry& entry : part_table()) {
     const std::string example(entry.example);
     if (example.empty()) continue;
@@ -98,6 +100,9 @@ TEST(Spec, APartThatDoesNotFitIsRefusedWithOneThatDoes) {
   };
   const Case cases[] = {{"PCA200", 128, "PCA128"},
                         {"PCAR200", 128, "PCAR128"},
+                        {"ITQ200", 128, "ITQ128"},
+                        {"LSH200", 128, "LSH200r"},
+                        {"GivensOPQ8_Steepest", 2000, "GivensOPQ8"},
                         {"RR200", 128, "RR128"},
                         {"PQ256", 128, "PQ128"},
                         {"PQ256x4fs", 128, "PQ128x4fs"},

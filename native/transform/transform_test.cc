@@ -1,9 +1,11 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 
 #include "index/spec.h"
+#include "math/orthogonal.h"
 #include "testing/support.h"
 #include "transform/space.h"
 #include "transform/spectrum.h"
@@ -58,7 +60,7 @@ double pq_error(const std::string& codec_name, const Matrix& rows) {
 }
 
 TEST(Transform, IsOrthonormalWhateverTheRankOfTheRows) {
-  const char* const names[] = {"RR", "RR7", "PCA1", "PCA25", "PCAR9", "OPQ4", "OPQ3_8", "OPQ4_32", "GivensOPQ4", "GivensOPQ2_Steepest"};
+  const char* const names[] = {"RR", "RR7", "PCA1", "PCA25", "PCAR9", "OPQ4", "OPQ3_8", "OPQ4_32", "GivensOPQ4", "GivensOPQ2_Steepest", "ITQ", "ITQ6"};
   for (const Matrix& rows :
        {normal_rows(300, 25, 1), correlated_rows(300, 25, 2, 2), Matrix(300, 25, 0)}) {
     for (const char* name : names) {
@@ -69,7 +71,7 @@ TEST(Transform, IsOrthonormalWhateverTheRankOfTheRows) {
 
 TEST(Transform, WorksInOneDimension) {
   const Matrix rows = normal_rows(300, 1, 3);
-  for (const char* name : {"RR", "PCA1", "PCAR1", "OPQ8", "OPQ2_4", "GivensOPQ8", "GivensOPQ1_Random"}) {
+  for (const char* name : {"RR", "PCA1", "PCAR1", "OPQ8", "OPQ2_4", "GivensOPQ8", "GivensOPQ1_Random", "ITQ"}) {
     EXPECT_LT(orthonormality_error(*trained(name, rows), 1), 1e-5) << name;
   }
 }
@@ -96,6 +98,16 @@ TEST(Opq, HalvesTheErrorOfPqOnCorrelatedRows) {
   for (const char* name : {"OPQ4", "GivensOPQ4"}) {
     EXPECT_LT(pq_error("PQ4", applied(*trained(name, rows), rows)), 0.5 * plain) << name;
   }
+}
+
+TEST(Itq, FindsTheCubeWhoseCornersTheRowsLieNear) {
+  Matrix corners = normal_rows(600, 4, 8);
+  for (float& value : corners.values()) value = std::copysign(1.0F, value) + 0.05F * value;
+  Random random(9);
+  const Matrix axes = transpose(random_orthonormal(4, 12, random, test_context()).view());
+  const Matrix rows = multiply_rows(corners.view(), axes.view(), test_context());
+  EXPECT_LT(pq_error("LSH", applied(*trained("ITQ4", rows), rows)), 0.002 * energy_of(rows));
+  EXPECT_GT(pq_error("LSH", applied(*trained("PCAR4", rows), rows)), 0.1 * energy_of(rows));
 }
 
 TEST(VarianceShares, RiseToOneAtTheRankOfTheRows) {
