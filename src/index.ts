@@ -1,7 +1,14 @@
 import type { Connection, ConnectOptions } from "./types.ts";
 
 export { NearfieldError, OverloadError } from "@nearfield/common";
-export { type OpenOptions, open, RotationLearner, type RotationLearnerOptions, type RotationUpdateOptions, type SquareMatrix } from "@nearfield/engine";
+export {
+  type OpenOptions,
+  open,
+  RotationLearner,
+  type RotationLearnerOptions,
+  type RotationUpdateOptions,
+  type SquareMatrix,
+} from "@nearfield/engine";
 export type * from "./types.ts";
 
 /** Connects to a coordinator or to `nearfield serve` at HOST:PORT. */

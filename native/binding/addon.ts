@@ -53,6 +53,10 @@ export interface SpecTraits {
   /** Whether it reads the original vectors, and so gives exact distances. */
   needsVectors: boolean;
   hasRefiner: boolean;
+  /** The parts that segments depend on: all but a refiner that has no codes of its own. */
+  codingSpec: string;
+  /** The most rows that help to train its learned decoder; 0 if it has none. */
+  decoderRows: number;
   /** Whether a sample of queries improves the model. */
   fitsQueries: boolean;
   /** Stored for each row, besides its id and its original vector. */
@@ -223,6 +227,10 @@ export interface AsyncCalls extends DescentCalls, RotationCalls {
   varianceShares: [Sample & { axes: number }, Float64Array];
   trainModel: [
     Sample & { spec: string; seed: number; centroids: readonly Centroids[]; queries: VectorArray },
+    Uint8Array,
+  ];
+  replaceRefiner: [
+    Omit<Sample, "metric"> & { file: Uint8Array; spec: string; seed: number },
     Uint8Array,
   ];
   clusterRegions: [

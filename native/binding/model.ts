@@ -62,6 +62,20 @@ export class Model {
     );
   }
 
+  /**
+   * The file of a model that reads the same segments as that of `file`. `spec` has the same
+   * `codingSpec`. Only a decoder needs rows in the sample.
+   */
+  static withRefiner(
+    runtime: Runtime,
+    file: Uint8Array,
+    { vectors, dimension }: RowBatch,
+    options: CallOptions & { spec: string; seed: number },
+  ): Promise<Uint8Array> {
+    const { spec, seed } = options;
+    return runtime.call("replaceRefiner", { file, vectors, dimension, spec, seed }, options);
+  }
+
   static async load(runtime: Runtime, file: Uint8Array): Promise<Model> {
     const { handle, ...traits } = await runtime.call("loadModel", { file });
     return new Model(runtime, handle, traits);

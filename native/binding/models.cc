@@ -25,6 +25,9 @@ Napi::Object describe(Napi::Env env, const Model& model) {
   traits.Set("paramNames", from_texts(env, model.param_names()));
   traits.Set("needsVectors", model.needs_vectors());
   traits.Set("hasRefiner", model.refiner() != nullptr);
+  traits.Set("codingSpec", model.coding_spec());
+  traits.Set("decoderRows",
+             static_cast<double>(model.has_decoder() ? model.refiner()->useful_rows() : 0));
   traits.Set("fitsQueries", model.transform() != nullptr && model.transform()->fits_queries());
   traits.Set("codeBytes", static_cast<double>(shape.code_bytes()));
   const Graph* graph = model.graph();
@@ -78,6 +81,10 @@ Napi::Value from_clustering(Napi::Env env, const Clustering& clustering) {
   return result;
 }
 
+Napi::Value from_model_file(Napi::Env env, Buffer<uint8_t>& file) {
+  return from_buffer(env, std::move(file));
+}
+
 Work train_model(const Napi::Object& arguments) {
   const Rows sample = rows_argument(arguments);
   const auto parts = std::make_shared<std::vector<Clustering>>(
@@ -90,7 +97,15 @@ Work train_model(const Napi::Object& arguments) {
     parts->clear();
     return finish_with(
         Model::train(spec, metric, sample, {std::move(centroids), queries}, seed, context),
-        [](Napi::Env env, Buffer<uint8_t>& file) { return from_buffer(env, std::move(file)); });
+        from_model_file);
+  };
+}
+
+Work replace_refiner(const Napi::Object& arguments) {
+  return [file = to_bytes(arguments["file"], 8), spec = to_text(arguments["spec"]),
+          sample = rows_argument(arguments),
+          seed = to_size(arguments["seed"])](const Context& context) {
+    return finish_with(Model::with_refiner(file, spec, sample, seed, context), from_model_file);
   };
 }
 
@@ -193,6 +208,7 @@ void export_models(Exports& exports) {
   exports.add_async("checkRows", check_rows);
   exports.add_async("varianceShares", profile);
   exports.add_async("trainModel", train_model);
+  exports.add_async("replaceRefiner", replace_refiner);
   exports.add_async("clusterRegions", find_centroids);
   exports.add_async("loadModel", load_model);
   exports.add_async("effortLadder", effort_ladder);

@@ -62,7 +62,8 @@ Napi::Value create_learner(const Napi::Object& arguments) {
   for (size_t i = 0; i < size; ++i) axes[i * size + i] = 1;
   if (const Napi::Value start = arguments["rotation"]; !start.IsUndefined()) {
     axes = transposed(to_square(start, size, "rotation"), size);
-    if (!keeps_lengths(axes, size)) fail(ErrorCode::invalid_argument, "the rotation is not orthogonal");
+    if (!keeps_lengths(axes, size))
+      fail(ErrorCode::invalid_argument, "the rotation is not orthogonal");
   }
   return LearnerHandle::wrap(arguments.Env(),
                              std::make_shared<RotationLearner>(setup, std::move(axes)));
@@ -92,7 +93,9 @@ Finish finish_with_floats(Matrix matrix) {
 }
 
 Finish finish_with_doubles(std::vector<double> values) {
-  return finish_with(std::move(values), from_span<double>);
+  return finish_with(std::move(values), [](Napi::Env env, const std::vector<double>& held) {
+    return from_span<double>(env, held);
+  });
 }
 
 Work update_learner(const Napi::Object& arguments) {
@@ -119,7 +122,8 @@ Work learner_gradient(const Napi::Object& arguments) {
   const Rows upstream = to_rows(arguments["upstream"], call.rows.dimension);
   return [call, upstream](const Context& context) {
     return finish_with_doubles(call.learner->gradient(
-        call.floats().view(), checked_floats(upstream, Metric::l2, call.rows.count).view(), context));
+        call.floats().view(), checked_floats(upstream, Metric::l2, call.rows.count).view(),
+        context));
   };
 }
 

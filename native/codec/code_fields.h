@@ -22,7 +22,8 @@ struct CodeFields {
   }
 };
 
-// A codec whose `decode` is a sum of one vector for each field. A learned decoder can read its codes.
+// A codec whose `decode` is a sum of one vector for each field. A learned decoder can read its
+// codes.
 class FieldCodec : public TableCodec {
  public:
   virtual CodeFields fields() const = 0;

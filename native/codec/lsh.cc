@@ -97,7 +97,8 @@ class Lsh final : public FieldCodec {
   void decode(const uint8_t* code, float* out) const override {
     std::vector<float> projected(variant_.rotates ? bits_ : 0);
     float* values = variant_.rotates ? projected.data() : out;
-    for (size_t bit = 0; bit < bits_; ++bit) values[bit] = levels_.row(bit)[get_nibble(code, bit / 4)];
+    for (size_t bit = 0; bit < bits_; ++bit)
+      values[bit] = levels_.row(bit)[get_nibble(code, bit / 4)];
     if (variant_.rotates) return multiply_rows({values, 1, bits_, bits_}, backward_, out);
     std::fill(out + bits_, out + dimension_, 0);
   }
@@ -119,7 +120,8 @@ class Lsh final : public FieldCodec {
   float product(std::span<const float> /*query*/, const float* scratch, const uint8_t* code,
                 float* /*decoded*/) const override {
     float sum = 0;
-    for (size_t i = 0, end = fields().count; i < end; ++i) sum += scratch[16 * i + get_nibble(code, i)];
+    for (size_t i = 0, end = fields().count; i < end; ++i)
+      sum += scratch[16 * i + get_nibble(code, i)];
     return sum;
   }
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "codec/table_codec.h"
+#include "codec/code_fields.h"
 #include "device/device_parts.h"
 #include "train/product_quantizer.h"
 
@@ -21,7 +21,7 @@ size_t checked_subspaces(const PartSetup& setup, size_t codewords) {
   return subspaces;
 }
 
-class Pq final : public TableCodec {
+class Pq final : public FieldCodec {
  public:
   Pq(const PartSetup& setup, size_t codewords)
       : quantizer_(setup.dimension, checked_subspaces(setup, codewords), codewords),
@@ -40,6 +40,7 @@ class Pq final : public TableCodec {
     parts.quantizer.words = {words.row(0), words.rows * words.columns};
   }
 
+  CodeFields fields() const override { return {quantizer_.subspaces(), nibbles_}; }
   CodeLayout layout() const override {
     const size_t subspaces = quantizer_.subspaces();
     if (nibbles_) return {static_cast<uint32_t>(nibble_code_bytes(subspaces)), kBlockRows, 1};

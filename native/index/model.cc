@@ -36,6 +36,11 @@ std::vector<Model::NamedPart> Model::named_parts() const {
   return all;
 }
 
+std::string Model::coding_spec() const {
+  if (refiner() == nullptr || refiner()->code_bytes() > 0) return spec();
+  return spec().substr(0, spec().rfind(','));
+}
+
 size_t Model::least_rows() const {
   size_t rows = 0;
   for (const NamedPart& named : named_parts()) rows = std::max(rows, named.part->least_rows());
@@ -156,56 +161,6 @@ std::vector<uint32_t> Model::split_cells(size_t count) const {
   }
   ends.push_back(static_cast<uint32_t>(cells));
   return ends;
-}
-
-Buffer<uint8_t> Model::save(const Context& context) const {
-  std::vector<std::pair<const char*, ByteWriter>> sections = {{"meta", {}}};
-  ByteWriter& meta = sections[0].second;
-  meta.put_text(spec());
-  meta.put(static_cast<uint32_t>(space_.dimension()));
-  meta.put(static_cast<uint8_t>(space_.metric()));
-  meta.put(coded_energy_);
-  space_.save(meta);
-  if (term_levels_) term_levels_->save(sections.emplace_back("term_levels", ByteWriter()).second);
-  for (const NamedPart& named : named_parts()) {
-    named.part->save(sections.emplace_back(named.section, ByteWriter()).second);
-  }
-
-  SectionWriter writer(FileKind::model);
-  for (const auto& [name, contents] : sections) writer.declare(name, contents.bytes().size());
-  Buffer<uint8_t> file(writer.file_bytes());
-  writer.place(file.data());
-  for (const auto& [name, contents] : sections) {
-    std::ranges::copy(contents.bytes(), writer.section(name));
-  }
-  writer.seal(context);
-  return file;
-}
-
-Model Model::load(Bytes file, const Context& context) {
-  const SectionFile sections(file, FileKind::model);
-  sections.verify(context);
-  ByteReader meta(sections.section("meta"));
-  const std::string_view spec = meta.get_text();
-  const auto dimension = meta.get<uint32_t>();
-  const auto metric = meta.get<uint8_t>();
-  ByteReader::expect(metric < kMetrics);
-
-  Model model(spec, dimension, static_cast<Metric>(metric));
-  model.checksum_ = sections.checksum();
-  model.coded_energy_ = meta.get<float>();
-  model.space_.load(meta);
-  if (!sections.has("term_levels")) model.term_levels_.reset();
-  if (model.term_levels_) {
-    ByteReader levels(sections.section("term_levels"));
-    model.term_levels_->load(levels);
-  }
-  for (const NamedPart& named : model.named_parts()) {
-    ByteReader reader(sections.section(named.section));
-    named.part->load(reader);
-    ByteReader::expect(reader.remaining() == 0);
-  }
-  return model;
 }
 
 }  // namespace nearfield

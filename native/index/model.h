@@ -40,14 +40,21 @@ class Model {
   static Buffer<uint8_t> train(std::string_view spec, Metric metric, const Rows& sample,
                                TrainingAids aids, uint64_t seed, const Context& context);
   static Model load(Bytes file, const Context& context);
+  // The file of a model that reads the same segments as that of `file`. `spec` has the same
+  // `coding_spec`. Only a decoder needs the sample.
+  static Buffer<uint8_t> with_refiner(Bytes file, std::string_view spec, const Rows& sample,
+                                      uint64_t seed, const Context& context);
 
   const std::string& spec() const { return parts_.spec; }
+  // The parts that segments depend on: all but a refiner that has no codes of its own.
+  std::string coding_spec() const;
   const Space& space() const { return space_; }
   const Transform* transform() const { return parts_.transform.get(); }
   const Partitioner& partitioner() const { return *parts_.partitioner; }
   const Graph* graph() const { return parts_.graph.get(); }
   const Codec& codec() const { return *parts_.codec; }
   const Refiner* refiner() const { return parts_.refiner.get(); }
+  bool has_decoder() const { return refiner() != nullptr && refiner()->is_decoder(); }
 
   // Of what the partitioner and the codec are given.
   size_t coded_dimension() const;
@@ -98,7 +105,10 @@ class Model {
   void fit_transform(MatrixView rows, const Rows& queries, uint64_t seed, const Context& context);
   void fit_codec(MatrixView rows, uint64_t seed, const Context& context);
   void fit_term_levels(MatrixView rows, const Context& context);
+  void fit_decoder(const Rows& sample, uint64_t seed, const Context& context);
   Buffer<uint8_t> save(const Context& context) const;
+  static Model load_all_but_refiner(const SectionFile& plain, std::string_view spec,
+                                    const Context& context);
 
   Space space_;
   Parts parts_;

@@ -26,6 +26,12 @@ Matrix stack_slices(size_t rows, size_t columns, const Context& context, const C
   return result;
 }
 
+Matrix checked_sample(const Rows& sample, Metric metric, const Context& context) {
+  return stack_slices(sample.count, sample.dimension, context, [&](size_t begin, size_t end) {
+    return checked_floats(sample.slice(begin, end), metric, begin);
+  });
+}
+
 void train_on_share(Part& part, MatrixView rows, uint64_t seed, const Context& context) {
   if (rows.rows > part.useful_rows()) {
     part.train(spread_sample(rows, part.useful_rows()).view(), seed, context);
@@ -58,10 +64,7 @@ void Model::fit(const Rows& sample, TrainingAids aids, uint64_t seed, const Cont
     }
   }
   context.expect_work(named_parts().size());
-  Matrix rows =
-      stack_slices(sample.count, sample.dimension, context, [&](size_t begin, size_t end) {
-        return checked_floats(sample.slice(begin, end), space_.metric(), begin);
-      });
+  Matrix rows = checked_sample(sample, space_.metric(), context);
   space_.train(rows.view());
   space_.centre(rows);
 
@@ -136,6 +139,18 @@ void Model::fit_term_levels(MatrixView rows, const Context& context) {
   }
 }
 
+void Model::fit_decoder(const Rows& sample, uint64_t seed, const Context& context) {
+  if (sample.dimension != space_.dimension() || sample.count < refiner()->least_rows()) {
+    fail(ErrorCode::invalid_argument, "the decoder of index \"", spec(), "\" needs at least ",
+         refiner()->least_rows(), " rows of dimension ", space_.dimension(), " to train on, not ",
+         sample.count, "; give a training file that has them");
+  }
+  context.expect_work(1);
+  Matrix rows = checked_sample(sample, space_.metric(), context);
+  space_.centre(rows);
+  train_on_share(*parts_.refiner, rows.view(), seed, context);
+}
+
 Buffer<uint8_t> Model::train(std::string_view spec, Metric metric, const Rows& sample,
                              uint64_t seed, const Context& context) {
   return train(spec, metric, sample, {}, seed, context);
@@ -144,6 +159,11 @@ Buffer<uint8_t> Model::train(std::string_view spec, Metric metric, const Rows& s
 Buffer<uint8_t> Model::train(std::string_view spec, Metric metric, const Rows& sample,
                              TrainingAids aids, uint64_t seed, const Context& context) {
   Model model(spec, sample.dimension, metric);
+  if (model.has_decoder()) {
+    const Buffer<uint8_t> plain =
+        train(model.coding_spec(), metric, sample, std::move(aids), seed, context);
+    return with_refiner(plain.span(), spec, sample, seed, context);
+  }
   model.fit(sample, std::move(aids), seed, context);
   return model.save(context);
 }

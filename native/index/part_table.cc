@@ -22,6 +22,7 @@
 #include "partition/ivf.h"
 #include "partition/residual_ivf.h"
 #include "partition/vlq.h"
+#include "refine/decoder_refiner.h"
 #include "refine/original_refiner.h"
 #include "transform/givens_opq.h"
 #include "transform/itq.h"
@@ -134,6 +135,9 @@ std::span<const PartEntry> part_table() {
 
       {"RFlat", make_original_refiner, "RFlat"},
       {"Refine(Flat)", make_original_refiner, ""},
+      {"Refine(AdditiveDecoder)", make_additive_decoder, "Refine(AdditiveDecoder)"},
+      {"Refine(NeuralDecoder)", make_neural_decoder, "Refine(NeuralDecoder)"},
+      {"Refine(NeuralDecoder_Triplet)", make_triplet_decoder, ""},
   };
   return kParts;
 }

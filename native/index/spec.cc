@@ -166,6 +166,8 @@ Parts assemble(const Slots& slots, size_t dimension, Metric metric) {
   if (refiner) {
     parts.refiner = refiner->refines ? make_codec_refiner(make<Codec>(*refiner, dimension, metric))
                                      : make<Refiner>(*refiner, dimension, metric);
+    parts.refiner->follow(
+        {parts.transform.get(), *parts.partitioner, *parts.codec, partitioner.has_value()});
   }
   return parts;
 }

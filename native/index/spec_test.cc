@@ -47,7 +47,7 @@ TEST(Spec, AnUnknownPartIsRefusedWithExamplesThatAllParse) {
     if (example.empty()) continue;
     EXPECT_TRUE(mentions(error, example));
     const bool refines = std::holds_alternative<Factory<Refiner>>(entry.make);
-    EXPECT_NO_THROW(resolved(refines ? "SQ4," + example : example));
+    EXPECT_NO_THROW(resolved(refines ? "PQ8," + example : example));
   }
 }
 
@@ -127,6 +127,16 @@ TEST(Spec, ImpossibleListsAndGraphsAreRefusedWithTheLimit) {
   EXPECT_TRUE(mentions(refusal_of("Bridge1"), "from 2 to 128 links, not 1; use Bridge20"));
   EXPECT_TRUE(mentions(refusal_of("LMDiskANN999"), "from 4 to 256 links, not 999"));
   EXPECT_TRUE(mentions(refusal_of("IMI2x4", 1), "not 1; use IVF"));
+}
+
+TEST(Spec, ADecoderIsRefusedWhereItCannotWork) {
+  EXPECT_TRUE(mentions(refusal_of("SQ8,Refine(AdditiveDecoder)"), "codes of PQ or LSH"));
+  EXPECT_TRUE(mentions(refusal_of("LeanVec32,PQ8,Refine(NeuralDecoder)"), "use PCAR32"));
+  EXPECT_TRUE(mentions(refusal_of("PQ8,Refine(NeuralDecoder)", 5000), "at most 4096"));
+  EXPECT_TRUE(mentions(refusal_of("PQ512,Refine(AdditiveDecoder)", 4096), "use PQ64 or less"));
+  EXPECT_TRUE(
+      mentions(error_of([] { make_parts("PQ8,Refine(NeuralDecoder_Triplet)", 8, Metric::ip); }),
+               "use Refine(NeuralDecoder)"));
 }
 
 TEST(Spec, MalformedTextIsRefused) {

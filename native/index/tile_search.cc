@@ -102,9 +102,10 @@ class TileSearch final : private Rescorer {
 
   // How far a table's rounding may go unmended. A refiner measures its shortlist anyway, and the
   // rounding is normally lost in the codec's own error. It is not for a query far from the mean
-  // when the cells are small. A margin is meant for the rounded scores.
+  // when the cells are small. A margin is meant for the rounded scores. A decoder adds too little
+  // to make up for any.
   float tolerated_error() const {
-    if (refiner_ == nullptr) return 0;
+    if (refiner_ == nullptr || refiner_->is_decoder()) return 0;
     const bool may_matter = model_.space().part_metric() == Metric::l2 &&
                             model_.partitioner().cell_count() > 1 &&
                             !request_.params.contains("margin");

@@ -95,7 +95,8 @@ class BlossomMatcher {
 
   void offer_nearest(uint32_t vertex, uint32_t node) {
     uint32_t& nearest = nodes_[node].nearest;
-    if (nearest == none_ || slack(edge(vertex, node)) < slack(edge(nearest, node))) nearest = vertex;
+    if (nearest == none_ || slack(edge(vertex, node)) < slack(edge(nearest, node)))
+      nearest = vertex;
   }
 
   void relabel(uint32_t node, Label label) {

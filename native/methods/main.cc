@@ -27,6 +27,8 @@ int main(int count, char** arguments) {
         {"imi", [&] { check_imi(sift, fashion); }},
         {"grouped-ivf", [&] { check_grouped_ivf(sift); }},
         {"nn-descent", [&] { check_nn_descent(sift, fashion); }},
+        {"givens", [&] { check_givens(sift); }},
+        {"decoders", [&] { check_decoders(sift); }},
         {"bridge", [&] { check_bridge(sift); }},
         {"lm-diskann", [&] { check_lm_diskann(sift); }},
         {"vaq", [&] { check_vaq(sift, fashion, std::string(arguments[2]) + "/../glove"); }},

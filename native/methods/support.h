@@ -71,6 +71,8 @@ void check_nn_descent(const Dataset& sift, const Dataset& fashion);
 void check_vlq(const Dataset& sift);
 void check_imi(const Dataset& sift, const Dataset& fashion);
 void check_grouped_ivf(const Dataset& sift);
+void check_givens(const Dataset& sift);
+void check_decoders(const Dataset& sift);
 void check_bridge(const Dataset& sift);
 void check_lm_diskann(const Dataset& sift);
 // The part of that which runs in a new process.

@@ -10,6 +10,19 @@
 
 namespace nearfield {
 
+class Codec;
+class Partitioner;
+class Transform;
+
+// The parts that make the shortlists. `transform` may be null.
+struct FirstStage {
+  const Transform* transform;
+  const Partitioner& partitioner;
+  const Codec& codec;
+  // Whether the spec names the partitioner.
+  bool has_cells;
+};
+
 // A tile of queries. What it refers to must outlive whatever is made from it.
 struct RefineSetup {
   const Space& space;
@@ -44,6 +57,10 @@ class Refiner : public Part {
   virtual void encode(MatrixView /*rows*/, uint8_t* /*codes*/) const {}
   // Whether it reads the original vectors, which makes its distances exact.
   virtual bool needs_vectors() const { return false; }
+  // Whether it decodes the first stage's codes, and so is trained after that stage.
+  virtual bool is_decoder() const { return false; }
+  // Called once, before any part is trained. Throws if it cannot work with these, which outlive it.
+  virtual void follow(const FirstStage& /*stage*/) {}
 
   virtual std::unique_ptr<TileRefiner> for_tile(const RefineSetup& setup) const = 0;
 };

@@ -36,7 +36,8 @@ double FrozenDistortion::rise(std::span<const Turn> turns) const {
 
 Matrix GivensRotation::float_axes() const {
   Matrix result(size_, size_);
-  std::ranges::transform(axes_, result.row(0), [](double value) { return static_cast<float>(value); });
+  std::ranges::transform(axes_, result.row(0),
+                         [](double value) { return static_cast<float>(value); });
   return result;
 }
 

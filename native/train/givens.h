@@ -1,5 +1,5 @@
-// Givens coordinate descent (Jiang et al., 2022): a rotation R that learns by turning disjoint pairs
-// of its axes, and so stays orthogonal. Rows X become X R. Matrices of doubles are square and
+// Givens coordinate descent (Jiang et al., 2022): a rotation R that learns by turning disjoint
+// pairs of its axes, and so stays orthogonal. Rows X become X R. Matrices of doubles are square and
 // row-major.
 #pragma once
 

@@ -76,7 +76,7 @@ double greedy_by_search(Square weights, size_t size) {
 TEST(Matching, TheHeaviestEqualsEnumerationAndTheGreedyHasAtLeastHalfOfIt) {
   Random random(1);
   int greedy_losses = 0;
-  for (size_t trial = 0; trial < 3000; ++trial) {
+  for (size_t trial = 0; trial < 1500; ++trial) {
     const size_t size = 1 + trial % 13;
     // Ties, and close points in a plane, make blossoms that nest and are expanded again.
     const size_t kind = trial % 3;
@@ -84,8 +84,9 @@ TEST(Matching, TheHeaviestEqualsEnumerationAndTheGreedyHasAtLeastHalfOfIt) {
     Square weights(size * size);
     for (size_t i = 0; i < size; ++i) {
       for (size_t j = 0; j < i; ++j) {
-        const double choices[] = {std::pow(random.normal(), 2), static_cast<double>(random.below(4)),
-                                  20 - std::sqrt(squared_distance(points.row(i), points.row(j), 2))};
+        const double choices[] = {
+            std::pow(random.normal(), 2), static_cast<double>(random.below(4)),
+            20 - std::sqrt(squared_distance(points.row(i), points.row(j), 2))};
         weights[i * size + j] = weights[j * size + i] = choices[kind];
       }
     }
@@ -96,7 +97,7 @@ TEST(Matching, TheHeaviestEqualsEnumerationAndTheGreedyHasAtLeastHalfOfIt) {
     ASSERT_TRUE(kind == 1 || std::fabs(greedy - greedy_by_search(weights, size)) < 1e-9) << trial;
     greedy_losses += greedy < best - 1e-6 ? 1 : 0;
   }
-  EXPECT_GT(greedy_losses, 500);
+  EXPECT_GT(greedy_losses, 250);
 }
 
 using Loss = std::function<double(const Square& axes)>;

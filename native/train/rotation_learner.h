@@ -43,8 +43,8 @@ class RotationLearner {
 
   // The rest need a first update.
   Matrix quantize(MatrixView rows, const Context& context) const;
-  // dL/dR for the rows' mean squared error. `upstream` is empty, or the derivative of a further loss
-  // by what `quantize` gives; for that loss the quantizer is taken as the identity.
+  // dL/dR for the rows' mean squared error. `upstream` is empty, or the derivative of a further
+  // loss by what `quantize` gives; for that loss the quantizer is taken as the identity.
   std::vector<double> gradient(MatrixView rows, MatrixView upstream, const Context& context) const;
 
  private:

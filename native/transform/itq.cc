@@ -48,8 +48,8 @@ class Itq final : public LinearTransform {
     for (int round = 0; round < (bits <= 256 ? 50 : 12); ++round) {
       Matrix signs = multiply_rows(rotation.view(), projected.view(), context);
       for (float& value : signs.values()) value = std::copysign(1.0F, value);
-      rotation =
-          polar_factor(multiply_rows(signs.view(), by_axis.view(), context).view(), random, context);
+      rotation = polar_factor(multiply_rows(signs.view(), by_axis.view(), context).view(), random,
+                              context);
     }
     return multiply_rows(rotation.view(), transpose(projection.view()).view(), context);
   }

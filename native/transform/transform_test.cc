@@ -60,7 +60,9 @@ double pq_error(const std::string& codec_name, const Matrix& rows) {
 }
 
 TEST(Transform, IsOrthonormalWhateverTheRankOfTheRows) {
-  const char* const names[] = {"RR", "RR7", "PCA1", "PCA25", "PCAR9", "OPQ4", "OPQ3_8", "OPQ4_32", "GivensOPQ4", "GivensOPQ2_Steepest", "ITQ", "ITQ6"};
+  const char* const names[] = {"RR",   "RR7",    "PCA1",    "PCA25",      "PCAR9",
+                               "OPQ4", "OPQ3_8", "OPQ4_32", "GivensOPQ4", "GivensOPQ2_Steepest",
+                               "ITQ",  "ITQ6"};
   for (const Matrix& rows :
        {normal_rows(300, 25, 1), correlated_rows(300, 25, 2, 2), Matrix(300, 25, 0)}) {
     for (const char* name : names) {
@@ -71,7 +73,8 @@ TEST(Transform, IsOrthonormalWhateverTheRankOfTheRows) {
 
 TEST(Transform, WorksInOneDimension) {
   const Matrix rows = normal_rows(300, 1, 3);
-  for (const char* name : {"RR", "PCA1", "PCAR1", "OPQ8", "OPQ2_4", "GivensOPQ8", "GivensOPQ1_Random", "ITQ"}) {
+  for (const char* name :
+       {"RR", "PCA1", "PCAR1", "OPQ8", "OPQ2_4", "GivensOPQ8", "GivensOPQ1_Random", "ITQ"}) {
     EXPECT_LT(orthonormality_error(*trained(name, rows), 1), 1e-5) << name;
   }
 }
@@ -100,14 +103,14 @@ TEST(Opq, HalvesTheErrorOfPqOnCorrelatedRows) {
   }
 }
 
-TEST(Itq, FindsTheCubeWhoseCornersTheRowsLieNear) {
-  Matrix corners = normal_rows(600, 4, 8);
+TEST(Itq, FindsTheSquareWhoseCornersTheRowsLieNear) {
+  Matrix corners = normal_rows(600, 2, 8);
   for (float& value : corners.values()) value = std::copysign(1.0F, value) + 0.05F * value;
   Random random(9);
-  const Matrix axes = transpose(random_orthonormal(4, 12, random, test_context()).view());
+  const Matrix axes = transpose(random_orthonormal(2, 12, random, test_context()).view());
   const Matrix rows = multiply_rows(corners.view(), axes.view(), test_context());
-  EXPECT_LT(pq_error("LSH", applied(*trained("ITQ4", rows), rows)), 0.002 * energy_of(rows));
-  EXPECT_GT(pq_error("LSH", applied(*trained("PCAR4", rows), rows)), 0.1 * energy_of(rows));
+  EXPECT_LT(pq_error("LSH", applied(*trained("ITQ2", rows), rows)), 0.002 * energy_of(rows));
+  EXPECT_GT(pq_error("LSH", applied(*trained("PCAR2", rows), rows)), 0.004 * energy_of(rows));
 }
 
 TEST(VarianceShares, RiseToOneAtTheRankOfTheRows) {

@@ -23,6 +23,8 @@ type TaskOptions struct {
 type ReindexOptions struct {
 	Index            string
 	Shards, Replicas int
+	// Train is a file of vectors to train on, in place of the rows.
+	Train string
 	// TrainQueries is as in [ImportOptions].
 	TrainQueries string
 	OnProgress   func(Progress)
@@ -52,6 +54,9 @@ func (c *Collection[T]) Reindex(ctx context.Context, options ReindexOptions) (In
 		JobId:      new(newID("job")),
 	}
 	err := fields.err
+	if err == nil {
+		request.Train, err = c.db.handOverIfNamed(ctx, options.Train, options.OnProgress)
+	}
 	if err == nil {
 		request.TrainQueries, err = c.db.handOverIfNamed(ctx, options.TrainQueries, options.OnProgress)
 	}

@@ -14,6 +14,8 @@ export const METHODS = [
   "imi",
   "grouped-ivf",
   "nn-descent",
+  "givens",
+  "decoders",
   "bridge",
   "lm-diskann",
   "vaq",

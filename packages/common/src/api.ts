@@ -186,11 +186,17 @@ export interface DeleteResult extends WriteResult {
   deleted: number;
 }
 
-/** What is left out stays as it is. */
+/**
+ * What is left out stays as it is. If `index` only adds, swaps or removes `RFlat` or a learned decoder,
+ * no row is encoded again.
+ */
 export interface ReindexOptions
   extends TaskOptions,
     Pick<CollectionSettings, "index" | "shards" | "replicas">,
-    Pick<ImportOptions, "trainQueries"> {}
+    Pick<ImportOptions, "trainQueries"> {
+  /** A file of vectors to train on, in place of the rows. A codes-only collection needs one for a decoder. */
+  train?: string;
+}
 
 export interface GcOptions extends TaskOptions {
   /** What a reader could have started on this long ago is kept. Default: 10 minutes. */

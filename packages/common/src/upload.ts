@@ -29,18 +29,20 @@ export function toFileNames(
   files: string | readonly string[],
   options: ImportOptions,
 ): readonly string[] {
-  trainQueriesOf(options);
+  trainingFilesOf(options);
   const names: readonly string[] = Array.isArray(files) ? files : [files];
-  if (names.length > 0 && [...names, options.train ?? ""].every((name) => typeof name === "string"))
-    return names;
+  if (names.length > 0 && names.every((name) => typeof name === "string")) return names;
   throw new NearfieldError("invalid_argument", "an import needs the path of at least one file");
 }
 
-export function trainQueriesOf({
-  trainQueries,
-}: Pick<ImportOptions, "trainQueries">): string | undefined {
-  if (trainQueries === undefined || typeof trainQueries === "string") return trainQueries;
-  throw new NearfieldError("invalid_argument", "trainQueries must be the path of a file");
+type TrainingFiles = Pick<ImportOptions, "train" | "trainQueries">;
+
+export function trainingFilesOf({ train, trainQueries }: TrainingFiles): TrainingFiles {
+  for (const [name, path] of Object.entries({ train, trainQueries })) {
+    if (path === undefined || typeof path === "string") continue;
+    throw new NearfieldError("invalid_argument", `${name} must be the path of a file`);
+  }
+  return { train, trainQueries };
 }
 
 export function isS3Input(name: string): boolean {

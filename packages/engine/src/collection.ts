@@ -29,7 +29,7 @@ import {
   toOneQuery,
   toQueries,
   toRows,
-  trainQueriesOf,
+  trainingFilesOf,
   type Vectors,
   type VerifyReport,
   type WriteOptions,
@@ -165,7 +165,7 @@ export class EngineCollection implements Collection {
 
   reindex(options: ReindexOptions = {}): Promise<CollectionInfo> {
     return this.#run(options, () =>
-      reindexRequest(this.name, options, trainQueriesOf(options), toInputFiles),
+      reindexRequest(this.name, options, trainingFilesOf(options), toInputFiles),
     );
   }
 
@@ -208,10 +208,17 @@ export class EngineCollection implements Collection {
 export async function reindexRequest<Input, File>(
   collection: string,
   options: ReindexRequest["settings"],
-  trainQueries: Input | undefined,
+  { train, trainQueries }: { train?: Input; trainQueries?: Input },
   toFiles: (input: Input) => Promise<File[]>,
 ): Promise<ReindexRequest<File>> {
   const { index, shards, replicas } = checkAskedSettings(options);
+  const trainingFiles = train ? await toFiles(train) : [];
   const queryFiles = trainQueries ? await toFiles(trainQueries) : [];
-  return { kind: "reindex", collection, settings: { index, shards, replicas }, queryFiles };
+  return {
+    kind: "reindex",
+    collection,
+    settings: { index, shards, replicas },
+    trainingFiles,
+    queryFiles,
+  };
 }

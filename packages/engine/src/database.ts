@@ -191,11 +191,14 @@ export class EngineDatabase implements Database {
 
   startReindex(
     name: string,
-    options: Omit<ReindexOptions, "trainQueries"> & { trainQueries?: RemoteInput },
+    options: Omit<ReindexOptions, "train" | "trainQueries"> & {
+      train?: RemoteInput;
+      trainQueries?: RemoteInput;
+    },
     origin: JobOrigin,
   ): Promise<Job> {
     return this.#startOnExisting(origin, () =>
-      reindexRequest(name, options, options.trainQueries, toSharedFiles),
+      reindexRequest(name, options, options, toSharedFiles),
     );
   }
 

@@ -1,4 +1,11 @@
-export { describeMachine, findGpus, RotationLearner, type RotationLearnerOptions, type RotationUpdateOptions, type SquareMatrix } from "@nearfield/native";
+export {
+  describeMachine,
+  findGpus,
+  RotationLearner,
+  type RotationLearnerOptions,
+  type RotationUpdateOptions,
+  type SquareMatrix,
+} from "@nearfield/native";
 export { openVectors } from "./build/input-file.ts";
 // For the services, which put the engine together in other ways.
 export { InProcessRunner, type JobRunner, type Step, Suspended } from "./build/job-runner.ts";

@@ -2020,7 +2020,9 @@ type StartReindexRequest struct {
 	// As in StartImportRequest.
 	JobId *string `protobuf:"bytes,5,opt,name=job_id,json=jobId,proto3,oneof" json:"job_id,omitempty"`
 	// As in StartImportRequest. Default: the sample that the collection has, if any.
-	TrainQueries  *InputFile `protobuf:"bytes,6,opt,name=train_queries,json=trainQueries,proto3" json:"train_queries,omitempty"`
+	TrainQueries *InputFile `protobuf:"bytes,6,opt,name=train_queries,json=trainQueries,proto3" json:"train_queries,omitempty"`
+	// Vectors to train on, in place of the rows. A codes-only collection needs them for a decoder.
+	Train         *InputFile `protobuf:"bytes,7,opt,name=train,proto3" json:"train,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2093,6 +2095,13 @@ func (x *StartReindexRequest) GetJobId() string {
 func (x *StartReindexRequest) GetTrainQueries() *InputFile {
 	if x != nil {
 		return x.TrainQueries
+	}
+	return nil
+}
+
+func (x *StartReindexRequest) GetTrain() *InputFile {
+	if x != nil {
+		return x.Train
 	}
 	return nil
 }
@@ -3492,7 +3501,7 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\x06job_id\x18\x02 \x01(\tH\x00R\x05jobId\x88\x01\x01B\t\n" +
 	"\a_job_id\";\n" +
 	"\x14StartCompactResponse\x12#\n" +
-	"\x03job\x18\x01 \x01(\v2\x11.nearfield.v1.JobR\x03job\"\x95\x02\n" +
+	"\x03job\x18\x01 \x01(\v2\x11.nearfield.v1.JobR\x03job\"\xc4\x02\n" +
 	"\x13StartReindexRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -3501,7 +3510,8 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\x06shards\x18\x03 \x01(\rH\x01R\x06shards\x88\x01\x01\x12\x1f\n" +
 	"\breplicas\x18\x04 \x01(\rH\x02R\breplicas\x88\x01\x01\x12\x1a\n" +
 	"\x06job_id\x18\x05 \x01(\tH\x03R\x05jobId\x88\x01\x01\x12<\n" +
-	"\rtrain_queries\x18\x06 \x01(\v2\x17.nearfield.v1.InputFileR\ftrainQueriesB\b\n" +
+	"\rtrain_queries\x18\x06 \x01(\v2\x17.nearfield.v1.InputFileR\ftrainQueries\x12-\n" +
+	"\x05train\x18\a \x01(\v2\x17.nearfield.v1.InputFileR\x05trainB\b\n" +
 	"\x06_indexB\t\n" +
 	"\a_shardsB\v\n" +
 	"\t_replicasB\t\n" +
@@ -3724,79 +3734,80 @@ var file_nearfield_v1_nearfield_proto_depIdxs = []int32{
 	67, // 25: nearfield.v1.StartTuneResponse.job:type_name -> nearfield.v1.Job
 	67, // 26: nearfield.v1.StartCompactResponse.job:type_name -> nearfield.v1.Job
 	66, // 27: nearfield.v1.StartReindexRequest.train_queries:type_name -> nearfield.v1.InputFile
-	67, // 28: nearfield.v1.StartReindexResponse.job:type_name -> nearfield.v1.Job
-	68, // 29: nearfield.v1.StartGraphRequest.settings:type_name -> nearfield.v1.GraphSettings
-	67, // 30: nearfield.v1.StartGraphResponse.job:type_name -> nearfield.v1.Job
-	64, // 31: nearfield.v1.ReadGraphResponse.ids:type_name -> nearfield.v1.Ids
-	64, // 32: nearfield.v1.ReadGraphResponse.neighbours:type_name -> nearfield.v1.Ids
-	67, // 33: nearfield.v1.StartGcResponse.job:type_name -> nearfield.v1.Job
-	67, // 34: nearfield.v1.GetJobResponse.job:type_name -> nearfield.v1.Job
-	67, // 35: nearfield.v1.ListJobsResponse.jobs:type_name -> nearfield.v1.Job
-	60, // 36: nearfield.v1.WatchJobResponse.progress:type_name -> nearfield.v1.Progress
-	67, // 37: nearfield.v1.WatchJobResponse.job:type_name -> nearfield.v1.Job
-	67, // 38: nearfield.v1.CancelJobResponse.job:type_name -> nearfield.v1.Job
-	67, // 39: nearfield.v1.RetryJobResponse.job:type_name -> nearfield.v1.Job
-	53, // 40: nearfield.v1.GetClusterResponse.searchers:type_name -> nearfield.v1.Searcher
-	55, // 41: nearfield.v1.GetClusterResponse.loads:type_name -> nearfield.v1.ShardLoad
-	54, // 42: nearfield.v1.Searcher.held:type_name -> nearfield.v1.HeldShards
-	69, // 43: nearfield.v1.StartImportRequest.AttributeTypesEntry.value:type_name -> nearfield.v1.AttributeType
-	0,  // 44: nearfield.v1.NearfieldService.CreateCollection:input_type -> nearfield.v1.CreateCollectionRequest
-	2,  // 45: nearfield.v1.NearfieldService.GetCollection:input_type -> nearfield.v1.GetCollectionRequest
-	4,  // 46: nearfield.v1.NearfieldService.ListCollections:input_type -> nearfield.v1.ListCollectionsRequest
-	6,  // 47: nearfield.v1.NearfieldService.DropCollection:input_type -> nearfield.v1.DropCollectionRequest
-	8,  // 48: nearfield.v1.NearfieldService.VerifyCollection:input_type -> nearfield.v1.VerifyCollectionRequest
-	11, // 49: nearfield.v1.NearfieldService.Search:input_type -> nearfield.v1.SearchRequest
-	13, // 50: nearfield.v1.NearfieldService.StreamSearch:input_type -> nearfield.v1.StreamSearchRequest
-	15, // 51: nearfield.v1.NearfieldService.GetRows:input_type -> nearfield.v1.GetRowsRequest
-	17, // 52: nearfield.v1.NearfieldService.ExportRows:input_type -> nearfield.v1.ExportRowsRequest
-	19, // 53: nearfield.v1.NearfieldService.Upsert:input_type -> nearfield.v1.UpsertRequest
-	21, // 54: nearfield.v1.NearfieldService.Delete:input_type -> nearfield.v1.DeleteRequest
-	23, // 55: nearfield.v1.NearfieldService.UploadPart:input_type -> nearfield.v1.UploadPartRequest
-	25, // 56: nearfield.v1.NearfieldService.StartImport:input_type -> nearfield.v1.StartImportRequest
-	27, // 57: nearfield.v1.NearfieldService.StartTune:input_type -> nearfield.v1.StartTuneRequest
-	29, // 58: nearfield.v1.NearfieldService.StartCompact:input_type -> nearfield.v1.StartCompactRequest
-	31, // 59: nearfield.v1.NearfieldService.StartReindex:input_type -> nearfield.v1.StartReindexRequest
-	39, // 60: nearfield.v1.NearfieldService.StartGc:input_type -> nearfield.v1.StartGcRequest
-	41, // 61: nearfield.v1.NearfieldService.GetJob:input_type -> nearfield.v1.GetJobRequest
-	43, // 62: nearfield.v1.NearfieldService.ListJobs:input_type -> nearfield.v1.ListJobsRequest
-	45, // 63: nearfield.v1.NearfieldService.WatchJob:input_type -> nearfield.v1.WatchJobRequest
-	47, // 64: nearfield.v1.NearfieldService.CancelJob:input_type -> nearfield.v1.CancelJobRequest
-	49, // 65: nearfield.v1.NearfieldService.RetryJob:input_type -> nearfield.v1.RetryJobRequest
-	33, // 66: nearfield.v1.NearfieldService.StartGraph:input_type -> nearfield.v1.StartGraphRequest
-	35, // 67: nearfield.v1.NearfieldService.ReadGraph:input_type -> nearfield.v1.ReadGraphRequest
-	37, // 68: nearfield.v1.NearfieldService.DropGraph:input_type -> nearfield.v1.DropGraphRequest
-	51, // 69: nearfield.v1.NearfieldService.GetCluster:input_type -> nearfield.v1.GetClusterRequest
-	1,  // 70: nearfield.v1.NearfieldService.CreateCollection:output_type -> nearfield.v1.CreateCollectionResponse
-	3,  // 71: nearfield.v1.NearfieldService.GetCollection:output_type -> nearfield.v1.GetCollectionResponse
-	5,  // 72: nearfield.v1.NearfieldService.ListCollections:output_type -> nearfield.v1.ListCollectionsResponse
-	7,  // 73: nearfield.v1.NearfieldService.DropCollection:output_type -> nearfield.v1.DropCollectionResponse
-	9,  // 74: nearfield.v1.NearfieldService.VerifyCollection:output_type -> nearfield.v1.VerifyCollectionResponse
-	12, // 75: nearfield.v1.NearfieldService.Search:output_type -> nearfield.v1.SearchResponse
-	14, // 76: nearfield.v1.NearfieldService.StreamSearch:output_type -> nearfield.v1.StreamSearchResponse
-	16, // 77: nearfield.v1.NearfieldService.GetRows:output_type -> nearfield.v1.GetRowsResponse
-	18, // 78: nearfield.v1.NearfieldService.ExportRows:output_type -> nearfield.v1.ExportRowsResponse
-	20, // 79: nearfield.v1.NearfieldService.Upsert:output_type -> nearfield.v1.UpsertResponse
-	22, // 80: nearfield.v1.NearfieldService.Delete:output_type -> nearfield.v1.DeleteResponse
-	24, // 81: nearfield.v1.NearfieldService.UploadPart:output_type -> nearfield.v1.UploadPartResponse
-	26, // 82: nearfield.v1.NearfieldService.StartImport:output_type -> nearfield.v1.StartImportResponse
-	28, // 83: nearfield.v1.NearfieldService.StartTune:output_type -> nearfield.v1.StartTuneResponse
-	30, // 84: nearfield.v1.NearfieldService.StartCompact:output_type -> nearfield.v1.StartCompactResponse
-	32, // 85: nearfield.v1.NearfieldService.StartReindex:output_type -> nearfield.v1.StartReindexResponse
-	40, // 86: nearfield.v1.NearfieldService.StartGc:output_type -> nearfield.v1.StartGcResponse
-	42, // 87: nearfield.v1.NearfieldService.GetJob:output_type -> nearfield.v1.GetJobResponse
-	44, // 88: nearfield.v1.NearfieldService.ListJobs:output_type -> nearfield.v1.ListJobsResponse
-	46, // 89: nearfield.v1.NearfieldService.WatchJob:output_type -> nearfield.v1.WatchJobResponse
-	48, // 90: nearfield.v1.NearfieldService.CancelJob:output_type -> nearfield.v1.CancelJobResponse
-	50, // 91: nearfield.v1.NearfieldService.RetryJob:output_type -> nearfield.v1.RetryJobResponse
-	34, // 92: nearfield.v1.NearfieldService.StartGraph:output_type -> nearfield.v1.StartGraphResponse
-	36, // 93: nearfield.v1.NearfieldService.ReadGraph:output_type -> nearfield.v1.ReadGraphResponse
-	38, // 94: nearfield.v1.NearfieldService.DropGraph:output_type -> nearfield.v1.DropGraphResponse
-	52, // 95: nearfield.v1.NearfieldService.GetCluster:output_type -> nearfield.v1.GetClusterResponse
-	70, // [70:96] is the sub-list for method output_type
-	44, // [44:70] is the sub-list for method input_type
-	44, // [44:44] is the sub-list for extension type_name
-	44, // [44:44] is the sub-list for extension extendee
-	0,  // [0:44] is the sub-list for field type_name
+	66, // 28: nearfield.v1.StartReindexRequest.train:type_name -> nearfield.v1.InputFile
+	67, // 29: nearfield.v1.StartReindexResponse.job:type_name -> nearfield.v1.Job
+	68, // 30: nearfield.v1.StartGraphRequest.settings:type_name -> nearfield.v1.GraphSettings
+	67, // 31: nearfield.v1.StartGraphResponse.job:type_name -> nearfield.v1.Job
+	64, // 32: nearfield.v1.ReadGraphResponse.ids:type_name -> nearfield.v1.Ids
+	64, // 33: nearfield.v1.ReadGraphResponse.neighbours:type_name -> nearfield.v1.Ids
+	67, // 34: nearfield.v1.StartGcResponse.job:type_name -> nearfield.v1.Job
+	67, // 35: nearfield.v1.GetJobResponse.job:type_name -> nearfield.v1.Job
+	67, // 36: nearfield.v1.ListJobsResponse.jobs:type_name -> nearfield.v1.Job
+	60, // 37: nearfield.v1.WatchJobResponse.progress:type_name -> nearfield.v1.Progress
+	67, // 38: nearfield.v1.WatchJobResponse.job:type_name -> nearfield.v1.Job
+	67, // 39: nearfield.v1.CancelJobResponse.job:type_name -> nearfield.v1.Job
+	67, // 40: nearfield.v1.RetryJobResponse.job:type_name -> nearfield.v1.Job
+	53, // 41: nearfield.v1.GetClusterResponse.searchers:type_name -> nearfield.v1.Searcher
+	55, // 42: nearfield.v1.GetClusterResponse.loads:type_name -> nearfield.v1.ShardLoad
+	54, // 43: nearfield.v1.Searcher.held:type_name -> nearfield.v1.HeldShards
+	69, // 44: nearfield.v1.StartImportRequest.AttributeTypesEntry.value:type_name -> nearfield.v1.AttributeType
+	0,  // 45: nearfield.v1.NearfieldService.CreateCollection:input_type -> nearfield.v1.CreateCollectionRequest
+	2,  // 46: nearfield.v1.NearfieldService.GetCollection:input_type -> nearfield.v1.GetCollectionRequest
+	4,  // 47: nearfield.v1.NearfieldService.ListCollections:input_type -> nearfield.v1.ListCollectionsRequest
+	6,  // 48: nearfield.v1.NearfieldService.DropCollection:input_type -> nearfield.v1.DropCollectionRequest
+	8,  // 49: nearfield.v1.NearfieldService.VerifyCollection:input_type -> nearfield.v1.VerifyCollectionRequest
+	11, // 50: nearfield.v1.NearfieldService.Search:input_type -> nearfield.v1.SearchRequest
+	13, // 51: nearfield.v1.NearfieldService.StreamSearch:input_type -> nearfield.v1.StreamSearchRequest
+	15, // 52: nearfield.v1.NearfieldService.GetRows:input_type -> nearfield.v1.GetRowsRequest
+	17, // 53: nearfield.v1.NearfieldService.ExportRows:input_type -> nearfield.v1.ExportRowsRequest
+	19, // 54: nearfield.v1.NearfieldService.Upsert:input_type -> nearfield.v1.UpsertRequest
+	21, // 55: nearfield.v1.NearfieldService.Delete:input_type -> nearfield.v1.DeleteRequest
+	23, // 56: nearfield.v1.NearfieldService.UploadPart:input_type -> nearfield.v1.UploadPartRequest
+	25, // 57: nearfield.v1.NearfieldService.StartImport:input_type -> nearfield.v1.StartImportRequest
+	27, // 58: nearfield.v1.NearfieldService.StartTune:input_type -> nearfield.v1.StartTuneRequest
+	29, // 59: nearfield.v1.NearfieldService.StartCompact:input_type -> nearfield.v1.StartCompactRequest
+	31, // 60: nearfield.v1.NearfieldService.StartReindex:input_type -> nearfield.v1.StartReindexRequest
+	39, // 61: nearfield.v1.NearfieldService.StartGc:input_type -> nearfield.v1.StartGcRequest
+	41, // 62: nearfield.v1.NearfieldService.GetJob:input_type -> nearfield.v1.GetJobRequest
+	43, // 63: nearfield.v1.NearfieldService.ListJobs:input_type -> nearfield.v1.ListJobsRequest
+	45, // 64: nearfield.v1.NearfieldService.WatchJob:input_type -> nearfield.v1.WatchJobRequest
+	47, // 65: nearfield.v1.NearfieldService.CancelJob:input_type -> nearfield.v1.CancelJobRequest
+	49, // 66: nearfield.v1.NearfieldService.RetryJob:input_type -> nearfield.v1.RetryJobRequest
+	33, // 67: nearfield.v1.NearfieldService.StartGraph:input_type -> nearfield.v1.StartGraphRequest
+	35, // 68: nearfield.v1.NearfieldService.ReadGraph:input_type -> nearfield.v1.ReadGraphRequest
+	37, // 69: nearfield.v1.NearfieldService.DropGraph:input_type -> nearfield.v1.DropGraphRequest
+	51, // 70: nearfield.v1.NearfieldService.GetCluster:input_type -> nearfield.v1.GetClusterRequest
+	1,  // 71: nearfield.v1.NearfieldService.CreateCollection:output_type -> nearfield.v1.CreateCollectionResponse
+	3,  // 72: nearfield.v1.NearfieldService.GetCollection:output_type -> nearfield.v1.GetCollectionResponse
+	5,  // 73: nearfield.v1.NearfieldService.ListCollections:output_type -> nearfield.v1.ListCollectionsResponse
+	7,  // 74: nearfield.v1.NearfieldService.DropCollection:output_type -> nearfield.v1.DropCollectionResponse
+	9,  // 75: nearfield.v1.NearfieldService.VerifyCollection:output_type -> nearfield.v1.VerifyCollectionResponse
+	12, // 76: nearfield.v1.NearfieldService.Search:output_type -> nearfield.v1.SearchResponse
+	14, // 77: nearfield.v1.NearfieldService.StreamSearch:output_type -> nearfield.v1.StreamSearchResponse
+	16, // 78: nearfield.v1.NearfieldService.GetRows:output_type -> nearfield.v1.GetRowsResponse
+	18, // 79: nearfield.v1.NearfieldService.ExportRows:output_type -> nearfield.v1.ExportRowsResponse
+	20, // 80: nearfield.v1.NearfieldService.Upsert:output_type -> nearfield.v1.UpsertResponse
+	22, // 81: nearfield.v1.NearfieldService.Delete:output_type -> nearfield.v1.DeleteResponse
+	24, // 82: nearfield.v1.NearfieldService.UploadPart:output_type -> nearfield.v1.UploadPartResponse
+	26, // 83: nearfield.v1.NearfieldService.StartImport:output_type -> nearfield.v1.StartImportResponse
+	28, // 84: nearfield.v1.NearfieldService.StartTune:output_type -> nearfield.v1.StartTuneResponse
+	30, // 85: nearfield.v1.NearfieldService.StartCompact:output_type -> nearfield.v1.StartCompactResponse
+	32, // 86: nearfield.v1.NearfieldService.StartReindex:output_type -> nearfield.v1.StartReindexResponse
+	40, // 87: nearfield.v1.NearfieldService.StartGc:output_type -> nearfield.v1.StartGcResponse
+	42, // 88: nearfield.v1.NearfieldService.GetJob:output_type -> nearfield.v1.GetJobResponse
+	44, // 89: nearfield.v1.NearfieldService.ListJobs:output_type -> nearfield.v1.ListJobsResponse
+	46, // 90: nearfield.v1.NearfieldService.WatchJob:output_type -> nearfield.v1.WatchJobResponse
+	48, // 91: nearfield.v1.NearfieldService.CancelJob:output_type -> nearfield.v1.CancelJobResponse
+	50, // 92: nearfield.v1.NearfieldService.RetryJob:output_type -> nearfield.v1.RetryJobResponse
+	34, // 93: nearfield.v1.NearfieldService.StartGraph:output_type -> nearfield.v1.StartGraphResponse
+	36, // 94: nearfield.v1.NearfieldService.ReadGraph:output_type -> nearfield.v1.ReadGraphResponse
+	38, // 95: nearfield.v1.NearfieldService.DropGraph:output_type -> nearfield.v1.DropGraphResponse
+	52, // 96: nearfield.v1.NearfieldService.GetCluster:output_type -> nearfield.v1.GetClusterResponse
+	71, // [71:97] is the sub-list for method output_type
+	45, // [45:71] is the sub-list for method input_type
+	45, // [45:45] is the sub-list for extension type_name
+	45, // [45:45] is the sub-list for extension extendee
+	0,  // [0:45] is the sub-list for field type_name
 }
 
 func init() { file_nearfield_v1_nearfield_proto_init() }

@@ -27,7 +27,7 @@ import {
   toNewRows,
   toOneQuery,
   toQueries,
-  trainQueriesOf,
+  trainingFilesOf,
   type Vectors,
   type VerifyReport,
   type WriteOptions,
@@ -103,14 +103,17 @@ export class RemoteCollection implements Collection {
     const { calls, transport } = this.#session;
     return calls.run(async () => {
       const { index, shards, replicas } = checkAskedSettings(options);
-      const file = trainQueriesOf(options);
-      const trainQueries = file ? await handOver(this.#session, file, options) : undefined;
+      const files = trainingFilesOf(options);
+      const send = (file?: string) => (file ? handOver(this.#session, file, options) : undefined);
+      const train = await send(files.train);
+      const trainQueries = await send(files.trainQueries);
       throwIfCancelled(options.signal);
       const request = {
         collection: this.name,
         index,
         shards,
         replicas,
+        train,
         trainQueries,
         jobId: newId("job"),
       };

@@ -33,6 +33,7 @@ export function registerUpkeep(program: Command): void {
     .option("--index <spec>", "an index spec such as IVF1024,PQ16, or auto")
     .option("--shards <n>", "how many parts the index has", wholeNumber(1))
     .option("--replicas <n>", "copies of each shard in a cluster", wholeNumber(1))
+    .option("--train <file>", "train on these vectors, in place of the rows")
     .option("--train-queries <file>", "fit LeanVec, and calibrate recall, on these queries")
     .action((name: string, flags: ReindexOptions) =>
       rebuild(program, name, (collection, task) => collection.reindex({ ...flags, ...task })),

@@ -45,7 +45,7 @@ export function retryOptions(config: QueueConfig): JobsOptions {
 }
 
 export function queueOf({ kind }: Task): TaskQueueName {
-  return kind === "train" || kind === "calibrate" ? "trainer" : "builder";
+  return ["train", "refiner", "calibrate"].includes(kind) ? "trainer" : "builder";
 }
 
 export function rootQueueOf({ request }: JobRecord): RootQueueName {

@@ -17,6 +17,7 @@ const MOST_BYTES = 32 * 2 ** 20;
 const FIRST_STEP: Record<Task["kind"], Progress["step"]> = {
   read: "read",
   train: "sample",
+  refiner: "sample",
   scatter: "sample",
   cluster: "train",
   map: "map",

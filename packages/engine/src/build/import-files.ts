@@ -1,4 +1,3 @@
-import { invalid } from "@nearfield/common";
 import type { Head } from "../catalog/catalog.ts";
 import { emptyManifest, keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
@@ -7,7 +6,7 @@ import { OUTGROWN_FACTOR, planBuild } from "./build-plan.ts";
 import { type Builder, type BuildWork, stageOf } from "./builder.ts";
 import { type ChangeOptions, makeChange, type Proposal } from "./change.ts";
 import { foldLog } from "./fold.ts";
-import { readImport } from "./import-input.ts";
+import { noRowsForTraining, readImport } from "./import-input.ts";
 import type { ImportRequest } from "./import-request.ts";
 import { countRows } from "./input-range.ts";
 import { noRowsForQueries, warningsAboutQueries } from "./query-sample.ts";
@@ -34,10 +33,7 @@ export async function importFiles(
     if (input.ranges.length > 0 || input.trainingRanges.length > 0 || input.queryRanges?.length) {
       const plan = planBuild(base, input, builder.budget);
       if (plan.ranges.length === 0) {
-        if (plan.queryRanges.length > 0) throw noRowsForQueries();
-        throw invalid(
-          "there are no rows to encode, so the training file would go unused; import rows with it",
-        );
+        throw plan.queryRanges.length > 0 ? noRowsForQueries() : noRowsForTraining();
       }
       manifest = await build(work, { base, plan, seed: request.seed });
     }

@@ -130,13 +130,25 @@ function reader(work: BuildWork): Read {
   };
 }
 
-/** For a reindex, which reads no other files. */
-export function readTrainingQueries(
+/** For a reindex, which reads no other files. A decoder alone needs fewer rows than its index. */
+export async function readTrainingFiles(
   work: BuildWork,
-  files: readonly InputFile[],
+  { trainingFiles, queryFiles }: Pick<ImportRequest, "trainingFiles" | "queryFiles">,
   settings: Settings,
-): Promise<InputRange[]> {
-  return readQueryFiles(reader(work), files, settings, {});
+  isForDecoder: boolean,
+): Promise<Pick<BuildInput, "trainingRanges" | "queryRanges">> {
+  const read = reader(work);
+  const readRows = isForDecoder ? readVectorsOnly : readTraining;
+  return {
+    trainingRanges: await readRows(read, trainingFiles, settings, {}),
+    queryRanges: await readQueryFiles(read, queryFiles, settings, {}),
+  };
+}
+
+export function noRowsForTraining(): Error {
+  return invalid(
+    "there are no rows to encode, so the training file would go unused; import rows with it",
+  );
 }
 
 async function readVectorsOnly(

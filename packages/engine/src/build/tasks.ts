@@ -12,6 +12,7 @@ import { type FoldTask, runFold } from "./fold-task.ts";
 import { type MapTask, runMap } from "./map-task.ts";
 import { type ReadTask, runRead } from "./read-task.ts";
 import { type ReduceTask, runReduce } from "./reduce-task.ts";
+import { type RefinerTask, runRefiner } from "./refiner-task.ts";
 import { runScatter, type ScatterTask } from "./scatter-task.ts";
 import { runTrain, type TrainTask } from "./train-task.ts";
 import { runTruth, type TruthTask } from "./truth-task.ts";
@@ -19,6 +20,7 @@ import { runTruth, type TruthTask } from "./truth-task.ts";
 export type Task =
   | ReadTask
   | TrainTask
+  | RefinerTask
   | ScatterTask
   | ClusterTask
   | MapTask
@@ -49,6 +51,8 @@ function writeOutput(task: Task, context: TaskContext): Promise<void> {
       return runTruth(task, context);
     case "train":
       return runTrain(task, context);
+    case "refiner":
+      return runRefiner(task, context);
     case "scatter":
       return runScatter(task, context);
     case "cluster":

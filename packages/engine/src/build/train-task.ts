@@ -30,7 +30,7 @@ export interface TrainTask {
 }
 
 /** However little an index needs to be trained, it cannot be calibrated on a handful of rows. */
-const LEAST_ROWS = 256;
+export const LEAST_ROWS = 256;
 const PROFILE_ROWS = 4096;
 
 /** The fewest rows with which a collection gets its index. Until then it is `Flat`. */
@@ -44,7 +44,10 @@ export function sourceOf({ ranges, trainingRanges }: TrainTask): readonly Number
 }
 
 /** How many rows the task may hold. */
-export function sampleRowsOf({ sampleBytes, settings }: TrainTask): number {
+export function sampleRowsOf({
+  sampleBytes,
+  settings,
+}: Pick<TrainTask, "sampleBytes" | "settings">): number {
   return Math.floor(sampleBytes / (4 * settings.dimension));
 }
 

@@ -2,7 +2,8 @@ import { type BatchResult, packIds, type RowBatch, type TaskOptions } from "@nea
 import type { SegmentSet } from "@nearfield/native";
 import type { Calibration } from "../catalog/manifest.ts";
 import { allOrFirstError } from "../promises.ts";
-import { climb } from "./climb.ts";
+import { type Climb, climb } from "./climb.ts";
+import { climbWithDecoder } from "./decoder-curves.ts";
 import { recallMeter } from "./recall.ts";
 import { rungsWorthMeasuring } from "./rungs.ts";
 import { depthsFor, exactNeighbours } from "./truth.ts";
@@ -19,7 +20,7 @@ export async function calibrate(
   { truths, signal, onProgress }: CalibrateOptions,
 ): Promise<Pick<Calibration, "source" | "queries" | "rows" | "curves">> {
   const rows = segments.liveRows;
-  const { hasRefiner, needsVectors, cellCount } = segments.model.traits;
+  const { hasRefiner, decoderRows, needsVectors, cellCount } = segments.model.traits;
   const depths = depthsFor(queries, rows);
   const report = (done: number): void =>
     onProgress?.({ step: "calibrate", done, total: depths.length + 1, unit: "steps" });
@@ -39,12 +40,8 @@ export async function calibrate(
     if (!truth) throw new RangeError(`there are no exact neighbours for k = ${k}`);
     const recallOf = recallMeter(depth, truth, needsVectors);
     const ownIds = depth.queries.ids && packIds(depth.queries.ids);
-    const points = await climb({
+    const steps: Pick<Climb, "ladder" | "measure"> = {
       ladder: rungsWorthMeasuring(ladder, { k, rows, cellCount }),
-      shortlist: hasRefiner
-        ? { least: Math.ceil(1.5 * k) + 2, most: Math.min(rows, 16 * k + 4096) }
-        : undefined,
-      mayLevelOff: !needsVectors,
       async measure(params, shortlist) {
         const k_factor = ((shortlist ?? k) + own) / (k + own);
         const request = {
@@ -60,7 +57,16 @@ export async function calibrate(
           ...recallOf(await segments.search(depth.queries.vectors, request)),
         };
       },
-    });
+    };
+    const points = await (decoderRows > 0
+      ? climbWithDecoder(k, steps)
+      : climb({
+          ...steps,
+          shortlist: hasRefiner
+            ? { least: Math.ceil(1.5 * k) + 2, most: Math.min(rows, 16 * k + 4096) }
+            : undefined,
+          mayLevelOff: !needsVectors,
+        }));
     report(++done);
     return { k, points };
   });

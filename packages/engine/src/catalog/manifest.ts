@@ -56,6 +56,8 @@ const pointSchema = z.object({
   recall: z.number(),
   /** What other queries like them are likely to get at least. */
   assured: z.number(),
+  /** The same two without a learned decoder, if they were measured with one. */
+  withoutDecoder: z.optional(z.object({ recall: z.number(), assured: z.number() })),
 });
 
 const calibrationSchema = z.object({

@@ -36,6 +36,7 @@ const requestSchema = z.union([
       shards: z.optional(z.int()),
       replicas: z.optional(z.int()),
     }),
+    trainingFiles: z.array(sharedFileSchema),
     queryFiles: z.array(sharedFileSchema),
   }),
   graphRequestSchema,
@@ -95,8 +96,8 @@ export interface JobRecord extends JobFields {
 export function uploadsOf(request: JobRequest): string[] {
   if (request.kind === "tune") return [request.uploadId];
   const files = [
-    ...(request.kind === "import" ? [...request.files, ...request.trainingFiles] : []),
-    ...("queryFiles" in request ? request.queryFiles : []),
+    ...(request.kind === "import" ? request.files : []),
+    ...("queryFiles" in request ? [...request.trainingFiles, ...request.queryFiles] : []),
   ];
   return files.flatMap((file) => (file.kind === "upload" ? [file.id] : []));
 }

@@ -12,6 +12,7 @@ import { testIds } from "./behaviour/ids.ts";
 import { testFirstTraining, testIndexes } from "./behaviour/indexes.ts";
 import { testLifecycle } from "./behaviour/lifecycle.ts";
 import { testRecall, testRecallOnRealRows } from "./behaviour/recall.ts";
+import { testRefiners } from "./behaviour/refiners.ts";
 import { testRefusals } from "./behaviour/refusals.ts";
 import { testShortLists } from "./behaviour/short-lists.ts";
 import { testTies } from "./behaviour/ties.ts";
@@ -50,6 +51,7 @@ export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits =
     describe("filters on real rows", () => testFiltersOnRealRows(factory));
   }
   describe("training queries", () => testTrainingQueries(factory));
+  describe("refiners", () => testRefiners(factory));
   describe("ids", () => testIds(factory));
   describe("appends", () => testAppends(factory));
   describe("generated rows", () => testGeneratedRows(factory));

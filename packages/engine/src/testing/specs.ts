@@ -21,6 +21,7 @@ export const INDEXES: readonly { index: string; metric: Metric }[] = [
   { index: "IVF16,RaBitQ2,Refine(NVQ8_NQT)", metric: "l2" },
   { index: "VAQ4x8,RFlat", metric: "l2" },
   { index: "IVF16,ADS", metric: "ip" },
+  { index: "GivensOPQ2,IVF16,PQ16x4fs,Refine(AdditiveDecoder)", metric: "l2" },
   { index: "XFBQ,RFlat", metric: "cosine" },
 ];
 

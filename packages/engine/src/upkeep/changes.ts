@@ -2,14 +2,14 @@
 
 import { type CollectionSettings, NearfieldError } from "@nearfield/common";
 import { build, recalibrate } from "../build/build.ts";
-import { hasOutgrownModel, planBuild } from "../build/build-plan.ts";
+import { type BuildInput, hasOutgrownModel, planBuild } from "../build/build-plan.ts";
 import { type Builder, type BuildWork, stageOf } from "../build/builder.ts";
 import { type ChangeOptions, makeChange, type Rank } from "../build/change.ts";
 import { foldLog } from "../build/fold.ts";
-import { readTrainingQueries } from "../build/import-input.ts";
+import { noRowsForTraining, readTrainingFiles } from "../build/import-input.ts";
 import type { InputFile } from "../build/input-file.ts";
-import type { InputRange } from "../build/input-range.ts";
 import { noRowsForQueries } from "../build/query-sample.ts";
+import { asksForRefiner, replaceRefiner } from "../build/replace-refiner.ts";
 import { leastRowsFor } from "../build/train-task.ts";
 import { exists, type Head, noSuchCollection } from "../catalog/catalog.ts";
 import { keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
@@ -58,14 +58,9 @@ function needsTraining(manifest: Manifest): boolean {
 function retrain(
   work: BuildWork,
   base: Manifest,
-  queryRanges: readonly InputRange[] = [],
+  files: Pick<BuildInput, "trainingRanges" | "queryRanges"> = { trainingRanges: [] },
 ): Promise<Manifest> {
-  const plan = planBuild(
-    base,
-    { ranges: [], hasIds: false, trainingRanges: [], queryRanges },
-    work.budget,
-    true,
-  );
+  const plan = planBuild(base, { ranges: [], hasIds: false, ...files }, work.budget, true);
   return build(work, { base, plan, seed: 0 });
 }
 
@@ -121,14 +116,16 @@ export interface ReindexRequest<File = InputFile> {
   kind: "reindex";
   collection: string;
   settings: Pick<CollectionSettings, "index" | "shards" | "replicas">;
+  trainingFiles: File[];
   queryFiles: File[];
 }
 
 export function reindexCollection(
   builder: Builder,
-  { collection: name, settings: asked, queryFiles }: ReindexRequest,
+  request: ReindexRequest,
   options: ChangeOptions,
 ): Promise<Head> {
+  const { collection: name, settings: asked, trainingFiles, queryFiles } = request;
   return change(builder, name, "data", options, async (base, work) => {
     const old = base.settings;
     const settings = newSettings({
@@ -139,22 +136,37 @@ export function reindexCollection(
     });
     const keepsModel =
       asked.index === undefined &&
-      queryFiles.length === 0 &&
+      trainingFiles.length + queryFiles.length === 0 &&
       (asked.shards ?? asked.replicas) !== undefined;
     if (keepsModel && settings.shards === old.shards) return { ...base, settings };
+    if (
+      queryFiles.length === 0 &&
+      asksForRefiner({ ...base, settings }, trainingFiles.length > 0) &&
+      (settings.shards === old.shards || canSplit(base))
+    ) {
+      const { trainingRanges } = await readTrainingFiles(work, request, settings, true);
+      const refined = await replaceRefiner(work, { ...base, settings }, trainingRanges);
+      return settings.shards === old.shards ? refined : compact(work, refined, resplit(refined));
+    }
     if (!keepsModel && !keepsVectors(base.segments)) {
-      const message = `collection "${name}" is codes-only, so its rows cannot be encoded again; only its shards and replicas can change`;
+      const message = `collection "${name}" is codes-only, so its rows cannot be encoded again; only its shards, replicas and learned decoder can change`;
       throw new NearfieldError("failed_precondition", message);
     }
-    const queryRanges = await readTrainingQueries(work, queryFiles, settings);
+    const files = await readTrainingFiles(work, request, settings, false);
     const manifest = { ...(await foldLog(stageOf(work, "log"), base)), settings };
-    if (!manifest.model && queryRanges.length > 0) throw noRowsForQueries();
+    if (!manifest.model && queryFiles.length > 0) throw noRowsForQueries();
+    if (!manifest.model && trainingFiles.length > 0) {
+      throw noRowsForTraining();
+    }
     if (!manifest.model) return manifest;
-    const canSplit = manifest.model.cells > 1 || !keepsVectors(manifest.segments);
-    return keepsModel && canSplit
+    return keepsModel && canSplit(manifest)
       ? compact(work, manifest, resplit(manifest))
-      : retrain(work, manifest, queryRanges);
+      : retrain(work, manifest, files);
   });
+}
+
+function canSplit({ model, segments }: Manifest): boolean {
+  return (model?.cells ?? 1) > 1 || !keepsVectors(segments);
 }
 
 /** Each new shard takes its cells from all the segments or, if there are no cells, whole segments. */

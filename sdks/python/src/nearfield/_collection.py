@@ -158,15 +158,16 @@ class Collection:
         *,
         shards: int | None = None,
         replicas: int | None = None,
+        train: File | None = None,
         train_queries: File | None = None,
         on_progress: OnProgress = None,
     ) -> CollectionInfo:
         """Builds another index, or the same afresh, while searches and writes go on."""
         request = checked(pb.StartReindexRequest, index=index, shards=shards, replicas=replicas)
         request.collection, request.job_id = self.name, new_id("job")
-        if train_queries is not None:
-            file = await hand_over(self._transport, train_queries, on_progress)
-            request.train_queries.CopyFrom(file)
+        for field, file in ((request.train, train), (request.train_queries, train_queries)):
+            if file is not None:
+                field.CopyFrom(await hand_over(self._transport, file, on_progress))
         await self._transport.unary(request, pb.StartReindexResponse)
         return await self._finish(request.job_id, on_progress)
 

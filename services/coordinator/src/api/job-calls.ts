@@ -65,10 +65,11 @@ export function jobCalls(
     ),
 
     startReindex: unary((request, _signal, { key, requestId }) => {
-      const { collection, jobId, trainQueries, ...settings } = request;
+      const { collection, jobId, train, trainQueries, ...settings } = request;
       checkTexts({ index: settings.index });
       const options = {
         ...settings,
+        train: train && inputsFor(collection, key)(train),
         trainQueries: trainQueries && inputsFor(collection, key)(trainQueries),
       };
       return answer(database.startReindex(collection, options, { jobId, requestId }));

@@ -416,7 +416,11 @@ export interface StartReindexRequest {
     | string
     | undefined;
   /** As in StartImportRequest. Default: the sample that the collection has, if any. */
-  trainQueries: InputFile | undefined;
+  trainQueries:
+    | InputFile
+    | undefined;
+  /** Vectors to train on, in place of the rows. A codes-only collection needs them for a decoder. */
+  train: InputFile | undefined;
 }
 
 /** See StartReindex. */
@@ -2778,6 +2782,7 @@ function createBaseStartReindexRequest(): StartReindexRequest {
     replicas: undefined,
     jobId: undefined,
     trainQueries: undefined,
+    train: undefined,
   };
 }
 
@@ -2800,6 +2805,9 @@ export const StartReindexRequest: MessageFns<StartReindexRequest> = {
     }
     if (message.trainQueries !== undefined) {
       InputFile.encode(message.trainQueries, writer.uint32(50).fork()).join();
+    }
+    if (message.train !== undefined) {
+      InputFile.encode(message.train, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -2863,6 +2871,14 @@ export const StartReindexRequest: MessageFns<StartReindexRequest> = {
             }
 
             message.trainQueries = InputFile.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.train = InputFile.decode(reader, reader.uint32());
             continue;
           }
         }

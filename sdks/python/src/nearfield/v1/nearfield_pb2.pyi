@@ -313,20 +313,22 @@ class StartCompactResponse(_message.Message):
     def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ...) -> None: ...
 
 class StartReindexRequest(_message.Message):
-    __slots__ = ("collection", "index", "shards", "replicas", "job_id", "train_queries")
+    __slots__ = ("collection", "index", "shards", "replicas", "job_id", "train_queries", "train")
     COLLECTION_FIELD_NUMBER: _ClassVar[int]
     INDEX_FIELD_NUMBER: _ClassVar[int]
     SHARDS_FIELD_NUMBER: _ClassVar[int]
     REPLICAS_FIELD_NUMBER: _ClassVar[int]
     JOB_ID_FIELD_NUMBER: _ClassVar[int]
     TRAIN_QUERIES_FIELD_NUMBER: _ClassVar[int]
+    TRAIN_FIELD_NUMBER: _ClassVar[int]
     collection: str
     index: str
     shards: int
     replicas: int
     job_id: str
     train_queries: _job_pb2.InputFile
-    def __init__(self, collection: _Optional[str] = ..., index: _Optional[str] = ..., shards: _Optional[int] = ..., replicas: _Optional[int] = ..., job_id: _Optional[str] = ..., train_queries: _Optional[_Union[_job_pb2.InputFile, _Mapping]] = ...) -> None: ...
+    train: _job_pb2.InputFile
+    def __init__(self, collection: _Optional[str] = ..., index: _Optional[str] = ..., shards: _Optional[int] = ..., replicas: _Optional[int] = ..., job_id: _Optional[str] = ..., train_queries: _Optional[_Union[_job_pb2.InputFile, _Mapping]] = ..., train: _Optional[_Union[_job_pb2.InputFile, _Mapping]] = ...) -> None: ...
 
 class StartReindexResponse(_message.Message):
     __slots__ = ("job",)
