@@ -53,6 +53,7 @@ await dispatch({
     await lintTool("ruff");
     await testTool("python");
     await goVariables();
+    if (!process.env.THOROUGH) process.env.QUICK_LINT = "1";
     // The native linter and tests have the lowest priority, and use the time that vitest waits.
     turbo([...LINT, ...TEST], "--concurrency=3");
   },

@@ -5,6 +5,8 @@
 #include <bit>
 #include <numeric>
 
+#include "scan/many_ties.h"
+
 namespace nearfield {
 namespace {
 
@@ -41,7 +43,12 @@ void sort_hits(std::vector<ScoredRow>& hits, const SegmentSet& rows) {
       return hit.score != score;
     };
     const auto end = std::find_if(first + 1, hits.end(), differs);
-    if (end - first > 1) std::sort(first, end, ByScoreThenId{rows});
+    const auto ties = static_cast<size_t>(end - first);
+    if (ties > kFewTies) {
+      std::sort(first, end, ByScoreThenMappedId{rows});
+    } else if (ties > 1) {
+      std::sort(first, end, ByScoreThenId{rows});
+    }
     first = end;
   }
 }

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "kernels/kernels.h"
+#include "scan/many_ties.h"
 
 namespace nearfield {
 namespace {
@@ -23,8 +24,12 @@ void Candidates::keep_best(size_t count, const SegmentSet& rows) {
 
   std::vector<ScoredRow> ranked(size);
   for (size_t i = 0; i < size; ++i) ranked[i] = {scores[i], positions[i]};
-  std::ranges::nth_element(ranked, ranked.begin() + static_cast<ptrdiff_t>(count),
-                           ByScoreThenId{rows});
+  const auto last = ranked.begin() + static_cast<ptrdiff_t>(count);
+  if (size - count > kFewTies) {
+    std::ranges::nth_element(ranked, last, ByScoreThenMappedId{rows});
+  } else {
+    std::ranges::nth_element(ranked, last, ByScoreThenId{rows});
+  }
   size = count;
   for (size_t i = 0; i < size; ++i) {
     scores[i] = ranked[i].score;

@@ -18,6 +18,9 @@ function analyzerFlags(file) {
   return ["-Xclang", "-analyzer-config", "-Xclang", config];
 }
 
+/** The analyzer takes half of the time, so `npm test` leaves it to `lint` and `test:thorough`. */
+const CHECKS = process.env.QUICK_LINT ? ["--checks=-clang-analyzer-*"] : [];
+
 /** Checks every file that the build compiles, and the headers of ours that they include. */
 export async function runClangTidy() {
   const clangTidy = await lintTool("clang-tidy");
@@ -32,7 +35,14 @@ export async function runClangTidy() {
   const checkQueuedFiles = async () => {
     for (const file of queue) {
       const flags = [...IGNORE_GCC_FLAGS, ...analyzerFlags(file)];
-      const args = ["--quiet", "-p", folder, ...flags.map((flag) => `--extra-arg=${flag}`), file];
+      const args = [
+        "--quiet",
+        "-p",
+        folder,
+        ...CHECKS,
+        ...flags.map((flag) => `--extra-arg=${flag}`),
+        file,
+      ];
       const { ok, stdout, stderr } = await capture(clangTidy, args);
       if (ok) continue;
       failed.push(file);

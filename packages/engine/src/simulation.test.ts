@@ -1,4 +1,3 @@
-import { IS_THOROUGH } from "@nearfield/test-servers/depth";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { commit, readHead } from "./catalog/catalog.ts";
 import { openEmbedded } from "./open.ts";
@@ -18,7 +17,7 @@ import { embedded, rivalOf, WatchedStore } from "./testing/stores.ts";
 import { failure, NAME } from "./testing/workspace.ts";
 
 /** `npm run test:simulation` runs 10,000. */
-const SEEDS = IS_THOROUGH ? 150 : 60;
+const SEEDS = 150;
 const MOST_SEEDS_TO_CATCH = 300;
 const WRONG_ANSWER = /no order of the calls/;
 /** Many commits of manifests, of which many stall until their numbers are free again. */

@@ -48,6 +48,8 @@ export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits =
     describe("indexes", () => testIndexes(factory, traits));
     describe("short lists", () => testShortLists(factory, traits));
     describe("ties", () => testTies(factory, traits));
+  }
+  if (!traits.remote || (IS_THOROUGH && !traits.sharesEngine)) {
     describe("filters on real rows", () => testFiltersOnRealRows(factory));
   }
   describe("training queries", () => testTrainingQueries(factory));
