@@ -1,13 +1,14 @@
 """Faiss as a peer. Its clock covers only its own calls, never reading or converting vectors."""
 
+import re
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, thread_time
 
 import faiss
 import numpy as np
 from datasets import vecs
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from .protocol import Reply, encode_ids, serve
 
@@ -22,6 +23,13 @@ def read(path: str, metric: str) -> Floats:
     if metric == "cosine":
         faiss.normalize_L2(rows)
     return rows
+
+
+def squared_error(index: faiss.Index, factory: str, rows: Floats) -> float | None:
+    """Faiss decodes only the first bit of RaBitQ's several."""
+    if re.search(r"RaBitQ(fs)?[2-9]", factory):
+        return None
+    return float(np.square(rows - index.sa_decode(index.sa_encode(rows))).sum(axis=1).mean())
 
 
 class FaissPeer:
@@ -64,6 +72,34 @@ class FaissPeer:
         seconds = perf_counter() - start
         self.indexes[name] = index
         return {"seconds": seconds}
+
+    def run_codec(
+        self, factory: str, beam: int | None, k: int, error_rows: int, scan_budget: float
+    ) -> Reply:
+        """As src/quantizers/measure.ts measures ours: by the processor time of one thread."""
+        with threadpool_limits(1):
+            faiss.omp_set_num_threads(1)
+            index = faiss.index_factory(self.base.shape[1], factory)
+            if beam:
+                index.rq.max_beam_size = beam
+            start = thread_time()
+            index.train(self.learn)
+            trained = thread_time()
+            index.add(self.base)
+            encoded = thread_time()
+            scans: list[float] = []
+            while sum(scans) < scan_budget:
+                before = thread_time()
+                _, ids = index.search(self.queries, k)
+                scans.append(thread_time() - before)
+            return {
+                "bytes": index.sa_code_size(),
+                "squaredError": squared_error(index, factory, self.queries[:error_rows]),
+                "trainSeconds": trained - start,
+                "encodeSeconds": encoded - trained,
+                "scanSeconds": min(scans),
+                "ids": encode_ids(ids),
+            }
 
     def select(self, ranks: str, column: int, limit: int) -> Reply:
         """The selectors borrow these arrays, and making them is not timed."""

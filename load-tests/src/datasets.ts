@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { METRICS, type Metric } from "@nearfield/common";
 import { readNeighbours, readVectors, toFloat32 } from "@nearfield/formats";
 import { z } from "zod";
@@ -35,7 +37,24 @@ export async function loadDataset(
 ): Promise<Dataset> {
   const args = [name, DATASETS, ...(metric ? ["--metric", metric] : [])];
   const environment = name.startsWith("sentences") ? "embedding" : "bench";
-  const output = await runModule("datasets.prepare", args, signal, environment);
+  return readPrepared(name, await runModule("datasets.prepare", args, signal, environment));
+}
+
+/** At most so many rows of each kind, drawn at random, as floats under L2. */
+export async function loadSample(
+  name: DatasetName,
+  { rows, learnRows, queries }: { rows: number; learnRows: number; queries: number },
+  signal: AbortSignal,
+): Promise<Dataset> {
+  // The sampler makes a missing data set itself, but has nothing to embed sentences with.
+  if (name.startsWith("sentences") && !existsSync(join(DATASETS, name, "query.fvecs"))) {
+    await loadDataset(name, signal);
+  }
+  const args = [name, DATASETS, ...[rows, learnRows, queries].map(String)];
+  return readPrepared(name, await runModule("datasets.sample", args, signal));
+}
+
+async function readPrepared(name: DatasetName, output: string): Promise<Dataset> {
   const prepared = Prepared.parse(JSON.parse(output));
   const { base, queries, learn } = prepared;
   return {

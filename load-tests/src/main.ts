@@ -12,11 +12,13 @@ import { checkGrowth, parseSizes } from "./commands/growth.ts";
 import { checkKnnGraph, GRAPH_PHASES } from "./commands/knn-graph.ts";
 import { generateLoad } from "./commands/load.ts";
 import { checkMethods, METHODS } from "./commands/methods.ts";
+import { compareQuantizers } from "./commands/quantizers.ts";
 import { checkRecall } from "./commands/recall.ts";
 import { checkScale } from "./commands/scale.ts";
 import { checkWrites } from "./commands/writes.ts";
 import { DATASET_NAMES, type DatasetName, USUAL_DATASETS } from "./datasets.ts";
 import { RESULTS } from "./paths.ts";
+import { QUANTIZER_DATASETS } from "./quantizers/entries.ts";
 import { collectParam, decimal, log, parseRecall, wholeNumber, withInterrupt } from "./toolkit.ts";
 
 const datasets = (preset: readonly DatasetName[]) =>
@@ -82,6 +84,15 @@ program
   .addOption(rounds(3))
   .addOption(out())
   .action(action(raceGraphs));
+program
+  .command("quantizers")
+  .description("compare the codecs, and Faiss's, by bytes, error, recall and rates")
+  .addOption(datasets(QUANTIZER_DATASETS).choices(QUANTIZER_DATASETS))
+  .option("--only <text...>", "measure the indexes whose names have one of these; keep the rest")
+  .option("--resume", "measure only what the results do not have yet")
+  .addOption(stockBlas())
+  .addOption(out())
+  .action(action(compareQuantizers));
 program
   .command("methods")
   .description("check the papers' claims about their methods on real data")

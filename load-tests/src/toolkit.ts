@@ -1,5 +1,5 @@
 /** What the benchmarks share with `nearfield bench` and the rest of the command line. */
-export { recallAxis } from "../../packages/cli/src/bench/axes.ts";
+export { recallAxis, throughputAxis } from "../../packages/cli/src/bench/axes.ts";
 export { computedTruth } from "../../packages/cli/src/bench/computed-truth.ts";
 export { readInputs, readQueries } from "../../packages/cli/src/bench/inputs.ts";
 export { type Plot, renderChart } from "../../packages/cli/src/bench/plot.ts";

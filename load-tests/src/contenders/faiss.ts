@@ -1,15 +1,25 @@
 import { readFile } from "node:fs/promises";
 import { z } from "zod";
 import type { Dataset, RankFilter } from "../datasets.ts";
+import type { Entry } from "../quantizers/entries.ts";
+import { type CodecRun, ERROR_ROWS, K, SCAN_BUDGET_SECONDS } from "../quantizers/measure.ts";
 import { log } from "../toolkit.ts";
 import type { Contender } from "./contender.ts";
 import { GRIDS, INNER_PRODUCT, nprobeDials } from "./faiss-grid.ts";
-import { Clocked, peerIndex } from "./peer-index.ts";
+import { answersOf, Clocked, peerIndex } from "./peer-index.ts";
 import { type PeerProcess, startPeerProcess } from "./peer-process.ts";
 import { widthDials } from "./width-dials.ts";
 
 const MODULE = "peers.faiss_peer";
 const Description = z.object({ version: z.string(), simd: z.string(), blasKernel: z.string() });
+const CodecReply = z.object({
+  bytes: z.number(),
+  squaredError: z.number().nullable(),
+  trainSeconds: z.number(),
+  encodeSeconds: z.number(),
+  scanSeconds: z.number(),
+  ids: z.base64(),
+});
 
 /** The SSE kernels that OpenBLAS falls back to on a processor that is newer than itself. */
 const FALLBACK_KERNELS = ["Barcelona", "Prescott"];
@@ -22,6 +32,7 @@ export interface FaissOptions {
 export interface Faiss extends Contender {
   /** Gives every later batch an id selector. */
   select(filter: RankFilter): Promise<void>;
+  runCodec(entry: Entry): Promise<CodecRun>;
 }
 
 async function startOnBestBlas(
@@ -79,6 +90,17 @@ export async function startFaiss(
     },
     async select({ ranks, column, limit }) {
       await peer.call("select", { ranks, column, limit }, z.object({}));
+    },
+    async runCodec({ spec, beam = null }) {
+      const args = {
+        factory: spec,
+        beam,
+        k: K,
+        error_rows: ERROR_ROWS,
+        scan_budget: SCAN_BUDGET_SECONDS,
+      };
+      const { ids, ...run } = await peer.call("run_codec", args, CodecReply);
+      return { ...run, answers: answersOf(ids, K) };
     },
     close: () => peer.close(),
   };
