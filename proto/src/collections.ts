@@ -18,11 +18,12 @@ export const WIRE_ID_TYPES = {
 } as const satisfies Record<IdType, WireIdType>;
 
 export function toWireSettings(settings: CollectionSettings): wire.CollectionSettings {
-  const { metric, index, idType, shards, replicas, codesOnly } = settings;
+  const { metric, index, bytesPerVector, idType, shards, replicas, codesOnly } = settings;
   return {
     metric: metric ? WIRE_METRICS[metric] : WireMetric.UNSPECIFIED,
     idType: idType ? WIRE_ID_TYPES[idType] : WireIdType.UNSPECIFIED,
     index,
+    bytesPerVector,
     shards,
     replicas,
     codesOnly,
@@ -46,7 +47,11 @@ export function toWireCollection(info: CollectionInfo): wire.Collection {
     snapshot: info.snapshot,
     count: BigInt(info.count),
     dimension: info.dimension,
-    settings: toWireSettings({ ...info, index: info.requestedIndex }),
+    settings: toWireSettings({
+      ...info,
+      index: info.requestedIndex,
+      bytesPerVector: info.requestedBytesPerVector,
+    }),
     index: info.index,
     elementType: WIRE_ELEMENT_TYPES[info.elementType],
     segments: info.segments,
@@ -78,6 +83,7 @@ export function fromWireCollection(message: wire.Collection | undefined): Collec
     metric: required(settings.metric, "metric"),
     index: collection.index,
     requestedIndex: required(settings.index, "index"),
+    requestedBytesPerVector: settings.bytesPerVector,
     elementType: knownName(WIRE_ELEMENT_TYPES, collection.elementType, "element type"),
     idType: required(settings.idType, "id type"),
     codesOnly: settings.codesOnly ?? false,

@@ -67,6 +67,8 @@ type Settings struct {
 	Metric Metric
 	// Index is a spec such as "IVF1024,PQ16", and by default "auto".
 	Index string
+	// BytesPerVector has "auto" choose the most accurate index whose [Info.BytesPerVector] is at most this.
+	BytesPerVector int
 	// Shards is by default 1.
 	Shards int
 	// Replicas is how many searchers serve each shard, and by default 1.
@@ -146,12 +148,13 @@ func packSettings(settings Settings, idType IDType) (*pb.CollectionSettings, err
 	}
 	var fields counts
 	message := &pb.CollectionSettings{
-		Metric:    metric,
-		Index:     optional(settings.Index),
-		IdType:    packedType,
-		Shards:    fields.optional("Shards", settings.Shards),
-		Replicas:  fields.optional("Replicas", settings.Replicas),
-		CodesOnly: optional(settings.CodesOnly),
+		Metric:         metric,
+		Index:          optional(settings.Index),
+		BytesPerVector: fields.optional("BytesPerVector", settings.BytesPerVector),
+		IdType:         packedType,
+		Shards:         fields.optional("Shards", settings.Shards),
+		Replicas:       fields.optional("Replicas", settings.Replicas),
+		CodesOnly:      optional(settings.CodesOnly),
 	}
 	return message, fields.err
 }
@@ -165,11 +168,12 @@ func unpackInfo(message *pb.Collection) Info {
 		Dimension: int(message.GetDimension()),
 		IDType:    nameOf(settings.GetIdType(), idTypes),
 		Settings: Settings{
-			Metric:    nameOf(settings.GetMetric(), metrics),
-			Index:     settings.GetIndex(),
-			Shards:    int(settings.GetShards()),
-			Replicas:  int(settings.GetReplicas()),
-			CodesOnly: settings.GetCodesOnly(),
+			Metric:         nameOf(settings.GetMetric(), metrics),
+			Index:          settings.GetIndex(),
+			BytesPerVector: int(settings.GetBytesPerVector()),
+			Shards:         int(settings.GetShards()),
+			Replicas:       int(settings.GetReplicas()),
+			CodesOnly:      settings.GetCodesOnly(),
 		},
 		Index:          message.GetIndex(),
 		ElementType:    nameOf(message.GetElementType(), elementTypes),

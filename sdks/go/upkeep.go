@@ -19,9 +19,10 @@ type TaskOptions struct {
 	OnProgress func(Progress)
 }
 
-// ReindexOptions leave what is zero as it is.
+// ReindexOptions leave what is zero as it is, but Index and BytesPerVector each replace both.
 type ReindexOptions struct {
 	Index            string
+	BytesPerVector   int
 	Shards, Replicas int
 	// Train is a file of vectors to train on, in place of the rows.
 	Train string
@@ -47,11 +48,12 @@ func (c *Collection[T]) Compact(ctx context.Context, options TaskOptions) (Info,
 func (c *Collection[T]) Reindex(ctx context.Context, options ReindexOptions) (Info, error) {
 	var fields counts
 	request := &pb.StartReindexRequest{
-		Collection: c.name,
-		Index:      optional(options.Index),
-		Shards:     fields.optional("Shards", options.Shards),
-		Replicas:   fields.optional("Replicas", options.Replicas),
-		JobId:      new(newID("job")),
+		Collection:     c.name,
+		Index:          optional(options.Index),
+		BytesPerVector: fields.optional("BytesPerVector", options.BytesPerVector),
+		Shards:         fields.optional("Shards", options.Shards),
+		Replicas:       fields.optional("Replicas", options.Replicas),
+		JobId:          new(newID("job")),
 	}
 	err := fields.err
 	if err == nil {

@@ -26,6 +26,9 @@ function describeLiveRecall({ measuredRecall }: CollectionInfo): string {
 
 export function describeCollection(info: CollectionInfo): string[] {
   const requested = info.index === info.requestedIndex ? "" : ` (asked for ${info.requestedIndex})`;
+  const budget = info.requestedBytesPerVector
+    ? ` (asked for at most ${info.requestedBytesPerVector})`
+    : "";
   const rows = [
     ["name", info.name],
     ["rows", formatCount(info.count)],
@@ -43,7 +46,7 @@ export function describeCollection(info: CollectionInfo): string[] {
     ],
     ["backlog", info.backlog === 0 ? "none" : `${counted(info.backlog, "write")} not yet indexed`],
     ["shards", `${info.shards}, with ${counted(info.replicas, "replica")} each`],
-    ["in memory", `${info.bytesPerVector.toFixed(1)} bytes a vector`],
+    ["in memory", `${info.bytesPerVector.toFixed(1)} bytes a vector${budget}`],
     ["stored", `${formatBytes(info.storedBytes)} in ${counted(info.segments, "segment")}`],
   ];
   return formatTable(rows, "ll");

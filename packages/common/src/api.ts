@@ -70,6 +70,8 @@ export interface CollectionSettings {
   metric?: Metric;
   /** An index spec such as `IVF1024,PQ16`. Default `auto`. */
   index?: string;
+  /** Has `auto` choose the most accurate index whose `info().bytesPerVector` is at most this. */
+  bytesPerVector?: number;
   /** Default: that of the first input's ids, or `uint64`. */
   idType?: IdType;
   /** Default 1. */
@@ -187,12 +189,12 @@ export interface DeleteResult extends WriteResult {
 }
 
 /**
- * What is left out stays as it is. If `index` only adds, swaps or removes `RFlat` or a learned decoder,
- * no row is encoded again.
+ * What is left out stays as it is, but `index` and `bytesPerVector` each replace both. If `index` only
+ * adds, swaps or removes `RFlat` or a learned decoder, no row is encoded again.
  */
 export interface ReindexOptions
   extends TaskOptions,
-    Pick<CollectionSettings, "index" | "shards" | "replicas">,
+    Pick<CollectionSettings, "index" | "bytesPerVector" | "shards" | "replicas">,
     Pick<ImportOptions, "trainQueries"> {
   /** A file of vectors to train on, in place of the rows. A codes-only collection needs one for a decoder. */
   train?: string;
@@ -266,6 +268,8 @@ export interface CollectionInfo {
   /** The spec in use. It is `Flat` while there are too few rows to train `requestedIndex`. */
   index: string;
   requestedIndex: string;
+  /** The budget that `auto` chooses within, if one was given. */
+  requestedBytesPerVector?: number;
   /** How the original vectors are stored. */
   elementType: ElementType;
   idType: IdType;

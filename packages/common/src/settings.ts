@@ -7,6 +7,10 @@ import { MAX_DIMENSION, MAX_REPLICAS, MAX_SHARDS } from "./limits.ts";
 import { checkCollectionName } from "./names.ts";
 import { ID_TYPES, METRICS } from "./rows.ts";
 
+/** Beside its code, a row has a term of 4 bytes and its share of the model. */
+const LEAST_BYTES_PER_VECTOR = 8;
+const MOST_BYTES_PER_VECTOR = 2 ** 32 - 1;
+
 export function checkDimension(dimension: unknown): number {
   return checkInteger("dimension", dimension, 1, MAX_DIMENSION);
 }
@@ -18,6 +22,9 @@ export function checkAskedSettings(asked: CollectionSettings): CollectionSetting
   return {
     metric: given(asked.metric, (value) => checkChoice("metric", value, METRICS)),
     index: given(asked.index, String),
+    bytesPerVector: given(asked.bytesPerVector, (value) =>
+      checkInteger("bytesPerVector", value, LEAST_BYTES_PER_VECTOR, MOST_BYTES_PER_VECTOR),
+    ),
     idType: given(asked.idType, (value) => checkChoice("idType", value, ID_TYPES)),
     shards: given(asked.shards, (value) => checkInteger("shards", value, 1, MAX_SHARDS)),
     replicas: given(asked.replicas, (value) => checkInteger("replicas", value, 1, MAX_REPLICAS)),

@@ -211,13 +211,13 @@ export async function reindexRequest<Input, File>(
   { train, trainQueries }: { train?: Input; trainQueries?: Input },
   toFiles: (input: Input) => Promise<File[]>,
 ): Promise<ReindexRequest<File>> {
-  const { index, shards, replicas } = checkAskedSettings(options);
+  const { index, bytesPerVector, shards, replicas } = checkAskedSettings(options);
   const trainingFiles = train ? await toFiles(train) : [];
   const queryFiles = trainQueries ? await toFiles(trainQueries) : [];
   return {
     kind: "reindex",
     collection,
-    settings: { index, shards, replicas },
+    settings: { index, bytesPerVector, shards, replicas },
     trainingFiles,
     queryFiles,
   };

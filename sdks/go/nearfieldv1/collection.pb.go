@@ -36,9 +36,12 @@ type CollectionSettings struct {
 	// How many searchers serve each shard. Default: 1.
 	Replicas *uint32 `protobuf:"varint,5,opt,name=replicas,proto3,oneof" json:"replicas,omitempty"`
 	// Keep no original vectors. Default: false.
-	CodesOnly     *bool `protobuf:"varint,6,opt,name=codes_only,json=codesOnly,proto3,oneof" json:"codes_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	CodesOnly *bool `protobuf:"varint,6,opt,name=codes_only,json=codesOnly,proto3,oneof" json:"codes_only,omitempty"`
+	// Has "auto" choose the most accurate index whose `Collection.bytes_per_vector` is at most this.
+	// At least 8, and not with any other index. Default: no budget.
+	BytesPerVector *uint32 `protobuf:"varint,7,opt,name=bytes_per_vector,json=bytesPerVector,proto3,oneof" json:"bytes_per_vector,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *CollectionSettings) Reset() {
@@ -111,6 +114,13 @@ func (x *CollectionSettings) GetCodesOnly() bool {
 		return *x.CodesOnly
 	}
 	return false
+}
+
+func (x *CollectionSettings) GetBytesPerVector() uint32 {
+	if x != nil && x.BytesPerVector != nil {
+		return *x.BytesPerVector
+	}
+	return 0
 }
 
 // A collection as of one snapshot.
@@ -419,7 +429,7 @@ var File_nearfield_v1_collection_proto protoreflect.FileDescriptor
 
 const file_nearfield_v1_collection_proto_rawDesc = "" +
 	"\n" +
-	"\x1dnearfield/v1/collection.proto\x12\fnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\x1a\x17nearfield/v1/rows.proto\"\x9f\x02\n" +
+	"\x1dnearfield/v1/collection.proto\x12\fnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\x1a\x17nearfield/v1/rows.proto\"\xe3\x02\n" +
 	"\x12CollectionSettings\x12,\n" +
 	"\x06metric\x18\x01 \x01(\x0e2\x14.nearfield.v1.MetricR\x06metric\x12\x19\n" +
 	"\x05index\x18\x02 \x01(\tH\x00R\x05index\x88\x01\x01\x12-\n" +
@@ -427,11 +437,13 @@ const file_nearfield_v1_collection_proto_rawDesc = "" +
 	"\x06shards\x18\x04 \x01(\rH\x01R\x06shards\x88\x01\x01\x12\x1f\n" +
 	"\breplicas\x18\x05 \x01(\rH\x02R\breplicas\x88\x01\x01\x12\"\n" +
 	"\n" +
-	"codes_only\x18\x06 \x01(\bH\x03R\tcodesOnly\x88\x01\x01B\b\n" +
+	"codes_only\x18\x06 \x01(\bH\x03R\tcodesOnly\x88\x01\x01\x12-\n" +
+	"\x10bytes_per_vector\x18\a \x01(\rH\x04R\x0ebytesPerVector\x88\x01\x01B\b\n" +
 	"\x06_indexB\t\n" +
 	"\a_shardsB\v\n" +
 	"\t_replicasB\r\n" +
-	"\v_codes_only\"\xeb\x04\n" +
+	"\v_codes_onlyB\x13\n" +
+	"\x11_bytes_per_vector\"\xeb\x04\n" +
 	"\n" +
 	"Collection\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +

@@ -2022,9 +2022,11 @@ type StartReindexRequest struct {
 	// As in StartImportRequest. Default: the sample that the collection has, if any.
 	TrainQueries *InputFile `protobuf:"bytes,6,opt,name=train_queries,json=trainQueries,proto3" json:"train_queries,omitempty"`
 	// Vectors to train on, in place of the rows. A codes-only collection needs them for a decoder.
-	Train         *InputFile `protobuf:"bytes,7,opt,name=train,proto3" json:"train,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Train *InputFile `protobuf:"bytes,7,opt,name=train,proto3" json:"train,omitempty"`
+	// As in CollectionSettings. This and `index` each replace both. Default: as it is.
+	BytesPerVector *uint32 `protobuf:"varint,8,opt,name=bytes_per_vector,json=bytesPerVector,proto3,oneof" json:"bytes_per_vector,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *StartReindexRequest) Reset() {
@@ -2104,6 +2106,13 @@ func (x *StartReindexRequest) GetTrain() *InputFile {
 		return x.Train
 	}
 	return nil
+}
+
+func (x *StartReindexRequest) GetBytesPerVector() uint32 {
+	if x != nil && x.BytesPerVector != nil {
+		return *x.BytesPerVector
+	}
+	return 0
 }
 
 // See StartReindex.
@@ -3501,7 +3510,7 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\x06job_id\x18\x02 \x01(\tH\x00R\x05jobId\x88\x01\x01B\t\n" +
 	"\a_job_id\";\n" +
 	"\x14StartCompactResponse\x12#\n" +
-	"\x03job\x18\x01 \x01(\v2\x11.nearfield.v1.JobR\x03job\"\xc4\x02\n" +
+	"\x03job\x18\x01 \x01(\v2\x11.nearfield.v1.JobR\x03job\"\x88\x03\n" +
 	"\x13StartReindexRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -3511,11 +3520,13 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\breplicas\x18\x04 \x01(\rH\x02R\breplicas\x88\x01\x01\x12\x1a\n" +
 	"\x06job_id\x18\x05 \x01(\tH\x03R\x05jobId\x88\x01\x01\x12<\n" +
 	"\rtrain_queries\x18\x06 \x01(\v2\x17.nearfield.v1.InputFileR\ftrainQueries\x12-\n" +
-	"\x05train\x18\a \x01(\v2\x17.nearfield.v1.InputFileR\x05trainB\b\n" +
+	"\x05train\x18\a \x01(\v2\x17.nearfield.v1.InputFileR\x05train\x12-\n" +
+	"\x10bytes_per_vector\x18\b \x01(\rH\x04R\x0ebytesPerVector\x88\x01\x01B\b\n" +
 	"\x06_indexB\t\n" +
 	"\a_shardsB\v\n" +
 	"\t_replicasB\t\n" +
-	"\a_job_id\";\n" +
+	"\a_job_idB\x13\n" +
+	"\x11_bytes_per_vector\";\n" +
 	"\x14StartReindexResponse\x12#\n" +
 	"\x03job\x18\x01 \x01(\v2\x11.nearfield.v1.JobR\x03job\"\x93\x01\n" +
 	"\x11StartGraphRequest\x12\x1e\n" +

@@ -102,7 +102,7 @@ export class RemoteCollection implements Collection {
   reindex(options: ReindexOptions = {}): Promise<CollectionInfo> {
     const { calls, transport } = this.#session;
     return calls.run(async () => {
-      const { index, shards, replicas } = checkAskedSettings(options);
+      const { index, bytesPerVector, shards, replicas } = checkAskedSettings(options);
       const files = trainingFilesOf(options);
       const send = (file?: string) => (file ? handOver(this.#session, file, options) : undefined);
       const train = await send(files.train);
@@ -111,6 +111,7 @@ export class RemoteCollection implements Collection {
       const request = {
         collection: this.name,
         index,
+        bytesPerVector,
         shards,
         replicas,
         train,

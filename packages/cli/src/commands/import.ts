@@ -27,6 +27,11 @@ export function registerImport(program: Command): void {
     .argument("<name>", "the collection")
     .argument("<file...>", "files of vectors, in any format that nearfield reads")
     .option("--index <spec>", "an index spec such as IVF1024,PQ16 (default: auto)")
+    .option(
+      "--bytes-per-vector <n>",
+      "have auto choose the most accurate index within this memory",
+      wholeNumber(1),
+    )
     .addOption(new Option("--metric <metric>", "the distance (default: l2)").choices(METRICS))
     .option("--shards <n>", "how many parts the index has (default: 1)", wholeNumber(1))
     .option("--replicas <n>", "copies of each shard in a cluster (default: 1)", wholeNumber(1))

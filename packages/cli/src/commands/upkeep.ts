@@ -31,6 +31,11 @@ export function registerUpkeep(program: Command): void {
     .description("build another index, or the same afresh, while searches and writes go on")
     .argument("<name>", "the collection")
     .option("--index <spec>", "an index spec such as IVF1024,PQ16, or auto")
+    .option(
+      "--bytes-per-vector <n>",
+      "have auto choose the most accurate index within this memory",
+      wholeNumber(1),
+    )
     .option("--shards <n>", "how many parts the index has", wholeNumber(1))
     .option("--replicas <n>", "copies of each shard in a cluster", wholeNumber(1))
     .option("--train <file>", "train on these vectors, in place of the rows")

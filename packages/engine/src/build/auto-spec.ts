@@ -20,19 +20,40 @@ export function axesToProfile(dimension: number): number {
 /** From here on, a graph finds a row's cell sooner than a scan of the centroids does. */
 const LARGE_ROWS = 2 ** 25;
 
-export function chooseSpec(settings: Settings, profile: DataProfile): string {
-  const { dimension, codesOnly, metric } = settings;
+export interface Cells {
+  name: string;
+  count: number;
+}
+
+export function plainCells({ dimension }: Settings, profile: DataProfile): Cells {
   const { rows } = profile;
-  if (rows < LEAST_AUTO_ROWS) return "Flat";
-  const cells =
-    rows < LARGE_ROWS
-      ? `IVF${powerOfTwoNear(Math.min(2.5 * Math.sqrt(rows), 2300 * (rows / 1e6) ** (1 / 3), rows / 64))}`
-      : `IVF${cellsWithin(2.5 * Math.sqrt(rows), dimension, profile)}_HNSW16`;
+  if (rows >= LARGE_ROWS) {
+    const count = cellsWithin(2.5 * Math.sqrt(rows), dimension, profile);
+    return { name: `IVF${count}_HNSW16`, count };
+  }
+  const count = powerOfTwoNear(
+    Math.min(2.5 * Math.sqrt(rows), 2300 * (rows / 1e6) ** (1 / 3), rows / 64),
+  );
+  return { name: `IVF${count}`, count };
+}
+
+/** For codes alone, where they pay. */
+export function groupedCells(
+  { dimension, metric }: Settings,
+  profile: DataProfile,
+): Cells | undefined {
+  if (profile.rows < LARGE_ROWS || metric === "ip") return undefined;
+  const count = cellsWithin(profile.rows / 1000, dimension, profile);
+  return { name: `GroupedIVF${count}x64_Nerror`, count };
+}
+
+export function chooseSpec(settings: Settings, profile: DataProfile): string {
+  const { dimension, codesOnly } = settings;
+  if (profile.rows < LEAST_AUTO_ROWS) return "Flat";
+  const cells = plainCells(settings, profile).name;
   if (codesOnly) {
     const bytes = Math.min(dimension, Math.max(8, Math.ceil(dimension / 4)));
-    return rows >= LARGE_ROWS && metric !== "ip"
-      ? `GroupedIVF${cellsWithin(rows / 1000, dimension, profile)}x64_Nerror,PQ${bytes}`
-      : `${cells},PQ${bytes}`;
+    return `${groupedCells(settings, profile)?.name ?? cells},PQ${bytes}`;
   }
   const reduced = reducedDimension(profile);
   if (reduced) return `PCAR${reduced},${cells},SQ8,RFlat`;
@@ -50,7 +71,7 @@ function cellsWithin(wanted: number, dimension: number, { trainingRows }: DataPr
   return powerOfTwoNear(Math.min(wanted, trainingRows / 16, 2 ** 27 / Math.max(dimension, 128)));
 }
 
-function reducedDimension({ varianceShares }: DataProfile): number | undefined {
+export function reducedDimension({ varianceShares }: DataProfile): number | undefined {
   for (let axes = 32; axes <= varianceShares.length; axes += 16) {
     if ((varianceShares[axes - 1] ?? 0) >= 0.9) return axes;
   }

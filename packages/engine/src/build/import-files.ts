@@ -1,6 +1,7 @@
 import type { Head } from "../catalog/catalog.ts";
 import { emptyManifest, keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
+import { warningsAboutBudget } from "./budget-spec.ts";
 import { build } from "./build.ts";
 import { OUTGROWN_FACTOR, planBuild } from "./build-plan.ts";
 import { type Builder, type BuildWork, stageOf } from "./builder.ts";
@@ -44,6 +45,7 @@ export async function importFiles(
       warnings: [
         ...input.warnings,
         ...warningsAbout(head, manifest),
+        ...warningsAboutBudget(manifest),
         ...(manifest.model?.key === base.model?.key ? [] : warningsAboutQueries(manifest)),
       ],
     };

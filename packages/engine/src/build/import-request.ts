@@ -16,6 +16,7 @@ export const importSettingsSchema = z.object({
   settings: z.object({
     metric: z.optional(z.enum(METRICS)),
     index: z.optional(z.string()),
+    bytesPerVector: z.optional(z.int()),
     idType: z.optional(z.enum(ID_TYPES)),
     shards: z.optional(z.int()),
     replicas: z.optional(z.int()),

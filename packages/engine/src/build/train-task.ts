@@ -5,6 +5,7 @@ import { AUTO } from "../catalog/settings.ts";
 import type { TaskContext } from "../environment.ts";
 import { mapInTurns } from "../promises.ts";
 import { axesToProfile, chooseSpec, LEAST_AUTO_ROWS } from "./auto-spec.ts";
+import { chooseSpecWithin } from "./budget-spec.ts";
 import { readCentroids } from "./cluster-task.ts";
 import { countRows, type NumberedRange } from "./input-range.ts";
 import { type QuerySample, queriesToFit } from "./query-sample.ts";
@@ -57,7 +58,10 @@ export function resolveSpec(task: TrainTask, varianceShares: ArrayLike<number>):
   if (sourceRows < leastRowsFor(settings)) return "Flat";
   if (settings.index !== AUTO) return settings.index;
   const rows = Math.min(countRows(task.ranges), 1024 * sourceRows);
-  return chooseSpec(settings, { rows, trainingRows: sourceRows, varianceShares });
+  const profile = { rows, trainingRows: sourceRows, varianceShares };
+  if (settings.bytesPerVector === undefined) return chooseSpec(settings, profile);
+  const vectorBytes = task.ranges.reduce((bytes, range) => Math.max(bytes, range.rowBytes), 0);
+  return chooseSpecWithin(settings.bytesPerVector, settings, { ...profile, vectorBytes });
 }
 
 export async function runTrain(task: TrainTask, context: TaskContext): Promise<void> {

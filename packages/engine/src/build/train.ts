@@ -93,7 +93,7 @@ async function findCentroids(
     ...task,
     output: keys.regions,
     queriesKey: stageOf(work, "regions").keys.queries,
-    settings: { ...settings, index: `IVF${regions},Flat` },
+    settings: { ...settings, index: `IVF${regions},Flat`, bytesPerVector: undefined },
   });
 
   const share = rows / countRows(source);

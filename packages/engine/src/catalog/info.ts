@@ -4,7 +4,7 @@ import { backlogOf } from "../log/log-entry.ts";
 import type { Snapshot } from "../log/snapshot.ts";
 import { tokenOf } from "../log/token.ts";
 import { traitsOf } from "../query/params.ts";
-import { liveRowsOf, objectsOf } from "./manifest.ts";
+import { hotBytesOf, liveRowsOf, objectsOf } from "./manifest.ts";
 
 /** `count` must be given if the snapshot has log entries. */
 export function infoOf(
@@ -14,10 +14,7 @@ export function infoOf(
   const { name, manifest, entries, schema } = snapshot;
   const { settings, model, segments, calibration } = manifest;
   const backlog = backlogOf(entries);
-  const hotBytes = segments.reduce(
-    (bytes, segment) => bytes + segment.hotBytes,
-    (model?.sizeBytes ?? 0) + backlog.bytes,
-  );
+  const hotBytes = hotBytesOf(manifest) + backlog.bytes;
   const [elementType, otherType] = new Set([
     ...segments.map((segment) => segment.elementType),
     ...entries.flatMap(({ rows }) => (rows.count > 0 ? [elementTypeOf(rows.vectors)] : [])),
@@ -30,6 +27,7 @@ export function infoOf(
     metric: settings.metric,
     index: model?.spec ?? "Flat",
     requestedIndex: settings.index,
+    requestedBytesPerVector: settings.bytesPerVector,
     elementType: (otherType ? undefined : elementType) ?? "float32",
     idType: settings.idType,
     codesOnly: settings.codesOnly,

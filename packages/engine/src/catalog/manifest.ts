@@ -14,6 +14,8 @@ const settingsSchema = z.object({
   metric: z.enum(METRICS),
   /** As requested: a spec, or `auto`. */
   index: z.string(),
+  /** The budget of `auto`, if it has one. */
+  bytesPerVector: z.optional(count),
   idType: z.enum(ID_TYPES),
   shards: count,
   replicas: count,
@@ -144,6 +146,11 @@ export function emptyManifest(settings: Settings, number: number): Manifest {
 
 export function liveRowsOf(segments: readonly SegmentEntry[]): number {
   return segments.reduce((rows, segment) => rows + segment.liveRows, 0);
+}
+
+/** What a searcher keeps in memory of the model and the segments. */
+export function hotBytesOf({ model, segments }: Manifest): number {
+  return segments.reduce((bytes, segment) => bytes + segment.hotBytes, model?.sizeBytes ?? 0);
 }
 
 export function keepsVectors(segments: readonly SegmentEntry[]): boolean {

@@ -33,6 +33,7 @@ const requestSchema = z.union([
     collection: z.string(),
     settings: z.object({
       index: z.optional(z.string()),
+      bytesPerVector: z.optional(z.int()),
       shards: z.optional(z.int()),
       replicas: z.optional(z.int()),
     }),

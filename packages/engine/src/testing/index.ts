@@ -2,6 +2,7 @@ import { IS_THOROUGH } from "@nearfield/test-servers/depth";
 import { describe } from "vitest";
 import { testAppends, testGrowth } from "./behaviour/appends.ts";
 import { testAttributes } from "./behaviour/attributes.ts";
+import { testByteBudgets } from "./behaviour/byte-budgets.ts";
 import { testCollections } from "./behaviour/collections.ts";
 import { testConcurrency } from "./behaviour/concurrency.ts";
 import { testDegenerateInput } from "./behaviour/degenerate-input.ts";
@@ -54,6 +55,7 @@ export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits =
   }
   describe("training queries", () => testTrainingQueries(factory));
   describe("refiners", () => testRefiners(factory));
+  describe("byte budgets", () => testByteBudgets(factory));
   describe("ids", () => testIds(factory));
   describe("appends", () => testAppends(factory));
   describe("generated rows", () => testGeneratedRows(factory));

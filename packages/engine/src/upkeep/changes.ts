@@ -13,7 +13,7 @@ import { asksForRefiner, replaceRefiner } from "../build/replace-refiner.ts";
 import { leastRowsFor } from "../build/train-task.ts";
 import { exists, type Head, noSuchCollection } from "../catalog/catalog.ts";
 import { keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
-import { AUTO, newSettings } from "../catalog/settings.ts";
+import { AUTO, indexAskedFor, newSettings } from "../catalog/settings.ts";
 import { compact, type Merge, mergesDue, NONE, WHEN_IDLE, WHILE_BUSY } from "./compaction.ts";
 
 /** A model is replaced once rows lie this much farther from their codes than when it was trained. */
@@ -115,7 +115,7 @@ export function compactCollection(
 export interface ReindexRequest<File = InputFile> {
   kind: "reindex";
   collection: string;
-  settings: Pick<CollectionSettings, "index" | "shards" | "replicas">;
+  settings: Pick<CollectionSettings, "index" | "bytesPerVector" | "shards" | "replicas">;
   trainingFiles: File[];
   queryFiles: File[];
 }
@@ -130,12 +130,12 @@ export function reindexCollection(
     const old = base.settings;
     const settings = newSettings({
       ...old,
-      index: asked.index ?? old.index,
+      ...indexAskedFor(asked, old),
       shards: asked.shards ?? old.shards,
       replicas: asked.replicas ?? old.replicas,
     });
     const keepsModel =
-      asked.index === undefined &&
+      (asked.index ?? asked.bytesPerVector) === undefined &&
       trainingFiles.length + queryFiles.length === 0 &&
       (asked.shards ?? asked.replicas) !== undefined;
     if (keepsModel && settings.shards === old.shards) return { ...base, settings };

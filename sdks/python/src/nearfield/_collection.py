@@ -156,6 +156,7 @@ class Collection:
         self,
         index: str | None = None,
         *,
+        bytes_per_vector: int | None = None,
         shards: int | None = None,
         replicas: int | None = None,
         train: File | None = None,
@@ -163,7 +164,13 @@ class Collection:
         on_progress: OnProgress = None,
     ) -> CollectionInfo:
         """Builds another index, or the same afresh, while searches and writes go on."""
-        request = checked(pb.StartReindexRequest, index=index, shards=shards, replicas=replicas)
+        request = checked(
+            pb.StartReindexRequest,
+            index=index,
+            bytes_per_vector=bytes_per_vector,
+            shards=shards,
+            replicas=replicas,
+        )
         request.collection, request.job_id = self.name, new_id("job")
         for field, file in ((request.train, train), (request.train_queries, train_queries)):
             if file is not None:

@@ -30,6 +30,7 @@ class ImportOptions(TypedDict, total=False):
 
     metric: Metric | None
     index: str | None
+    bytes_per_vector: int | None
     id_type: IdType | None
     shards: int | None
     replicas: int | None
@@ -58,13 +59,16 @@ class Database:
         *,
         metric: Metric = "l2",
         index: str = "auto",
+        bytes_per_vector: int | None = None,
         id_type: IdType = "uint64",
         shards: int = 1,
         replicas: int = 1,
         codes_only: bool = False,
     ) -> Collection:
         """Creates an empty collection."""
-        settings = pack_settings(metric, index, id_type, shards, replicas, codes_only)
+        settings = pack_settings(
+            metric, index, id_type, shards, replicas, codes_only, bytes_per_vector
+        )
         request = checked(
             pb.CreateCollectionRequest, name=name, dimension=dimension, settings=settings
         )
@@ -91,6 +95,7 @@ class Database:
         *,
         metric: Metric | None = None,
         index: str | None = None,
+        bytes_per_vector: int | None = None,
         id_type: IdType | None = None,
         shards: int | None = None,
         replicas: int | None = None,
@@ -111,7 +116,9 @@ class Database:
         request = checked(
             pb.StartImportRequest,
             collection=name,
-            settings=pack_settings(metric, index, id_type, shards, replicas, codes_only),
+            settings=pack_settings(
+                metric, index, id_type, shards, replicas, codes_only, bytes_per_vector
+            ),
             id_column=None if id_column is None else str(id_column),
             vector_column=None if vector_column is None else str(vector_column),
             attribute_types={

@@ -58,6 +58,7 @@ class CollectionInfo:
     index: str
     """The spec in use. It is "Flat" while there are too few rows to train."""
     requested_index: str
+    requested_bytes_per_vector: int | None
     element_type: str
     id_type: str
     codes_only: bool
@@ -102,11 +103,13 @@ def pack_settings(
     shards: int | None,
     replicas: int | None,
     codes_only: bool | None,
+    bytes_per_vector: int | None,
 ) -> collection_pb2.CollectionSettings:
     return checked(
         collection_pb2.CollectionSettings,
         metric=None if metric is None else choose("metric", metric, METRICS),
         index=index,
+        bytes_per_vector=bytes_per_vector,
         id_type=None if id_type is None else choose("id_type", id_type, ID_TYPES),
         shards=shards,
         replicas=replicas,
@@ -124,6 +127,7 @@ def unpack_info(message: collection_pb2.Collection) -> CollectionInfo:
         metric=name_of(settings.metric, METRICS),
         index=message.index,
         requested_index=settings.index,
+        requested_bytes_per_vector=settings.bytes_per_vector or None,
         element_type=name_of(message.element_type, ELEMENT_TYPES),
         id_type=name_of(settings.id_type, ID_TYPES),
         codes_only=settings.codes_only,

@@ -28,7 +28,14 @@ export interface CollectionSettings {
     | number
     | undefined;
   /** Keep no original vectors. Default: false. */
-  codesOnly?: boolean | undefined;
+  codesOnly?:
+    | boolean
+    | undefined;
+  /**
+   * Has "auto" choose the most accurate index whose `Collection.bytes_per_vector` is at most this.
+   * At least 8, and not with any other index. Default: no budget.
+   */
+  bytesPerVector?: number | undefined;
 }
 
 /** A collection as of one snapshot. */
@@ -94,7 +101,15 @@ export interface Calibration {
 }
 
 function createBaseCollectionSettings(): CollectionSettings {
-  return { metric: 0, index: undefined, idType: 0, shards: undefined, replicas: undefined, codesOnly: undefined };
+  return {
+    metric: 0,
+    index: undefined,
+    idType: 0,
+    shards: undefined,
+    replicas: undefined,
+    codesOnly: undefined,
+    bytesPerVector: undefined,
+  };
 }
 
 export const CollectionSettings: MessageFns<CollectionSettings> = {
@@ -116,6 +131,9 @@ export const CollectionSettings: MessageFns<CollectionSettings> = {
     }
     if (message.codesOnly !== undefined) {
       writer.uint32(48).bool(message.codesOnly);
+    }
+    if (message.bytesPerVector !== undefined) {
+      writer.uint32(56).uint32(message.bytesPerVector);
     }
     return writer;
   },
@@ -179,6 +197,14 @@ export const CollectionSettings: MessageFns<CollectionSettings> = {
             }
 
             message.codesOnly = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.bytesPerVector = reader.uint32();
             continue;
           }
         }

@@ -420,7 +420,11 @@ export interface StartReindexRequest {
     | InputFile
     | undefined;
   /** Vectors to train on, in place of the rows. A codes-only collection needs them for a decoder. */
-  train: InputFile | undefined;
+  train:
+    | InputFile
+    | undefined;
+  /** As in CollectionSettings. This and `index` each replace both. Default: as it is. */
+  bytesPerVector?: number | undefined;
 }
 
 /** See StartReindex. */
@@ -2783,6 +2787,7 @@ function createBaseStartReindexRequest(): StartReindexRequest {
     jobId: undefined,
     trainQueries: undefined,
     train: undefined,
+    bytesPerVector: undefined,
   };
 }
 
@@ -2808,6 +2813,9 @@ export const StartReindexRequest: MessageFns<StartReindexRequest> = {
     }
     if (message.train !== undefined) {
       InputFile.encode(message.train, writer.uint32(58).fork()).join();
+    }
+    if (message.bytesPerVector !== undefined) {
+      writer.uint32(64).uint32(message.bytesPerVector);
     }
     return writer;
   },
@@ -2879,6 +2887,14 @@ export const StartReindexRequest: MessageFns<StartReindexRequest> = {
             }
 
             message.train = InputFile.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.bytesPerVector = reader.uint32();
             continue;
           }
         }

@@ -26,7 +26,7 @@ from nearfield.v1 import attributes_pb2 as nearfield_dot_v1_dot_attributes__pb2
 from nearfield.v1 import rows_pb2 as nearfield_dot_v1_dot_rows__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dnearfield/v1/collection.proto\x12\x0cnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\x1a\x17nearfield/v1/rows.proto\"\xeb\x01\n\x12\x43ollectionSettings\x12$\n\x06metric\x18\x01 \x01(\x0e\x32\x14.nearfield.v1.Metric\x12\x12\n\x05index\x18\x02 \x01(\tH\x00\x88\x01\x01\x12%\n\x07id_type\x18\x03 \x01(\x0e\x32\x14.nearfield.v1.IdType\x12\x13\n\x06shards\x18\x04 \x01(\rH\x01\x88\x01\x01\x12\x15\n\x08replicas\x18\x05 \x01(\rH\x02\x88\x01\x01\x12\x17\n\ncodes_only\x18\x06 \x01(\x08H\x03\x88\x01\x01\x42\x08\n\x06_indexB\t\n\x07_shardsB\x0b\n\t_replicasB\r\n\x0b_codes_only\"\xc4\x03\n\nCollection\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08snapshot\x18\x02 \x01(\t\x12\r\n\x05\x63ount\x18\x03 \x01(\x04\x12\x11\n\tdimension\x18\x04 \x01(\r\x12\x32\n\x08settings\x18\x05 \x01(\x0b\x32 .nearfield.v1.CollectionSettings\x12\r\n\x05index\x18\x06 \x01(\t\x12/\n\x0c\x65lement_type\x18\x07 \x01(\x0e\x32\x19.nearfield.v1.ElementType\x12\x10\n\x08segments\x18\x08 \x01(\r\x12\x18\n\x10\x62ytes_per_vector\x18\t \x01(\x01\x12\x14\n\x0cstored_bytes\x18\n \x01(\x04\x12\x15\n\rsearch_params\x18\x0b \x03(\t\x12.\n\x0b\x63\x61libration\x18\x0c \x01(\x0b\x32\x19.nearfield.v1.Calibration\x12/\n\nattributes\x18\r \x03(\x0b\x32\x1b.nearfield.v1.AttributeInfo\x12\x0f\n\x07\x62\x61\x63klog\x18\x0e \x01(\x04\x12\x35\n\x0fmeasured_recall\x18\x0f \x01(\x0b\x32\x1c.nearfield.v1.MeasuredRecall\"A\n\x0eMeasuredRecall\x12\x0e\n\x06recall\x18\x01 \x01(\x01\x12\x0e\n\x06target\x18\x02 \x01(\x01\x12\x0f\n\x07queries\x18\x03 \x01(\x04\"B\n\x0b\x43\x61libration\x12\r\n\x05tuned\x18\x01 \x01(\x08\x12\x0f\n\x07queries\x18\x02 \x01(\r\x12\x13\n\x0b\x62\x65st_recall\x18\x03 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dnearfield/v1/collection.proto\x12\x0cnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\x1a\x17nearfield/v1/rows.proto\"\x9f\x02\n\x12\x43ollectionSettings\x12$\n\x06metric\x18\x01 \x01(\x0e\x32\x14.nearfield.v1.Metric\x12\x12\n\x05index\x18\x02 \x01(\tH\x00\x88\x01\x01\x12%\n\x07id_type\x18\x03 \x01(\x0e\x32\x14.nearfield.v1.IdType\x12\x13\n\x06shards\x18\x04 \x01(\rH\x01\x88\x01\x01\x12\x15\n\x08replicas\x18\x05 \x01(\rH\x02\x88\x01\x01\x12\x17\n\ncodes_only\x18\x06 \x01(\x08H\x03\x88\x01\x01\x12\x1d\n\x10\x62ytes_per_vector\x18\x07 \x01(\rH\x04\x88\x01\x01\x42\x08\n\x06_indexB\t\n\x07_shardsB\x0b\n\t_replicasB\r\n\x0b_codes_onlyB\x13\n\x11_bytes_per_vector\"\xc4\x03\n\nCollection\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08snapshot\x18\x02 \x01(\t\x12\r\n\x05\x63ount\x18\x03 \x01(\x04\x12\x11\n\tdimension\x18\x04 \x01(\r\x12\x32\n\x08settings\x18\x05 \x01(\x0b\x32 .nearfield.v1.CollectionSettings\x12\r\n\x05index\x18\x06 \x01(\t\x12/\n\x0c\x65lement_type\x18\x07 \x01(\x0e\x32\x19.nearfield.v1.ElementType\x12\x10\n\x08segments\x18\x08 \x01(\r\x12\x18\n\x10\x62ytes_per_vector\x18\t \x01(\x01\x12\x14\n\x0cstored_bytes\x18\n \x01(\x04\x12\x15\n\rsearch_params\x18\x0b \x03(\t\x12.\n\x0b\x63\x61libration\x18\x0c \x01(\x0b\x32\x19.nearfield.v1.Calibration\x12/\n\nattributes\x18\r \x03(\x0b\x32\x1b.nearfield.v1.AttributeInfo\x12\x0f\n\x07\x62\x61\x63klog\x18\x0e \x01(\x04\x12\x35\n\x0fmeasured_recall\x18\x0f \x01(\x0b\x32\x1c.nearfield.v1.MeasuredRecall\"A\n\x0eMeasuredRecall\x12\x0e\n\x06recall\x18\x01 \x01(\x01\x12\x0e\n\x06target\x18\x02 \x01(\x01\x12\x0f\n\x07queries\x18\x03 \x01(\x04\"B\n\x0b\x43\x61libration\x12\r\n\x05tuned\x18\x01 \x01(\x08\x12\x0f\n\x07queries\x18\x02 \x01(\r\x12\x13\n\x0b\x62\x65st_recall\x18\x03 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,11 +34,11 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'nearfield.v1.collection_pb2
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_COLLECTIONSETTINGS']._serialized_start=104
-  _globals['_COLLECTIONSETTINGS']._serialized_end=339
-  _globals['_COLLECTION']._serialized_start=342
-  _globals['_COLLECTION']._serialized_end=794
-  _globals['_MEASUREDRECALL']._serialized_start=796
-  _globals['_MEASUREDRECALL']._serialized_end=861
-  _globals['_CALIBRATION']._serialized_start=863
-  _globals['_CALIBRATION']._serialized_end=929
+  _globals['_COLLECTIONSETTINGS']._serialized_end=391
+  _globals['_COLLECTION']._serialized_start=394
+  _globals['_COLLECTION']._serialized_end=846
+  _globals['_MEASUREDRECALL']._serialized_start=848
+  _globals['_MEASUREDRECALL']._serialized_end=913
+  _globals['_CALIBRATION']._serialized_start=915
+  _globals['_CALIBRATION']._serialized_end=981
 # @@protoc_insertion_point(module_scope)

@@ -8,20 +8,22 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class CollectionSettings(_message.Message):
-    __slots__ = ("metric", "index", "id_type", "shards", "replicas", "codes_only")
+    __slots__ = ("metric", "index", "id_type", "shards", "replicas", "codes_only", "bytes_per_vector")
     METRIC_FIELD_NUMBER: _ClassVar[int]
     INDEX_FIELD_NUMBER: _ClassVar[int]
     ID_TYPE_FIELD_NUMBER: _ClassVar[int]
     SHARDS_FIELD_NUMBER: _ClassVar[int]
     REPLICAS_FIELD_NUMBER: _ClassVar[int]
     CODES_ONLY_FIELD_NUMBER: _ClassVar[int]
+    BYTES_PER_VECTOR_FIELD_NUMBER: _ClassVar[int]
     metric: _rows_pb2.Metric
     index: str
     id_type: _rows_pb2.IdType
     shards: int
     replicas: int
     codes_only: bool
-    def __init__(self, metric: _Optional[_Union[_rows_pb2.Metric, str]] = ..., index: _Optional[str] = ..., id_type: _Optional[_Union[_rows_pb2.IdType, str]] = ..., shards: _Optional[int] = ..., replicas: _Optional[int] = ..., codes_only: bool = ...) -> None: ...
+    bytes_per_vector: int
+    def __init__(self, metric: _Optional[_Union[_rows_pb2.Metric, str]] = ..., index: _Optional[str] = ..., id_type: _Optional[_Union[_rows_pb2.IdType, str]] = ..., shards: _Optional[int] = ..., replicas: _Optional[int] = ..., codes_only: bool = ..., bytes_per_vector: _Optional[int] = ...) -> None: ...
 
 class Collection(_message.Message):
     __slots__ = ("name", "snapshot", "count", "dimension", "settings", "index", "element_type", "segments", "bytes_per_vector", "stored_bytes", "search_params", "calibration", "attributes", "backlog", "measured_recall")

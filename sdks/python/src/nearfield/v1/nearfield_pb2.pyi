@@ -313,7 +313,7 @@ class StartCompactResponse(_message.Message):
     def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ...) -> None: ...
 
 class StartReindexRequest(_message.Message):
-    __slots__ = ("collection", "index", "shards", "replicas", "job_id", "train_queries", "train")
+    __slots__ = ("collection", "index", "shards", "replicas", "job_id", "train_queries", "train", "bytes_per_vector")
     COLLECTION_FIELD_NUMBER: _ClassVar[int]
     INDEX_FIELD_NUMBER: _ClassVar[int]
     SHARDS_FIELD_NUMBER: _ClassVar[int]
@@ -321,6 +321,7 @@ class StartReindexRequest(_message.Message):
     JOB_ID_FIELD_NUMBER: _ClassVar[int]
     TRAIN_QUERIES_FIELD_NUMBER: _ClassVar[int]
     TRAIN_FIELD_NUMBER: _ClassVar[int]
+    BYTES_PER_VECTOR_FIELD_NUMBER: _ClassVar[int]
     collection: str
     index: str
     shards: int
@@ -328,7 +329,8 @@ class StartReindexRequest(_message.Message):
     job_id: str
     train_queries: _job_pb2.InputFile
     train: _job_pb2.InputFile
-    def __init__(self, collection: _Optional[str] = ..., index: _Optional[str] = ..., shards: _Optional[int] = ..., replicas: _Optional[int] = ..., job_id: _Optional[str] = ..., train_queries: _Optional[_Union[_job_pb2.InputFile, _Mapping]] = ..., train: _Optional[_Union[_job_pb2.InputFile, _Mapping]] = ...) -> None: ...
+    bytes_per_vector: int
+    def __init__(self, collection: _Optional[str] = ..., index: _Optional[str] = ..., shards: _Optional[int] = ..., replicas: _Optional[int] = ..., job_id: _Optional[str] = ..., train_queries: _Optional[_Union[_job_pb2.InputFile, _Mapping]] = ..., train: _Optional[_Union[_job_pb2.InputFile, _Mapping]] = ..., bytes_per_vector: _Optional[int] = ...) -> None: ...
 
 class StartReindexResponse(_message.Message):
     __slots__ = ("job",)
