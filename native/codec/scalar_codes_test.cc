@@ -261,6 +261,18 @@ TEST(Nvq, EveryCurveBeatsEvenLevelsOnEveryNormalRow) {
   }
 }
 
+TEST(Nvq, ScansAndRefinesByTheDistancesToItsDecodedRows) {
+  const Matrix rows = normal_rows(40, 7, 13);
+  const Rows all = as_rows(rows.view());
+  for (const Metric metric : {Metric::l2, Metric::ip}) {
+    const TestIndex alone("NVQ4x8", all, {.metric = metric});
+    const TestIndex refined("SQfp16,Refine(NVQ4x8)", all, {.metric = metric});
+    const Truth truth = brute_force_on_codes(alone, all);
+    expect_nearest(alone.search({all, 5, false, {}}), truth, 5);
+    expect_nearest(refined.search({all, 5, false, {{"k_factor", 8}}}), truth, 5);
+  }
+}
+
 TEST(Nvq, EachSubvectorTakesSixteenBytesAndLowersTheError) {
   const Matrix rows = normal_rows(8, 384, 11);
   double before = INFINITY;

@@ -1,7 +1,6 @@
 // Sums of VAQ's lookups, and the meter that needs no more than those.
 #include <algorithm>
 #include <cmath>
-#include <optional>
 
 #include "codec/vaq_search.h"
 #include "kernels/family.h"
@@ -20,7 +19,9 @@ class VaqMeter final : public QueryMeter {
   void read(const Columns& columns) override { columns_ = &columns; }
 
   float start(size_t query) override {
-    if (!table_ || query != query_) table_.emplace(model_, projected_.row(query), metric_);
+    if (!table_ || query != query_) {
+      table_ = std::make_unique<VaqTable>(model_, projected_.row(query), metric_);
+    }
     query_ = query;
     limit_ = kNoLimit;
     return VaqTable::error(model_, projected_.row(query), metric_);
@@ -49,7 +50,7 @@ class VaqMeter final : public QueryMeter {
   Matrix projected_;
   const Columns* columns_ = nullptr;
   size_t query_ = 0;
-  std::optional<VaqTable> table_;
+  std::unique_ptr<VaqTable> table_;
   float limit_ = kNoLimit;
   std::vector<uint32_t> kept_;
 };

@@ -1,6 +1,7 @@
 #include "testing/test_index.h"
 
 #include <algorithm>
+#include <cstdlib>
 
 #include "base/radix_sort.h"
 #include "index/encode.h"
@@ -110,6 +111,8 @@ std::vector<std::string> codec_names() {
     // These are RVQ's codec with trainers that take many times as long, and have their own tests.
     if (entry.pattern == "AQ#" || entry.pattern == "FastAQ#" || entry.pattern == "PyramidAQ#")
       continue;
+    // Its fits would take most of a run with the slower kernels or the sanitizers.
+    if (entry.pattern == "NVQ#" && std::getenv("THOROUGH") == nullptr) continue;
     if (std::holds_alternative<Factory<Codec>>(entry.make) && !entry.example.empty()) {
       names.emplace_back(entry.example);
     }
