@@ -22,12 +22,13 @@ const LINES: readonly { name: string; labels: RegExp; isDashed?: boolean }[] = [
   { name: "PQ", labels: /^PQ\d+$/ },
   { name: "OPQ, then PQ", labels: /^OPQ/ },
   { name: "RaBitQ", labels: /^RaBitQ/ },
-  { name: "VAQ", labels: /^VAQ/ },
   { name: "FastAQ", labels: /^FastAQ/ },
+  { name: "VAQ", labels: /^VAQ\d+$/ },
   { name: "SQ", labels: /^SQ\d/ },
   { name: "Faiss PQ", labels: /^Faiss PQ/, isDashed: true },
   { name: "Faiss OPQ", labels: /^Faiss OPQ/, isDashed: true },
   { name: "Faiss RaBitQ", labels: /^Faiss RR/, isDashed: true },
+  { name: "Faiss RQ", labels: /^Faiss RQ/, isDashed: true },
 ];
 
 export function bySize(figures: readonly Figures[]): Figures[] {

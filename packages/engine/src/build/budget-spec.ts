@@ -28,7 +28,7 @@ const MOST_GROUPED_BYTES = 32;
 const MOST_SHARE_FOR_CELLS = 1 / 8;
 /** Beyond this, training a rotation or additive books takes many minutes. */
 const MOST_LEARNED_DIMENSION = 512;
-/** Additive codes take 10 to 20 times as long as PQ's to find. */
+/** Additive codes take 10 to 30 times as long as PQ's to find. */
 const MOST_ADDITIVE = { bytes: 32, rows: 2 ** 25 };
 
 export function chooseSpecWithin(
@@ -129,7 +129,7 @@ function candidatesFor(
   return [
     coded("Flat", Number.MAX_VALUE),
     coded("SQ8", 0.95 * dimension),
-    coded("SQ4", 0.5 * dimension),
+    coded("SQ4", 0.48 * dimension),
     ...upTo(8).map((bits) =>
       coded(`RaBitQ${bits > 1 ? bits : ""}`, (rabitqWorth(bits) * bits * dimension) / 8),
     ),
