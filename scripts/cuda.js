@@ -83,6 +83,8 @@ await dispatch({
     const folder = await configureCuda(await installToolkit(), { tests: true });
     buildTarget(folder, "emulated_tests", "emulated_library", "device_tests");
     checkKernels(folder);
+    // The package has this script, but not the linters.
+    await (await import("./lib/clang-tidy.js")).runClangTidy(folder);
     for (const program of ["emulated_tests", "device_tests"]) {
       run(join(folder, program), ["--gtest_brief=1", ...process.argv.slice(3)], {
         env: { UBSAN_OPTIONS: "print_stacktrace=1" },

@@ -4,7 +4,13 @@ import { existsSync, mkdirSync, readFileSync } from "node:fs";
 import { constants, setPriority } from "node:os";
 import { join } from "node:path";
 import { runClangTidy } from "./lib/clang-tidy.js";
-import { buildAddon, buildTarget, configureFuzzer, configureRelease } from "./lib/cmake.js";
+import {
+  buildAddon,
+  buildTarget,
+  configureFuzzer,
+  configureLint,
+  configureRelease,
+} from "./lib/cmake.js";
 import { lintTool } from "./lib/lint-tools.js";
 import { dispatch, isInstalled, run } from "./lib/run.js";
 import { CPP_FILES, sourceFiles } from "./lib/source-files.js";
@@ -80,6 +86,6 @@ await dispatch({
   async lint() {
     takeOnlyIdleTime();
     await clangFormat("--dry-run", "--Werror");
-    await runClangTidy();
+    await runClangTidy(await configureLint());
   },
 });

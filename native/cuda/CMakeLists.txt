@@ -38,6 +38,8 @@ add_custom_command(
   DEPENDS ${kernel_sources} ${kernel_headers} ${CMAKE_CURRENT_BINARY_DIR}/kernels.cu)
 add_library(nearfield_cuda SHARED ${host_sources} ${CMAKE_CURRENT_BINARY_DIR}/kernels.o)
 target_compile_options(nearfield_cuda PRIVATE -O2)
+# The linter sees these sources in the emulated build.
+set_target_properties(nearfield_cuda PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 target_include_directories(nearfield_cuda SYSTEM PRIVATE ${NEARFIELD_TOOLKIT}/include)
 target_link_libraries(nearfield_cuda PRIVATE ${cudart} Threads::Threads ${CMAKE_DL_LIBS} rt)
 target_link_options(nearfield_cuda PRIVATE LINKER:--no-undefined LINKER:--exclude-libs,ALL)
@@ -76,3 +78,9 @@ target_link_options(emulated_tests PRIVATE ${sanitizers})
 add_library(emulated_library MODULE $<TARGET_OBJECTS:emulated_backend>)
 target_link_libraries(emulated_library PRIVATE emulation)
 target_link_options(emulated_library PRIVATE ${sanitizers})
+
+# For clang-tidy, which comes without the sanitizers' headers.
+find_path(sanitizer_headers sanitizer/asan_interface.h PATHS ${CMAKE_CXX_IMPLICIT_INCLUDE_DIRECTORIES})
+target_compile_options(emulation PRIVATE -idirafter${sanitizer_headers})
+set_target_properties(suite device_tests emulated_backend emulation emulation_tests PROPERTIES
+                      UNITY_BUILD_CODE_BEFORE_INCLUDE "// NOLINTNEXTLINE(bugprone-suspicious-include)")

@@ -1,7 +1,6 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join, relative } from "node:path";
-import { configureLint } from "./cmake.js";
 import { lintTool } from "./lint-tools.js";
 import { capture, ROOT, ScriptError } from "./run.js";
 
@@ -21,10 +20,12 @@ function analyzerFlags(file) {
 /** The analyzer takes half of the time, so `npm test` leaves it to `lint` and `test:thorough`. */
 const CHECKS = process.env.QUICK_LINT ? ["--checks=-clang-analyzer-*"] : [];
 
-/** Checks every file that the build compiles, and the headers of ours that they include. */
-export async function runClangTidy() {
+/**
+ * Checks every file that a build compiles, and the headers of ours that they include.
+ * @param {string} folder of the build
+ */
+export async function runClangTidy(folder) {
   const clangTidy = await lintTool("clang-tidy");
-  const folder = await configureLint();
   /** @type {{ file: string }[]} */
   const commands = JSON.parse(readFileSync(join(folder, "compile_commands.json"), "utf8"));
   const files = new Set(commands.map(({ file }) => relative(ROOT, file)));
