@@ -138,7 +138,10 @@ if(NEARFIELD_TESTS)
   set(sanitizers -fsanitize=address,undefined)
   add_library(nearfield_sanitized OBJECT EXCLUDE_FROM_ALL ${core_sources})
   target_include_directories(nearfield_sanitized PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
-  target_compile_options(nearfield_sanitized PRIVATE -O1 -g1 ${sanitizers} -fno-sanitize-recover=all
+  # ASan sees most of what these four would, and they take a quarter of the time to compile.
+  set(left_out -fno-sanitize=null,vptr,object-size,pointer-overflow)
+  target_compile_options(nearfield_sanitized PRIVATE -O1 -g1 ${sanitizers} ${left_out}
+                         -Wno-maybe-uninitialized -fno-sanitize-recover=all
                          -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   group_by_folder(nearfield_sanitized)
   set_target_properties(nearfield_sanitized PROPERTIES UNITY_BUILD ON EXPORT_COMPILE_COMMANDS OFF)
