@@ -205,15 +205,12 @@ TEST_P(EveryIndex, DistortionIsTheMeanSquaredDistanceToWhatIsStored) {
   EXPECT_NEAR(distortion(model, base.rows(), test_context()), total / kRows, 1e-3 * total / kRows);
 }
 
-TEST_P(EveryIndex, AsARefinerGivesTheDistancesToTheRowsThatItDecodesAlone) {
+TEST_P(EveryIndex, AsARefinerGivesTheDistancesThatItGivesAlone) {
   for (const Metric metric : kAllMetrics) {
     const Case alone(GetParam(), metric, ElementType::float32, 25);
     const TestIndex refined("PCA8,IVF8,SQ4,Refine(" + GetParam() + ")", alone.base.rows(),
                             {.metric = metric});
-    const Truth truth = alone.index.model.needs_vectors()
-                            ? alone.exact()
-                            : brute_force_on_decoded_rows(alone.index, alone.queries.rows());
-    expect_nearest(refined.search(full_effort(alone.queries.rows())), truth, 10);
+    expect_nearest(refined.search(full_effort(alone.queries.rows())), alone.reachable(), 10);
   }
 }
 

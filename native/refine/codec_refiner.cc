@@ -4,6 +4,7 @@
 #include <array>
 #include <utility>
 
+#include "codec/estimating_codec.h"
 #include "math/distances.h"
 #include "scan/kth_best.h"
 
@@ -14,7 +15,10 @@ namespace {
 class DecodingTile final : public TileRefiner {
  public:
   DecodingTile(const Codec& codec, const RefineSetup& setup)
-      : codec_(codec), setup_(setup), decoded_(setup.space.dimension()) {}
+      : codec_(codec),
+        estimator_(estimator_of(codec, setup.space.part_metric())),
+        setup_(setup),
+        decoded_(setup.space.dimension()) {}
 
   void prefetch(std::span<const RowRef> rows) const override {
     const size_t bytes = std::min<size_t>(codec_.layout().code_bytes, 4 * kCacheLineBytes);
@@ -26,15 +30,21 @@ class DecodingTile final : public TileRefiner {
   void measure(size_t query, std::span<const RowRef> rows, float* distances) override {
     const Space& space = setup_.space;
     for (const RowRef& ref : rows) {
-      codec_.decode(ref.columns().refine_codes.row(ref.row), decoded_.data());
-      const float found = distance(space.part_metric(), setup_.queries.centred.row(query),
-                                   decoded_.data(), space.dimension());
+      const uint8_t* code = ref.columns().refine_codes.row(ref.row);
+      codec_.decode(code, decoded_.data());
+      float found = distance(space.part_metric(), setup_.queries.centred.row(query),
+                             decoded_.data(), space.dimension());
+      if (estimator_ != nullptr) {
+        const float squares = dot(decoded_.data(), decoded_.data(), space.dimension());
+        found = std::max(found - estimator_->error_share(code) * squares, 0.0F);
+      }
       *distances++ = space.to_distance(found, setup_.queries.shifts[query]);
     }
   }
 
  private:
   const Codec& codec_;
+  const EstimatingCodec* estimator_;
   RefineSetup setup_;
   Buffer<float> decoded_;
 };

@@ -53,8 +53,11 @@ double own_error(const Model& model, const EstimatingCodec& codec, const Segment
   return codec.error_share(code.data()) * plain_dot(offset.data(), offset.data(), offset.size());
 }
 
-Truth distances_to_codes(const TestIndex& index, const Rows& queries,
-                         const EstimatingCodec* estimator) {
+}  // namespace
+
+Truth brute_force_on_codes(const TestIndex& index, const Rows& queries) {
+  const EstimatingCodec* estimator =
+      estimator_of(index.model.codec(), index.model.space().part_metric());
   const Space& space = index.model.space();
   const Queries prepared = space.prepare(queries, 0);
   const Matrix coded = index.model.transform_queries(prepared.centred.view());
@@ -76,17 +79,6 @@ Truth distances_to_codes(const TestIndex& index, const Rows& queries,
     }
   }
   return truth;
-}
-
-}  // namespace
-
-Truth brute_force_on_decoded_rows(const TestIndex& index, const Rows& queries) {
-  return distances_to_codes(index, queries, nullptr);
-}
-
-Truth brute_force_on_codes(const TestIndex& index, const Rows& queries) {
-  return distances_to_codes(index, queries,
-                            estimator_of(index.model.codec(), index.model.space().part_metric()));
 }
 
 void expect_nearest(const Hits& hits, const Truth& truth, size_t k, double rounding) {

@@ -21,8 +21,6 @@ void expect_same(const Hits& found, const Hits& expected);
 using Truth = std::vector<std::map<uint64_t, double>>;
 Truth brute_force(Metric metric, MatrixView queries, MatrixView rows);
 Truth brute_force_on_codes(const TestIndex& index, const Rows& queries);
-// The same, unless the codec takes its own error off its distances.
-Truth brute_force_on_decoded_rows(const TestIndex& index, const Rows& queries);
 
 // Rows whose distances differ by no more than rounding may come in either order. `rounding` is a
 // share of a query's largest distance.
