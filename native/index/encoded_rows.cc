@@ -6,6 +6,7 @@
 
 #include "base/radix_sort.h"
 #include "device/device.h"
+#include "index/expect_finite.h"
 
 namespace nearfield {
 namespace {
@@ -119,7 +120,10 @@ void EncodedRows::encode_scattered(const Rows& rows, std::span<const Landmark> w
 
 void EncodedRows::encode(Matrix rows, std::span<const uint32_t> places, const uint32_t* landmarks) {
   std::vector<uint8_t> refine_codes(places.size() * shape_.refine_bytes);
-  if (shape_.refine_bytes > 0) model_.refiner()->encode(rows.view(), refine_codes.data());
+  if (shape_.refine_bytes > 0) {
+    expect_finite(rows.view());
+    model_.refiner()->encode(rows.view(), refine_codes.data());
+  }
   scatter(refine_codes, shape_.refine_bytes, places, refine_codes_);
 
   rows = model_.transform_rows(std::move(rows));
@@ -136,6 +140,7 @@ void EncodedRows::encode(Matrix rows, std::span<const uint32_t> places, const ui
 
 cuda::Encoded EncodedRows::encode_here(Matrix rows, const uint32_t* landmarks) const {
   Places found = model_.place(rows, landmarks);
+  expect_finite(rows.view());
   std::vector<uint8_t> codes(rows.rows() * shape_.layout.code_bytes);
   if (!codes.empty()) model_.codec().encode(rows.view(), codes.data());
   std::vector<float> terms(shape_.terms != TermKind::none ? rows.rows() : 0);

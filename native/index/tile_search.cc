@@ -10,6 +10,7 @@
 #include "codec/sorted_codec.h"
 #include "graph/graph_search.h"
 #include "index/device_scan.h"
+#include "index/expect_finite.h"
 #include "index/list_schedule.h"
 #include "index/sort_hits.h"
 #include "index/tour_planner.h"
@@ -45,9 +46,11 @@ class TileSearch final : private Rescorer {
         queries_(model_.space().prepare(request_.queries.slice(begin, end), begin)),
         shortlists_(count_, plan.shortlist_size, segments_, *this) {
     coded_ = queries_.centred.view();
+    expect_finite(coded_);
     if (model_.transform() != nullptr && !request_.exact) {
       transformed_ = model_.transform_queries(coded_);
       coded_ = transformed_.view();
+      expect_finite(coded_);
     }
     anchor_.resize(coded_.columns);
     members_ =
