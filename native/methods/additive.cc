@@ -172,7 +172,8 @@ void check_pyramid_gain(const Dataset& sift) {
   at_most(name + ": error over PQ8's", error / error_of_codes(), 0.92);
   const double recall = recall_of_books(sift, split, found.books, kPyramid);
   report(name + ": R@1 among 200,000 rows", recall);
-  at_least(name + ": that over PQ8's", recall / recall_of_books(sift, split, product, kGreedy), 1.1);
+  at_least(name + ": that over PQ8's", recall / recall_of_books(sift, split, product, kGreedy),
+           1.1);
   refit_books(product, rows, encode_rows(product, kGreedy, rows, all_threads()), all_threads());
   at_most(name + ": error over that of PQ8's codes with refitted books", error / error_of_codes(),
           0.97);
