@@ -2,7 +2,7 @@
 
 import { existsSync, mkdirSync, readFileSync } from "node:fs";
 import { constants, setPriority } from "node:os";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { runClangTidy } from "./lib/clang-tidy.js";
 import {
   buildAddon,
@@ -12,7 +12,7 @@ import {
   configureRelease,
 } from "./lib/cmake.js";
 import { lintTool } from "./lib/lint-tools.js";
-import { dispatch, isInstalled, run } from "./lib/run.js";
+import { capture, dispatch, isInstalled, run, ScriptError } from "./lib/run.js";
 import { CPP_FILES, sourceFiles } from "./lib/source-files.js";
 import { missingTool } from "./lib/toolchain.js";
 
@@ -27,10 +27,17 @@ function lowerLevels() {
  * @param {string} program
  * @param {NodeJS.ProcessEnv} [env]
  */
-function runTests(program, env) {
-  run(program, ["--gtest_brief=1", ...process.argv.slice(3)], {
-    env: { NEARFIELD_SIMD: "", UBSAN_OPTIONS: "halt_on_error=1:print_stacktrace=1", ...env },
-  });
+async function runTests(program, env) {
+  const { ok, stdout, stderr } = await capture(
+    program,
+    ["--gtest_brief=1", ...process.argv.slice(3)],
+    {
+      env: { NEARFIELD_SIMD: "", UBSAN_OPTIONS: "halt_on_error=1:print_stacktrace=1", ...env },
+    },
+  );
+  const name = `${basename(program)} ${env?.NEARFIELD_SIMD ?? ""}`.trim();
+  console.log(`${name}:\n${stdout}${stderr}`);
+  if (!ok) throw new ScriptError(`${name} failed`);
 }
 
 /** For work without deadlines, which runs beside the TypeScript tests and must not starve them. */
@@ -61,10 +68,12 @@ await dispatch({
     const folder = await configureRelease({ tests: true });
     buildTarget(folder, "nearfield_tests", "nearfield_sanitized_tests");
     const tests = join(folder, "nearfield_tests");
-    // The fastest run is always the thorough one.
-    runTests(tests, { THOROUGH: "1" });
-    for (const level of lowerLevels()) runTests(tests, { NEARFIELD_SIMD: level });
-    runTests(join(folder, "nearfield_sanitized_tests"));
+    await Promise.all([
+      runTests(join(folder, "nearfield_sanitized_tests")),
+      // The fastest run is always the thorough one.
+      runTests(tests, { THOROUGH: "1" }),
+      ...lowerLevels().map((level) => runTests(tests, { NEARFIELD_SIMD: level })),
+    ]);
   },
   async methods() {
     buildTarget(await configureRelease({ tests: true }), "nearfield_methods");
