@@ -1,4 +1,10 @@
-import { type Metric, packIds, type RowBatch, type VectorArray } from "@nearfield/common";
+import {
+  type Geometry,
+  type Metric,
+  packIds,
+  type RowBatch,
+  type VectorArray,
+} from "@nearfield/common";
 import {
   addon,
   type Centroids,
@@ -13,7 +19,7 @@ import { translatingErrors } from "./errors.ts";
 import type { CallOptions, Runtime } from "./runtime.ts";
 
 /** Checks a spec, and says what an index of it needs. */
-export function describeSpec(spec: string, dimension: number, metric: Metric): SpecTraits {
+export function describeSpec(spec: string, { dimension, metric }: Geometry): SpecTraits {
   return translatingErrors(() => addon().describeSpec({ spec, dimension, metric }));
 }
 

@@ -9,6 +9,12 @@ export type Metric = (typeof METRICS)[number];
 export type ElementType = (typeof ELEMENT_TYPES)[number];
 export type IdType = (typeof ID_TYPES)[number];
 
+/** What an index has to know of the rows and queries that it serves. */
+export interface Geometry {
+  dimension: number;
+  metric: Metric;
+}
+
 export type Id = bigint | string;
 export type IdArray = BigUint64Array | string[];
 

@@ -21,7 +21,10 @@ test("a small training file is never given more centroids than it has rows", () 
     for (const codesOnly of [false, true]) {
       const profile = { rows: 1024 * trainingRows, trainingRows, varianceShares: [] };
       const spec = chooseSpec(newSettings({ dimension: 32, codesOnly }), profile);
-      expect(describeSpec(spec, 32, "l2").leastRows, spec).toBeLessThanOrEqual(trainingRows);
+      expect(
+        describeSpec(spec, { dimension: 32, metric: "l2" }).leastRows,
+        spec,
+      ).toBeLessThanOrEqual(trainingRows);
     }
   }
 });

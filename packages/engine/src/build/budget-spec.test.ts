@@ -36,7 +36,7 @@ test("every choice is a spec within its budget, whose cells do not depend on the
         const settings = newSettings({ dimension, metric });
         const [flat, steep] = [[], Array(axesToProfile(dimension)).fill(0.95)].map((shares) => {
           const spec = chooseSpecWithin(budget, settings, profileOf(1e5, 4 * dimension, shares));
-          return describeSpec(spec, dimension, metric);
+          return describeSpec(spec, { dimension, metric });
         });
         expect(flat?.codeBytes, flat?.spec).toBeLessThan(budget);
         expect(steep?.centroids, steep?.spec).toBe(flat?.centroids);

@@ -67,9 +67,9 @@ export function warningsAboutBudget(manifest: Manifest): string[] {
 
 /** At least what `info` will report after an import. */
 export function bytesPerVectorOf(spec: string, settings: Settings, profile: SizedProfile): number {
-  const { dimension, metric, shards } = settings;
+  const { dimension, shards } = settings;
   const rowBytes = rowBytesOf(spec, settings, profile);
-  const { centroids } = describeSpec(spec, dimension, metric);
+  const { centroids } = describeSpec(spec, settings);
   const headersAndPadding = 2048 + 64 * shards * rowBytes;
   const shared =
     4 * dimension * vectorsInModel(spec, dimension) +
@@ -78,8 +78,8 @@ export function bytesPerVectorOf(spec: string, settings: Settings, profile: Size
   return rowBytes + shared / profile.rows;
 }
 
-function rowBytesOf(spec: string, { dimension, metric }: Settings, profile: SizedProfile): number {
-  const { codeBytes, needsVectors } = describeSpec(spec, dimension, metric);
+function rowBytesOf(spec: string, settings: Settings, profile: SizedProfile): number {
+  const { codeBytes, needsVectors } = describeSpec(spec, settings);
   return codeBytes + (needsVectors ? profile.vectorBytes : 0);
 }
 

@@ -109,7 +109,7 @@ export function hasOutgrownModel({ settings, model }: Manifest, rows: number): b
   if (!model || settings.index === "Flat") return false;
   if (model.spec === "Flat") return rows >= leastRowsFor(settings);
   if (rows < OUTGROWN_FACTOR * model.trainedRows) return false;
-  const { usefulRows } = describeSpec(model.spec, settings.dimension, settings.metric);
+  const { usefulRows } = describeSpec(model.spec, settings);
   return settings.index === AUTO || model.trainedRows < usefulRows;
 }
 

@@ -51,8 +51,7 @@ export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
       : job.base;
   const { model } = base;
   if (!model) return base;
-  const { dimension, metric } = base.settings;
-  const traits = describeSpec(model.spec, dimension, metric);
+  const traits = describeSpec(model.spec, base.settings);
   const maps = mapTasks(work, { ...job, base }, model.key, traits);
   const sized = {
     ...work,

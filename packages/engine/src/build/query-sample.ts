@@ -71,8 +71,7 @@ export function noRowsForQueries(): Error {
 
 /** Says if the index needs a sample of queries that it lacks, or a larger one. */
 export function warningsAboutQueries({ settings, model, querySample }: Manifest): string[] {
-  const { dimension, metric } = settings;
-  if (!model || !describeSpec(model.spec, dimension, metric).fitsQueries) return [];
+  if (!model || !describeSpec(model.spec, settings).fitsQueries) return [];
   if (!querySample) {
     return /_(Eigen|FW),/.test(model.spec)
       ? [
@@ -81,7 +80,7 @@ export function warningsAboutQueries({ settings, model, querySample }: Manifest)
       : [];
   }
   const fitted = querySample.queries - querySample.heldOut;
-  const wanted = Math.min(QUERIES_PER_DIMENSION * dimension, MOST_FITTED_QUERIES);
+  const wanted = Math.min(QUERIES_PER_DIMENSION * settings.dimension, MOST_FITTED_QUERIES);
   return fitted < wanted
     ? [
         `index "${model.spec}" was fitted to only ${fitted} queries; ${wanted} or more fit it better`,

@@ -30,7 +30,7 @@ const MOST_TRIAL_ROWS = 20_000;
 export async function runRefiner(task: RefinerTask, context: TaskContext): Promise<void> {
   const { store, runtime, signal, onProgress } = context;
   const { index: spec, dimension, metric } = task.settings;
-  const rows = Math.min(describeSpec(spec, dimension, metric).decoderRows, sampleRowsOf(task));
+  const rows = Math.min(describeSpec(spec, task.settings).decoderRows, sampleRowsOf(task));
   const spare = Math.floor(Math.min(MOST_TRIAL_ROWS, countRows(task.ranges) / 5, rows / 4));
   const sample = await drawSample(context, {
     ranges: task.ranges,

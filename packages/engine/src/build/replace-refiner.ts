@@ -14,7 +14,7 @@ import type { InputRange } from "./input-range.ts";
 import { readValue } from "./scratch-format.ts";
 
 function traitsIn({ settings }: Manifest, spec: string): SpecTraits {
-  return describeSpec(spec, settings.dimension, settings.metric);
+  return describeSpec(spec, settings);
 }
 
 /**

@@ -59,7 +59,7 @@ export async function* streamNeighbours(
   };
 
   try {
-    const flat = await flatModel(runtime, file.dimension, metric);
+    const flat = await flatModel(runtime, { dimension: file.dimension, metric });
     for await (const { start, read } of rangesOf(file, options)) {
       throwIfCancelled(signal);
       const search = read().then(async (range) => {

@@ -35,9 +35,9 @@ export const LEAST_ROWS = 256;
 const PROFILE_ROWS = 4096;
 
 /** The fewest rows with which a collection gets its index. Until then it is `Flat`. */
-export function leastRowsFor({ index, dimension, metric }: Settings): number {
-  if (index === AUTO) return LEAST_AUTO_ROWS;
-  return Math.max(LEAST_ROWS, describeSpec(index, dimension, metric).leastRows);
+export function leastRowsFor(settings: Settings): number {
+  if (settings.index === AUTO) return LEAST_AUTO_ROWS;
+  return Math.max(LEAST_ROWS, describeSpec(settings.index, settings).leastRows);
 }
 
 export function sourceOf({ ranges, trainingRanges }: TrainTask): readonly NumberedRange[] {
@@ -98,7 +98,7 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
   );
 
   const centroids = await mapInTurns(task.centroidKeys ?? [], (key) => readCentroids(store, key));
-  const traits = describeSpec(spec, dimension, metric);
+  const traits = describeSpec(spec, settings);
   const leastRows = centroids.length > 0 ? LEAST_ROWS : traits.leastRows;
   const rows = Math.max(leastRows, Math.min(traits.usefulRows, budgetRows));
   const queries = spec === "Flat" ? 0 : CALIBRATION_QUERIES;

@@ -57,7 +57,7 @@ export async function writeTruth(
   for (const row of task.replacedKey ? await readValue<number[]>(store, task.replacedKey) : []) {
     hidden[row >> 4] = (hidden[row >> 4] ?? 0) | (1 << (row & 15));
   }
-  const flat = await flatModel(runtime, rows.dimension, task.metric);
+  const flat = await flatModel(runtime, { dimension: rows.dimension, metric: task.metric });
   // With one cell, the rows stay in their order.
   const run = await flat.encodeRun(
     { ...rows, attributes: undefined },

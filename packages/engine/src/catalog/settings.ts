@@ -24,7 +24,7 @@ export function newSettings(options: CreateOptions): Settings {
         `a budget of bytes per vector has auto choose the index, so it cannot go with index "${index}"; give only one of them`,
       );
     }
-    const traits = describeSpec(index, dimension, metric);
+    const traits = describeSpec(index, { dimension, metric });
     index = traits.spec;
     if (codesOnly && traits.hasRefiner && traits.needsVectors) {
       const codes = index.slice(0, index.lastIndexOf(","));

@@ -24,11 +24,11 @@ const traitsByManifest = new WeakMap<Manifest, Traits>();
 export function traitsOf(manifest: Manifest): Traits {
   let traits = traitsByManifest.get(manifest);
   if (!traits) {
-    const { index, dimension, metric } = manifest.settings;
-    const inUse = describeSpec(manifest.model?.spec ?? "Flat", dimension, metric);
+    const { settings } = manifest;
+    const inUse = describeSpec(manifest.model?.spec ?? "Flat", settings);
     // Whatever `auto` comes to choose, a program may already name its parameters.
-    const requested = (index === AUTO ? AUTO_KINDS : [index]).flatMap(
-      (spec) => describeSpec(spec, dimension, metric).paramNames,
+    const requested = (settings.index === AUTO ? AUTO_KINDS : [settings.index]).flatMap(
+      (spec) => describeSpec(spec, settings).paramNames,
     );
     const paramNames = [...new Set([...inUse.paramNames, ...requested])];
     traits = {

@@ -99,8 +99,7 @@ export class ShardsAndTail implements ShardTransport {
 
   #modelFor({ manifest: { settings } }: Snapshot): Promise<Model> {
     const key = `${settings.dimension} ${settings.metric}`;
-    const model =
-      this.#models.get(key) ?? flatModel(this.runtime, settings.dimension, settings.metric);
+    const model = this.#models.get(key) ?? flatModel(this.runtime, settings);
     this.#models.set(key, model);
     return model;
   }
