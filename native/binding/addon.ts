@@ -61,8 +61,10 @@ export interface SpecTraits {
   fitsQueries: boolean;
   /** Stored for each row, besides its id and its original vector. */
   codeBytes: number;
-  /** About what its graph adds to each row of a segment; 0 if it has none. */
-  graphBytes: number;
+  /** About what its graph or tree adds to each row of a segment; 0 if it has neither. */
+  structureBytes: number;
+  /** Whether no search of it can miss a row, so that there is nothing to calibrate. */
+  isExact: boolean;
   /** How many centroids of whole rows its partitioner needs. They can be found apart from it. */
   centroids: number;
 }

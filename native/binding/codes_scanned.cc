@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <atomic>
 
-#include "graph/graph.h"
 #include "index/tour_planner.h"
 
 namespace nearfield::binding {
@@ -46,9 +45,9 @@ double estimate_codes_scanned(const Model& model, const SegmentSet& segments,
   if (request.chooses_cells() && model.partitioner().cell_count() > 1) {
     return static_cast<double>(codes_in_cells(model, members, request));
   }
-  const bool walks = request.chooses_cells() && model.graph() != nullptr;
+  const bool prunes = request.chooses_cells() && model.structure() != nullptr;
   const std::optional<size_t> visits =
-      walks ? model.graph()->expected_visits(request.params, request.k) : std::nullopt;
+      prunes ? model.structure()->expected_visits(request.params, request.k) : std::nullopt;
   size_t codes = 0;
   for (const Member* member : members) {
     codes += std::min<size_t>(member->live_rows, visits.value_or(member->live_rows));

@@ -30,9 +30,11 @@ Napi::Object describe(Napi::Env env, const Model& model) {
              static_cast<double>(model.has_decoder() ? model.refiner()->useful_rows() : 0));
   traits.Set("fitsQueries", model.transform() != nullptr && model.transform()->fits_queries());
   traits.Set("codeBytes", static_cast<double>(shape.code_bytes()));
-  const Graph* graph = model.graph();
-  traits.Set("graphBytes",
-             static_cast<double>(graph != nullptr ? graph->bytes_per_row(model.codec()) : 0));
+  const Structure* structure = model.structure();
+  traits.Set(
+      "structureBytes",
+      static_cast<double>(structure != nullptr ? structure->bytes_per_row(model.codec()) : 0));
+  traits.Set("isExact", model.is_exact());
   traits.Set("centroids", static_cast<double>(model.partitioner().wanted_centroids()));
   return traits;
 }
@@ -144,13 +146,13 @@ Work effort_ladder(const Napi::Object& arguments) {
   const auto model = ModelHandle::get(arguments["model"]);
   return [model, rows = to_rows(arguments["queries"], model->space().dimension())](const Context&) {
     const Matrix coded = model->transform_queries(model->space().prepare(rows, 0).centred.view());
-    return finish_with(model->graph() != nullptr ? model->graph()->effort_ladder()
-                                                 : model->partitioner().effort_ladder(coded.view()),
-                       [](Napi::Env env, const std::vector<SearchParams>& ladder) {
-                         return from_range(env, ladder, [env](const SearchParams& params) {
-                           return from_params(env, params);
-                         });
-                       });
+    return finish_with(
+        model->structure() != nullptr ? model->structure()->effort_ladder()
+                                      : model->partitioner().effort_ladder(coded.view()),
+        [](Napi::Env env, const std::vector<SearchParams>& ladder) {
+          return from_range(env, ladder,
+                            [env](const SearchParams& params) { return from_params(env, params); });
+        });
   };
 }
 

@@ -38,8 +38,8 @@ void add_sources(OpenSegments& open, const std::vector<Source>& sources) {
   const SegmentShape shape = open.model->segment_shape();
   for (const Source& source : sources) {
     try {
-      open.set.add(source.path.empty() ? Segment::copy(source.bytes, shape)
-                                       : Segment::map(source.path, shape),
+      open.set.add(open.model->checked(source.path.empty() ? Segment::copy(source.bytes, shape)
+                                                           : Segment::map(source.path, shape)),
                    source.hidden);
     } catch (const Error& error) {
       fail(error.code(), source.name, " cannot be read: ", error.what());

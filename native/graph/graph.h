@@ -1,12 +1,12 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 #include <string_view>
 #include <vector>
 
 #include "codec/codec.h"
 #include "graph/points.h"
+#include "scan/structure.h"
 #include "segment/gathered_rows.h"
 #include "segment/segment_writer.h"
 #include "transform/space.h"
@@ -69,7 +69,7 @@ class Walker {
 };
 
 // Links between the rows of each segment, which a search follows in place of scanning lists.
-class Graph : public Part {
+class Graph : public Structure {
  public:
   // For a spec that names no codec.
   virtual std::string_view usual_codec() const { return "Flat"; }
@@ -77,17 +77,10 @@ class Graph : public Part {
   virtual void check(const Codec& /*codec*/) const {}
   // Whether it ranks by the original vectors, whatever the codec.
   virtual bool reads_vectors() const { return false; }
-  // About what it adds to each row of a segment.
-  virtual size_t bytes_per_row(const Codec& codec) const = 0;
 
   virtual std::vector<Attachment> build(const GraphSource& source,
                                         const Context& context) const = 0;
 
-  // Settings of rising cost. With the last, every row is scanned.
-  virtual std::vector<SearchParams> effort_ladder() const = 0;
-  // About how many rows a walk scores if none is hidden. Absent if a scan would be faster whatever
-  // the number of rows.
-  virtual std::optional<size_t> expected_visits(const SearchParams& params, size_t keep) const = 0;
   // `setup` and `member` must outlive it.
   virtual std::unique_ptr<Walker> walker(const WalkSetup& setup, const Member& member) const = 0;
 };

@@ -13,7 +13,8 @@ std::span<const T> whole_section(const Segment& segment, const char* name) {
 }
 
 bool is_flat(const Model& model) {
-  return model.scans_vectors() && model.partitioner().cell_count() == 1 && model.graph() == nullptr;
+  return model.scans_vectors() && model.partitioner().cell_count() == 1 &&
+         model.structure() == nullptr;
 }
 
 // Empty if there is none.

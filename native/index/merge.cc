@@ -55,20 +55,39 @@ Points points_of(const Model& model, const GatheredRows& rows, const Context& co
       [&](size_t node, uint8_t* out) { copy_as(vector_of(rows, node), type, out); }, context);
 }
 
-// Also puts the rows in the order that suits the graph.
+// The rows as a search will measure them.
+PointSource searched_rows(const Model& model, const GatheredRows& rows) {
+  return model.searches_vectors() ? vectors_of(rows, model.space().metric())
+                                  : codes_of(rows, model.codec());
+}
+
+size_t searched_dimension(const Model& model) {
+  return model.searches_vectors() ? model.space().dimension() : model.coded_dimension();
+}
+
+void rearrange(GatheredRows& rows, std::span<const uint32_t> order) {
+  std::vector<Placement> arranged;
+  arranged.reserve(order.size());
+  for (const uint32_t row : order) arranged.push_back(rows.placements[row]);
+  rows.placements = std::move(arranged);
+}
+
+// These two also put the rows in the order that suits what they build.
 std::vector<Attachment> build_graph(const Model& model, GatheredRows& rows,
                                     const Context& context) {
   Points points = points_of(model, rows, context);
-  std::vector<Placement> arranged;
-  arranged.reserve(rows.placements.size());
-  for (const uint32_t row : points.arrange(context)) arranged.push_back(rows.placements[row]);
-  rows.placements = std::move(arranged);
-  const bool on_vectors = model.searches_vectors();
+  rearrange(rows, points.arrange(context));
   return model.graph()->build(
-      {rows, points, model.codec(),
-       on_vectors ? vectors_of(rows, model.space().metric()) : codes_of(rows, model.codec()),
-       on_vectors ? model.space().dimension() : model.coded_dimension()},
+      {rows, points, model.codec(), searched_rows(model, rows), searched_dimension(model)},
       context);
+}
+
+std::vector<Attachment> build_tree(const Model& model, GatheredRows& rows, const Context& context) {
+  BuiltTree built = model.tree()->build(
+      {rows, searched_rows(model, rows), searched_dimension(model), model.space().metric()},
+      context);
+  if (!built.order.empty()) rearrange(rows, built.order);
+  return std::move(built.sections);
 }
 
 void sort_lists(const SortedCodec& codec, GatheredRows& rows) {
@@ -79,15 +98,17 @@ void sort_lists(const SortedCodec& codec, GatheredRows& rows) {
 }
 
 Buffer<uint8_t> write_segment(const Model& model, GatheredRows rows, const Context& context) {
-  std::vector<Attachment> graph;
+  std::vector<Attachment> sections;
   if (model.graph() != nullptr) {
-    graph = build_graph(model, rows, context);
+    sections = build_graph(model, rows, context);
+  } else if (model.tree() != nullptr) {
+    sections = build_tree(model, rows, context);
   } else if (const auto* sorted = dynamic_cast<const SortedCodec*>(&model.codec())) {
     sort_lists(*sorted, rows);
   }
   SegmentWriter writer(model.segment_shape(), rows.sources, rows.placements,
                        SegmentWriter::IdOrder::store);
-  for (Attachment& section : graph) writer.attach(std::move(section));
+  for (Attachment& section : sections) writer.attach(std::move(section));
   Buffer<uint8_t> file(writer.file_bytes());
   writer.write(file.data(), context);
   return file;

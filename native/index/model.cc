@@ -27,13 +27,16 @@ Model::Model(std::string_view spec, size_t dimension, Metric metric)
 }
 
 std::vector<Model::NamedPart> Model::named_parts() const {
-  std::vector<NamedPart> all = {{"transform", parts_.transform.get()},
-                                {"partitioner", parts_.partitioner.get()},
-                                {"graph", parts_.graph.get()},
-                                {"codec", parts_.codec.get()},
-                                {"refiner", parts_.refiner.get()}};
+  std::vector<NamedPart> all = {
+      {"transform", parts_.transform.get()}, {"partitioner", parts_.partitioner.get()},
+      {"graph", parts_.graph.get()},         {"tree", parts_.tree.get()},
+      {"codec", parts_.codec.get()},         {"refiner", parts_.refiner.get()}};
   std::erase_if(all, [](const NamedPart& named) { return named.part == nullptr; });
   return all;
+}
+
+const Structure* Model::structure() const {
+  return graph() != nullptr ? static_cast<const Structure*>(graph()) : tree();
 }
 
 std::string Model::coding_spec() const {
@@ -70,14 +73,17 @@ bool Model::needs_vectors() const {
   return searches_vectors() || (refiner() != nullptr && refiner()->needs_vectors());
 }
 
+bool Model::is_exact() const { return tree() != nullptr ? tree()->is_exact() : spec() == "Flat"; }
+
 size_t Model::coded_dimension() const {
   return transform() != nullptr ? transform()->output_dimension() : space_.dimension();
 }
 
 SegmentShape Model::segment_shape() const {
   const ListForm form = partitioner().form();
-  // A walk reads one row at a time.
-  const CodeLayout layout = graph() != nullptr ? codec().layout().row_major() : codec().layout();
+  // A graph or a tree reads one row at a time.
+  const CodeLayout layout =
+      structure() != nullptr ? codec().layout().row_major() : codec().layout();
   const TermKind terms = term_levels_ ? TermKind::bytes : TermKind::floats;
   return {.model_checksum = checksum_,
           .dimension = space_.dimension(),
@@ -90,12 +96,17 @@ SegmentShape Model::segment_shape() const {
           .needs_vectors = needs_vectors()};
 }
 
+std::shared_ptr<const Segment> Model::checked(std::shared_ptr<const Segment> segment) const {
+  if (tree() != nullptr) tree()->check(*segment);
+  return segment;
+}
+
 DeviceParts Model::device_parts() const {
   DeviceParts parts;
   parts.quantizer.dimension = coded_dimension();
   parts.quantizer.metric = space_.part_metric();
   if (term_levels_) parts.quantizer.term_levels = {term_levels_->data(), Levels::kCount};
-  if (graph() != nullptr) return parts;
+  if (structure() != nullptr) return parts;
   partitioner().describe(parts);
   codec().describe(parts);
   return parts;

@@ -52,6 +52,9 @@ class Model {
   const Transform* transform() const { return parts_.transform.get(); }
   const Partitioner& partitioner() const { return *parts_.partitioner; }
   const Graph* graph() const { return parts_.graph.get(); }
+  const Tree* tree() const { return parts_.tree.get(); }
+  // Whichever of those two it has, or null.
+  const Structure* structure() const;
   const Codec& codec() const { return *parts_.codec; }
   const Refiner* refiner() const { return parts_.refiner.get(); }
   bool has_decoder() const { return refiner() != nullptr && refiner()->is_decoder(); }
@@ -70,7 +73,11 @@ class Model {
   }
   // Whether it reads the original vectors, and so gives exact distances.
   bool needs_vectors() const;
+  // Whether no search of it can miss a row, so that there is nothing to calibrate.
+  bool is_exact() const;
   SegmentShape segment_shape() const;
+  // For a finished segment, before it is searched. Throws `data_loss` if its tree is malformed.
+  std::shared_ptr<const Segment> checked(std::shared_ptr<const Segment> segment) const;
   // The mean squared length of what the codec is given.
   float coded_energy() const { return coded_energy_; }
 

@@ -78,6 +78,7 @@ void Model::fit(const Rows& sample, TrainingAids aids, uint64_t seed, const Cont
     parts_.partitioner->adopt(std::move(centroids));
   }
   train_on_share(*parts_.partitioner, rows.view(), seed, context);
+  if (parts_.tree) train_on_share(*parts_.tree, rows.view(), seed, context);
   fit_codec(rows.view(), seed, context);
   if (term_levels_) fit_term_levels(rows.view(), context);
 }

@@ -10,6 +10,7 @@
 #include "partition/partitioner.h"
 #include "refine/refiner.h"
 #include "transform/transform.h"
+#include "tree/tree.h"
 
 namespace nearfield {
 
@@ -20,8 +21,8 @@ struct PartEntry {
   // The name, with `#` for each number.
   std::string_view pattern;
   // The alternatives are in the order that a spec has them.
-  std::variant<Factory<Transform>, Factory<Partitioner>, Factory<Graph>, Factory<Codec>,
-               Factory<Refiner>>
+  std::variant<Factory<Transform>, Factory<Partitioner>, Factory<Graph>, Factory<Tree>,
+               Factory<Codec>, Factory<Refiner>>
       make;
   // Shown in messages. Empty for another spelling or a variant of a part that is already shown.
   std::string_view example;

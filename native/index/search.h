@@ -13,7 +13,7 @@ namespace nearfield {
 struct SearchRequest {
   Rows queries;
   size_t k = 10;
-  // Scan all the original vectors, whatever the index.
+  // Scan all the original vectors, whatever the index, unless it has an exact tree.
   bool exact = false;
   SearchParams params = {};
   // The cells of each query, if they were chosen elsewhere. Such a search never widens.

@@ -14,9 +14,9 @@ namespace nearfield {
 namespace {
 
 // The indexes of `PartEntry::make`.
-enum Kind : uint8_t { kTransform, kPartitioner, kGraph, kCodec, kRefiner };
-constexpr std::array<const char*, 5> kKindNames = {"transform", "partitioner", "graph", "codec",
-                                                   "refiner"};
+enum Kind : uint8_t { kTransform, kPartitioner, kGraph, kTree, kCodec, kRefiner };
+constexpr std::array<const char*, 6> kKindNames = {"transform", "partitioner", "graph",
+                                                   "tree",      "codec",       "refiner"};
 
 struct Name {
   // As the table spells it.
@@ -137,6 +137,16 @@ Slots arrange(const std::vector<Name>& names) {
     drop(kGraph,
          "an index has cells or a graph of rows, not both (IVF65536_HNSW32 has a graph of cells)");
   }
+  if (slots[kPartitioner] || slots[kGraph]) {
+    drop(kTree, "a tree takes the place of cells and of a graph");
+  }
+  const std::optional<Name>& tree_name = slots[kTree];
+  if (tree_name && make<Tree>(*tree_name, 1, Metric::l2)->is_exact()) {
+    constexpr const char* kReason = "this tree is exact, so it works on the original vectors alone";
+    drop(kTransform, kReason);
+    if (slots[kCodec] && slots[kCodec]->text != "Flat") drop(kCodec, kReason);
+    drop(kRefiner, kReason);
+  }
   const std::optional<Name>& graph_name = slots[kGraph];
   const auto graph = graph_name ? make<Graph>(*graph_name, 1, Metric::l2) : nullptr;
   const Name codec = slots[kCodec].value_or(read_name(graph ? graph->usual_codec() : "Flat"));
@@ -145,20 +155,22 @@ Slots arrange(const std::vector<Name>& names) {
     drop(kRefiner, "this graph ranks by the original vectors, so there is nothing to refine");
   } else if (!slots[kTransform] && codec.text == "Flat") {
     drop(kRefiner, "Flat distances are exact already, so there is nothing to refine");
+    if (tree_name) slots[kCodec].reset();
   }
   if (!fault.empty()) refuse(fault, "; use \"", spell(slots), "\"");
   return slots;
 }
 
 Parts assemble(const Slots& slots, size_t dimension, Metric metric) {
-  const auto& [transform, partitioner, graph, codec, refiner] = slots;
+  const auto& [transform, partitioner, graph, tree, codec, refiner] = slots;
   Parts parts;
   parts.spec = spell(slots);
   if (transform) parts.transform = make<Transform>(*transform, dimension, metric);
   const size_t coded = transform ? parts.transform->output_dimension() : dimension;
   parts.partitioner = partitioner ? make<Partitioner>(*partitioner, coded, metric)
                                   : make_single_cell({{}, coded, metric});
-  if (codec) parts.codec = make<Codec>(*codec, coded, metric);
+  parts.codec = make<Codec>(codec.value_or(read_name("Flat")), coded, metric);
+  if (tree) parts.tree = make<Tree>(*tree, coded, metric);
   if (graph) {
     parts.graph = make<Graph>(*graph, dimension, metric);
     parts.graph->check(*parts.codec);

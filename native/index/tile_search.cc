@@ -41,7 +41,7 @@ class TileSearch final : private Rescorer {
         first_query_(begin),
         count_(end - begin),
         scans_vectors_(request_.exact || model_.searches_vectors()),
-        graph_(request_.exact ? nullptr : model_.graph()),
+        uses_structure_(model_.structure() != nullptr && (!request_.exact || model_.is_exact())),
         refiner_(request_.exact ? nullptr : model_.refiner()),
         queries_(model_.space().prepare(request_.queries.slice(begin, end), begin)),
         shortlists_(count_, plan.shortlist_size, segments_, *this) {
@@ -56,7 +56,7 @@ class TileSearch final : private Rescorer {
     members_ =
         plan.on_device != nullptr ? plan.on_device->left_over : segments_.chosen(request_.members);
     std::erase_if(members_, [](const Member* member) { return member->live_rows == 0; });
-    if (graph_ == nullptr && !plan.takes_tours() && needs_scanner()) make_scanner();
+    if (!uses_structure_ && !plan.takes_tours() && needs_scanner()) make_scanner();
     for (size_t query = 0; query < count_ && !request_.bounds.empty(); ++query) {
       shortlists_.set_bound(query, request_.bounds[begin + query]);
     }
@@ -92,8 +92,8 @@ class TileSearch final : private Rescorer {
   }
 
   void scan_members() {
-    if (graph_ != nullptr) {
-      walk_graphs();
+    if (uses_structure_) {
+      search_structures();
     } else if (scanner_ == nullptr) {
       scan_tours();
     } else if (request_.chooses_cells()) {
@@ -135,17 +135,46 @@ class TileSearch final : private Rescorer {
     }
   }
 
-  void walk_graphs() {
+  // Members whose graph or tree is not worth using are scanned.
+  void search_structures() {
     const std::unique_ptr<QueryMeter> meter =
         scans_vectors_ ? make_vector_meter(queries_.original.view(), model_.space().metric(), {})
                        : model_.codec().meter(scan_setup());
-    search_graphs(
-        request_.every_cell ? nullptr : graph_,
-        {model_.space(), queries_, scan_setup(), model_.codec(), *meter, scans_vectors_,
+    RowFeeder feeder(
+        count_, *meter, [this](size_t query, float error) { return error_to_mend(query, error); },
+        shortlists_, context_);
+    std::vector<const Member*> left_over;
+    for (const Member* member : members_) {
+      feeder.read(*member);
+      if (search_structure(*member, *meter, feeder)) continue;
+      if (scans_vectors_ && model_.tree() != nullptr) {
+        left_over.push_back(member);
+        continue;
+      }
+      for (size_t query = 0; query < count_; ++query) {
+        feeder.start(query);
+        feeder.scan(member->all_rows());
+      }
+    }
+    if (left_over.empty()) return;
+    members_ = std::move(left_over);
+    make_scanner();
+    scan_everything();
+  }
+
+  bool search_structure(const Member& member, QueryMeter& meter, RowFeeder& feeder) const {
+    if (request_.every_cell && !model_.is_exact()) return false;
+    if (const Tree* tree = model_.tree()) {
+      return tree->search({scans_vectors_ ? queries_.original.view() : coded_,
+                           model_.space().metric(), request_.params, shortlists_.keep()},
+                          member, feeder);
+    }
+    return walk_graph(
+        *model_.graph(),
+        {model_.space(), queries_, scan_setup(), model_.codec(), meter, scans_vectors_,
          shortlists_.keep(),
          request_.own_rows.empty() ? request_.own_rows : request_.own_rows.subspan(first_query_)},
-        members_, [this](size_t query, float error) { return error_to_mend(query, error); },
-        shortlists_, context_);
+        member, feeder);
   }
 
   void scan_tours() {
@@ -343,7 +372,7 @@ class TileSearch final : private Rescorer {
   size_t first_query_;
   size_t count_;
   bool scans_vectors_;
-  const Graph* graph_;
+  bool uses_structure_;
   const Refiner* refiner_;
 
   std::vector<const Member*> members_;
@@ -351,7 +380,7 @@ class TileSearch final : private Rescorer {
   Matrix transformed_;
   // The queries in the space of the partitioner and the codec.
   MatrixView coded_;
-  // Null when the queries take tours or walk graphs.
+  // Null when the queries take tours, or use graphs or trees.
   std::unique_ptr<Scanner> scanner_;
   bool takes_whole_lists_ = false;
   Shortlists shortlists_;
@@ -373,7 +402,7 @@ bool TilePlan::takes_tours() const {
 
 size_t TilePlan::bytes_per_query() const {
   const size_t common = 8 * model.space().dimension() + Shortlists::bytes_per_query(shortlist_size);
-  if (request.exact || takes_tours() || model.graph() != nullptr) return common;
+  if (request.exact || takes_tours() || model.structure() != nullptr) return common;
   const size_t cells = request.every_cell ? 0 : model.partitioner().most_cells(request.params);
   return common + model.codec().bytes_per_query() + 4 * cells;
 }

@@ -184,12 +184,16 @@ double count_walked(const Contestant& walks, bool is_limited) {
   WithoutLimits unlimited(*meter);
   NothingToRescore rescorer;
   Shortlists shortlists(kQueries, kNeighbours, walks.index.segments, rescorer);
-  search_graphs(
-      model.graph(),
-      {model.space(), queries, setup, model.codec(), is_limited ? *meter : unlimited, false,
-       kNeighbours},
-      walks.index.segments.chosen({}), [](size_t /*query*/, float error) { return error; },
-      shortlists, test_context());
+  QueryMeter& used = is_limited ? *meter : unlimited;
+  RowFeeder feeder(
+      kQueries, used, [](size_t /*query*/, float error) { return error; }, shortlists,
+      test_context());
+  for (const Member* member : walks.index.segments.chosen({})) {
+    feeder.read(*member);
+    walk_graph(*model.graph(),
+               {model.space(), queries, setup, model.codec(), used, false, kNeighbours}, *member,
+               feeder);
+  }
   return static_cast<double>(dynamic_cast<const AdsMeter&>(*meter).dimensions_read());
 }
 

@@ -125,7 +125,24 @@ const Matrix& fuzzed_rows() {
   return rows;
 }
 
-// Ids are text in every other one, and the metrics take turns.
+bool is_accepted(const std::function<void()>& action) {
+  try {
+    action();
+    return true;
+  } catch (const Error& error) {
+    if (error.code() == ErrorCode::internal) throw;
+    return false;
+  }
+}
+
+// The metrics take turns, unless the spec refuses one.
+Metric metric_of_specimen(size_t number) {
+  const Metric metric = kAllMetrics[number % 3];
+  const bool suits = is_accepted([&] { Model(kFuzzedSpecs[number], kFuzzedDimension, metric); });
+  return suits ? metric : Metric::l2;
+}
+
+// Ids are text in every other one.
 TestIndex build_specimen(size_t number) {
   IdList ids;
   ids.are_text = number % 2 == 1;
@@ -138,23 +155,13 @@ TestIndex build_specimen(size_t number) {
   }
   return {kFuzzedSpecs[number],
           as_rows(fuzzed_rows().view()),
-          {.metric = kAllMetrics[number % 3], .ids = ids.view(), .attributes = {column.view()}}};
+          {.metric = metric_of_specimen(number), .ids = ids.view(), .attributes = {column.view()}}};
 }
 
 const TestIndex& specimen(size_t number) {
   static std::map<size_t, TestIndex> built;
   if (!built.contains(number)) built.emplace(number, build_specimen(number));
   return built.at(number);
-}
-
-bool is_accepted(const std::function<void()>& action) {
-  try {
-    action();
-    return true;
-  } catch (const Error& error) {
-    if (error.code() == ErrorCode::internal) throw;
-    return false;
-  }
 }
 
 // A merge takes longer than all the rest together, as it may link a graph.
@@ -191,7 +198,7 @@ void use_all_of(const Model& model, const SegmentSet& whole, Use use) {
 
 void use_segment(const Model& model, Bytes file, const SegmentShape& shape, Use use) {
   SegmentSet set;
-  set.add(Segment::copy(file, shape), {});
+  set.add(model.checked(Segment::copy(file, shape)), {});
   use_all_of(model, set, use);
 }
 

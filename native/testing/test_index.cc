@@ -58,7 +58,9 @@ std::vector<File> TestIndex::encode(const Rows& rows, const BuildOptions& option
 
 SegmentSet TestIndex::open(const std::vector<File>& files) const {
   SegmentSet set;
-  for (const File& file : files) set.add(Segment::copy(file, model.segment_shape()), {});
+  for (const File& file : files) {
+    set.add(model.checked(Segment::copy(file, model.segment_shape())), {});
+  }
   return set;
 }
 

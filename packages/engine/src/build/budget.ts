@@ -16,11 +16,11 @@ export const DEFAULT_BUDGET: BuildBudget = {
   sampleBytes: 320 * MIB,
 };
 
-/** A query walks the graph of every segment, at a cost that hardly depends on its size. */
-const GRAPH_SEGMENT_FACTOR = 12;
+/** A query searches the graph or tree of every segment, at a cost that hardly depends on its size. */
+const STRUCTURE_SEGMENT_FACTOR = 12;
 
-export function segmentBytesFor(budget: BuildBudget, traits: { graphBytes: number }): number {
-  return budget.segmentBytes * (traits.graphBytes > 0 ? GRAPH_SEGMENT_FACTOR : 1);
+export function segmentBytesFor(budget: BuildBudget, traits: { structureBytes: number }): number {
+  return budget.segmentBytes * (traits.structureBytes > 0 ? STRUCTURE_SEGMENT_FACTOR : 1);
 }
 
 /** A narrow vector counts as 128 bytes, for the ids and offsets that go with it. */

@@ -124,7 +124,7 @@ function mapTasks(
   const keepVectors = !codesOnly || traits.needsVectors;
   const idBytes = ID_BYTES + (plan.hasIds ? INPUT_ROW_BYTES : 0);
   const storedBytes = ({ rows, rowBytes }: NumberedRange): number =>
-    rows * (idBytes + traits.codeBytes + traits.graphBytes + (keepVectors ? rowBytes : 0));
+    rows * (idBytes + traits.codeBytes + traits.structureBytes + (keepVectors ? rowBytes : 0));
   const totalBytes = plan.ranges.reduce((bytes, range) => bytes + storedBytes(range), 0);
   const partitions = shards * Math.ceil(totalBytes / shards / segmentBytesFor(budget, traits));
   const truth = {
@@ -265,12 +265,13 @@ async function mendTruths(
 /** `undefined` if every search is exact. */
 export async function calibrate(
   work: BuildWork,
-  { model, querySample, segments, log }: Manifest,
+  { settings, model, querySample, segments, log }: Manifest,
   how: Pick<CalibrateTask, "queriesKey" | "rowsKey" | "truthKeys" | "seed"> & {
     mostQueries?: number;
   },
 ): Promise<Calibration | undefined> {
-  if (!model || model.spec === "Flat") return undefined;
+  if (!model || describeSpec(model.spec, settings.dimension, settings.metric).isExact)
+    return undefined;
   const output = work.keys.calibration;
   const sample = how.queriesKey ? undefined : querySample;
   await runAlone(work, {

@@ -101,7 +101,7 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
   const traits = describeSpec(spec, settings);
   const leastRows = centroids.length > 0 ? LEAST_ROWS : traits.leastRows;
   const rows = Math.max(leastRows, Math.min(traits.usefulRows, budgetRows));
-  const queries = spec === "Flat" ? 0 : CALIBRATION_QUERIES;
+  const queries = traits.isExact ? 0 : CALIBRATION_QUERIES;
   const sample = await draw(source, rows, ownFile ? 0 : queries, leastRows);
   const held = ownFile ? await draw(task.ranges, 0, queries) : sample;
   await writeRows(store, task.queriesKey, held.queries);

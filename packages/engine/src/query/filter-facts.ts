@@ -97,8 +97,8 @@ export class FilterFacts {
     const cells = manifest.model?.cells ?? 1;
     if (!manifest.calibration) return undefined;
     const { k_factor, ...usual } = effortFor(manifest.calibration, k, 0.9).params;
-    const { needsVectors, hasGraph } = traitsOf(manifest);
-    const ladder = hasGraph ? ladderOfWalks(usual) : ladderOfCells(usual, cells);
+    const { needsVectors, hasStructure } = traitsOf(manifest);
+    const ladder = hasStructure ? ladderOfWalks(usual) : ladderOfCells(usual, cells);
     if (ladder.length === 0) return undefined;
     const recallOf = recallMeter(
       { k, queries },

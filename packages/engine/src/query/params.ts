@@ -12,7 +12,8 @@ interface Traits {
   paramNames: string[];
   needsVectors: boolean;
   hasReach: boolean;
-  hasGraph: boolean;
+  /** Whether each segment has a graph or a tree. */
+  hasStructure: boolean;
 }
 
 const AUTO_KINDS = ["IVF1,SQ8,RFlat", "GroupedIVF1x1,SQ8"];
@@ -34,7 +35,7 @@ export function traitsOf(manifest: Manifest): Traits {
     traits = {
       paramNames,
       needsVectors: inUse.needsVectors,
-      hasGraph: inUse.graphBytes > 0,
+      hasStructure: inUse.structureBytes > 0,
       hasReach: inUse.paramNames.includes("reach"),
     };
     traitsByManifest.set(manifest, traits);

@@ -73,8 +73,8 @@ export async function planSearch(
     : { ...byCells(plain), everyCell: true };
   const effort = isCorrelated(count)
     ? await facts.measuredEffort(snapshot, queries, { ...scope, ...everywhere }, target)
-    : traitsOf(manifest).hasGraph
-      ? plain // A walk goes on until it has found as many rows that pass.
+    : traitsOf(manifest).hasStructure
+      ? plain // A graph or a tree is searched until it has found as many rows that pass.
       : thinnedEffort(calibration, count, k, target, plain);
   const isWorthIt =
     effort && (effort.reached || !plain.reached) && !scanIsCheaper(manifest, count, effort.params);

@@ -34,8 +34,8 @@ async function searchUntilFull(
   const { k, params } = request;
   const cells = request.exact || request.everyCell ? 0 : model.cellsToChoose(params);
   const hasCells = cells > 0;
-  // A searcher must not choose cells of its own. It walks a graph as it would alone.
-  const everyCell = model.traits.graphBytes > 0 ? request.everyCell : !request.exact;
+  // A searcher must not choose cells of its own. It searches a graph or a tree as it would alone.
+  const everyCell = model.traits.structureBytes > 0 ? request.everyCell : !request.exact;
   const { replies, ...scanned } = await (hasCells
     ? scanCellsInPieces(scope, queries, request, cells)
     : scanWholeShards(scope, queries, { ...request, everyCell }));
