@@ -1,4 +1,5 @@
 export * from "./attributes.ts";
+export * from "./classifications.ts";
 export * from "./cluster.ts";
 export * from "./collections.ts";
 export * from "./failures.ts";

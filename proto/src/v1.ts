@@ -1,4 +1,5 @@
 export * from "./gen/nearfield/v1/attributes.ts";
+export * from "./gen/nearfield/v1/classification.ts";
 export * from "./gen/nearfield/v1/collection.ts";
 export * from "./gen/nearfield/v1/graph.ts";
 export * from "./gen/nearfield/v1/job.ts";

@@ -34,7 +34,7 @@ type SearchOptions struct {
 	// AllAttributes returns every one.
 	AllAttributes bool
 	// AllowPartial leaves out the shards that have no live replica, and lists them. It is only for
-	// [Collection.SearchBatch].
+	// [Collection.SearchBatch] and [Collection.ClassifyBatch].
 	AllowPartial bool
 	ReadOptions
 }
@@ -77,11 +77,8 @@ func (r *BatchResult[T]) Hits(query int) []Hit[T] {
 
 // Search gives the nearest rows, ordered by (distance, id).
 func (c *Collection[T]) Search(ctx context.Context, vector []float32, options SearchOptions) ([]Hit[T], error) {
-	if len(vector) != c.dimension {
-		return nil, invalid("the query has dimension %d, but collection %q has %d", len(vector), c.name, c.dimension)
-	}
-	if options.AllowPartial {
-		return nil, invalid("hits have no place to say that shards are missing; use SearchBatch with AllowPartial")
+	if err := c.checkOneQuery(vector, options); err != nil {
+		return nil, err
 	}
 	result, err := c.SearchBatch(ctx, Float32s(vector), options)
 	if err != nil {
@@ -90,8 +87,27 @@ func (c *Collection[T]) Search(ctx context.Context, vector []float32, options Se
 	return result.Hits(0), nil
 }
 
+func (c *Collection[T]) checkOneQuery(vector []float32, options SearchOptions) error {
+	if len(vector) != c.dimension {
+		return invalid("the query has dimension %d, but collection %q has %d", len(vector), c.name, c.dimension)
+	}
+	if options.AllowPartial {
+		return invalid("one query's answer has no place to say that shards are missing; use SearchBatch or ClassifyBatch with AllowPartial")
+	}
+	return nil
+}
+
 // SearchBatch searches for any number of queries, and is several times faster for each.
 func (c *Collection[T]) SearchBatch(ctx context.Context, queries Vectors, options SearchOptions) (*BatchResult[T], error) {
+	template, err := options.template()
+	if err != nil {
+		return nil, err
+	}
+	return c.search(ctx, template, queries, options.ReadOptions)
+}
+
+// template says what is asked of each query.
+func (options SearchOptions) template() (*pb.SearchRequest, error) {
 	var fields counts
 	template := &pb.SearchRequest{
 		K:              fields.optional("K", cmp.Or(options.K, defaultK)),
@@ -103,10 +119,7 @@ func (c *Collection[T]) SearchBatch(ctx context.Context, queries Vectors, option
 		AllAttributes:  options.AllAttributes,
 		AllowPartial:   options.AllowPartial,
 	}
-	if fields.err != nil {
-		return nil, fields.err
-	}
-	return c.search(ctx, template, queries, options.ReadOptions)
+	return template, fields.err
 }
 
 // search splits large requests, and has large answers streamed. The template says what is asked of
@@ -211,13 +224,24 @@ func (r *BatchResult[T]) append(part *pb.SearchResponse, attributes []Attributes
 	if r.Attributes != nil {
 		r.Attributes = append(append(r.Attributes, attributes...), make([]Attributes, len(ids)-len(attributes))...)
 	}
-	if recall := part.ExpectedRecall; recall != nil && (r.ExpectedRecall == nil || *recall < *r.ExpectedRecall) {
-		r.ExpectedRecall = recall
+	r.ExpectedRecall = lowerOf(r.ExpectedRecall, part.ExpectedRecall)
+	r.MissingShards = withShards(r.MissingShards, part.MissingShards)
+	return nil
+}
+
+func lowerOf(a, b *float64) *float64 {
+	if a == nil || (b != nil && *b < *a) {
+		return b
 	}
-	for _, shard := range part.MissingShards {
-		if at, has := slices.BinarySearch(r.MissingShards, int(shard)); !has {
-			r.MissingShards = slices.Insert(r.MissingShards, at, int(shard))
+	return a
+}
+
+// withShards keeps the list sorted, and has each shard in it once.
+func withShards(shards []int, more []uint32) []int {
+	for _, shard := range more {
+		if at, has := slices.BinarySearch(shards, int(shard)); !has {
+			shards = slices.Insert(shards, at, int(shard))
 		}
 	}
-	return nil
+	return shards
 }

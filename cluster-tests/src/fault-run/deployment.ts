@@ -8,7 +8,10 @@ export const COLLECTION = "things";
 export const SETTINGS: CreateOptions = { dimension: DIMENSION, shards: 4, replicas: 2 };
 
 /** A way to the collection: an embedded process, or a coordinator. */
-export type Endpoint = Omit<Collection, "name" | "graph" | "searchBatch" | "tune"> &
+export type Endpoint = Omit<
+  Collection,
+  "name" | "graph" | "searchBatch" | "tune" | "classify" | "classifyBatch"
+> &
   Pick<Database, "gc">;
 
 export interface Victim {

@@ -42,6 +42,7 @@ export const TABLE: Record<Method, Row> = {
   verifyCollection: { role: "admin", request: only(v1.VerifyCollectionRequest, name) },
   search: { role: "read", request: only(v1.SearchRequest, collection) },
   streamSearch: { role: "read", request: only(v1.StreamSearchRequest, search) },
+  classify: { role: "read", request: only(v1.ClassifyRequest, search) },
   getRows: { role: "read", request: only(v1.GetRowsRequest, collection) },
   exportRows: { role: "read", request: only(v1.ExportRowsRequest, collection) },
   upsert: { role: "write", request: only(v1.UpsertRequest, collection) },

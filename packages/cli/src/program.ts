@@ -3,6 +3,7 @@
 
 import { Command } from "commander";
 import { registerBench } from "./bench/command.ts";
+import { registerClassify } from "./commands/classify.ts";
 import { registerDelete } from "./commands/delete.ts";
 import { registerDoctor } from "./commands/doctor.ts";
 import { registerDrop } from "./commands/drop.ts";
@@ -27,6 +28,7 @@ import { VERSION } from "./version.ts";
 const COMMANDS = [
   registerImport,
   registerSearch,
+  registerClassify,
   registerUpsert,
   registerDelete,
   registerGet,

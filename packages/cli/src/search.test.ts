@@ -44,6 +44,31 @@ test("--out writes the ids and prints none", async () => {
   );
 });
 
+test("classify prints and writes labels in their own type, and text stays text", async () => {
+  const labelled = [
+    '{"id":1,"vector":[0],"name":"=1+1","n":9223372036854775807}',
+    '{"id":2,"vector":[1],"name":"b"}',
+    '{"id":3,"vector":[2],"name":"b"}',
+  ];
+  await box.write("labelled.jsonl", labelled.join("\n"));
+  await box.write("points.fvecs", fvecs([[0], [2]]));
+  await box.ok("import labelled labelled.jsonl");
+  const classify = "classify labelled --queries points.fvecs -k 2 --attribute";
+  expect((await box.ok(`${classify} n --json`)).split("\n")).toEqual([
+    '{"query":0,"label":9223372036854775807,"votes":1,"voters":1}',
+    '{"query":1,"label":null,"votes":0,"voters":0}',
+    "",
+  ]);
+  expect(await box.ok("classify labelled --id 1 --attribute name")).toBe(
+    'query  votes  voters  label\n    0      2       3  "b"\n',
+  );
+  await box.ok(`${classify} name --out labels.csv`);
+  expect(await readFile(box.path("labels.csv"), "utf8")).toBe(
+    `query,label,votes,voters\n0,"'=1+1",1,2\n1,"b",2,2\n`,
+  );
+  expect(await box.refusal(`${classify} name --out labels.npy`)).toContain(".csv, .jsonl");
+});
+
 test("queries keep their numbers across batches", async () => {
   const results = await box.search("c --queries rows.fvecs -k 1 --exact");
   expect(results).toEqual(rows.map((_, i) => ({ query: i, hits: [{ id: `${i}`, distance: 0 }] })));

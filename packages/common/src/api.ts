@@ -1,4 +1,10 @@
 import type { AttributeInfo, Attributes, AttributesInput, AttributeType } from "./attributes.ts";
+import type {
+  Classification,
+  Classifications,
+  ClassifyBatchOptions,
+  ClassifyOptions,
+} from "./classification.ts";
 import type { Graph, GraphOptions } from "./graph.ts";
 import type { Job, Jobs } from "./jobs.ts";
 import type { ElementType, Id, IdArray, IdType, Metric } from "./rows.ts";
@@ -40,6 +46,9 @@ export interface Collection {
   /** The min(k, rows) nearest rows, ordered by (distance, id). */
   search(vector: Vectors, options?: SearchOptions): Promise<Hit[]>;
   searchBatch(queries: Vectors, options?: BatchOptions): Promise<BatchResult>;
+  /** The majority vote, on one attribute, of the rows that `search` would find. */
+  classify(vector: Vectors, options: ClassifyOptions): Promise<Classification>;
+  classifyBatch(queries: Vectors, options: ClassifyBatchOptions): Promise<Classifications>;
   /** The row of each id, or `undefined` where there is none. */
   get(ids: readonly (Id | number)[], options?: ReadOptions): Promise<(Row | undefined)[]>;
   /** Every row of one snapshot, in order of id, some thousands at a time. */

@@ -199,7 +199,7 @@ function gatherColumn(name: string, sources: readonly AttributeSource[]): Attrib
   const total = sources.reduce((sum, { rows, count }) => sum + (rows?.length ?? count), 0);
   const tags = new Uint8Array(total);
   const halves = new Uint32Array(2 * total);
-  const pieces: Uint8Array[] = [];
+  let text = new Uint8Array();
   let [start, textBytes] = [0, 0];
   for (const { columns, count, rows } of sources) {
     const length = rows?.length ?? count;
@@ -207,20 +207,29 @@ function gatherColumn(name: string, sources: readonly AttributeSource[]): Attrib
     const from =
       column && new Uint32Array(column.values.buffer, column.values.byteOffset, 2 * count);
     for (let index = 0; column && from && index < length; index++) {
-      const [row, to] = [rows?.[index] ?? index, start + index];
-      const [low = 0, high = 0, tag = TAGS.none] = [
-        from[2 * row],
-        from[2 * row + 1],
-        column.tags[row],
-      ];
+      const row = rows?.[index] ?? index;
+      const to = start + index;
+      const tag = column.tags[row] ?? TAGS.none;
+      const low = from[2 * row] ?? 0;
+      const high = from[2 * row + 1] ?? 0;
       tags[to] = tag;
       halves[2 * to] = tag >= TAGS.string ? textBytes : low;
       halves[2 * to + 1] = high;
       if (tag < TAGS.string) continue;
-      pieces.push(column.text.subarray(low, low + high));
+      if (textBytes + high > text.length) text = Buffer.concat([text], 2 * (textBytes + high));
+      copyBytes(column.text, low, high, text, textBytes);
       textBytes += high;
     }
     start += length;
   }
-  return { name, tags, values: new BigUint64Array(halves.buffer), text: Buffer.concat(pieces) };
+  const values = new BigUint64Array(halves.buffer);
+  return { name, tags, values, text: Buffer.from(text.subarray(0, textBytes)) };
+}
+
+/** So many bytes are copied sooner than a view of them is made. */
+const SHORT_TEXT_BYTES = 64;
+
+function copyBytes(from: Uint8Array, start: number, length: number, to: Uint8Array, at: number) {
+  if (length > SHORT_TEXT_BYTES) to.set(from.subarray(start, start + length), at);
+  else for (let byte = 0; byte < length; byte++) to[at + byte] = from[start + byte] ?? 0;
 }

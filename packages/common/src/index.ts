@@ -2,6 +2,7 @@ export * from "./abort.ts";
 export type * from "./api.ts";
 export * from "./attributes.ts";
 export * from "./checks.ts";
+export * from "./classification.ts";
 export type * from "./cluster.ts";
 export * from "./device.ts";
 export * from "./error.ts";

@@ -1,9 +1,14 @@
 import {
   type BatchOptions,
   type BatchResult,
+  type Classification,
+  type Classifications,
+  type ClassifyBatchOptions,
+  type ClassifyOptions,
   type Collection,
   type CollectionInfo,
   checkAskedSettings,
+  classificationOf,
   type DeleteResult,
   type DeleteTarget,
   type ExportOptions,
@@ -11,9 +16,11 @@ import {
   type GraphOptions,
   type Hit,
   type Id,
+  joinClassifications,
   type NewRow,
   type NewRows,
   newId,
+  type PackedClassifications,
   type ReadOptions,
   type ReindexOptions,
   type Row,
@@ -45,6 +52,7 @@ import { runRequest } from "./jobs/run-request.ts";
 import type { WriteRequest } from "./log/log-writer.ts";
 import type { Snapshot } from "./log/snapshot.ts";
 import { tokenOf } from "./log/token.ts";
+import { classifyInPieces } from "./query/classify.ts";
 import { PinnedCollection, readPinned, shapeOf } from "./query/pinned-collection.ts";
 import { joinIds } from "./row-batches.ts";
 import type { Session } from "./session.ts";
@@ -70,6 +78,15 @@ export class EngineCollection implements Collection {
 
   searchBatch(queries: Vectors, options: BatchOptions = {}): Promise<BatchResult> {
     return this.read(options, (pinned) => pinned.search(toQueries(queries, pinned.shape), options));
+  }
+
+  async classify(vector: Vectors, options: ClassifyOptions): Promise<Classification> {
+    const whole = { ...options, allowPartial: false };
+    return classificationOf(await this.#classify((shape) => toOneQuery(vector, shape), whole), 0);
+  }
+
+  classifyBatch(queries: Vectors, options: ClassifyBatchOptions): Promise<Classifications> {
+    return this.#classify((shape) => toQueries(queries, shape), { ...options });
   }
 
   get(ids: readonly (Id | number)[], options: ReadOptions = {}): Promise<(Row | undefined)[]> {
@@ -179,6 +196,16 @@ export class EngineCollection implements Collection {
 
   read<T>(options: ReadOptions, work: (pinned: PinnedCollection) => Promise<T>): Promise<T> {
     return this.#session.call(() => readPinned(this.#session, this.name, options, work));
+  }
+
+  #classify(toBatch: (shape: Shape) => RowBatch, options: ClassifyBatchOptions) {
+    return this.read(options, async (pinned) => {
+      const pieces: PackedClassifications[] = [];
+      for await (const piece of classifyInPieces(pinned, toBatch(pinned.shape), options)) {
+        pieces.push(piece);
+      }
+      return joinClassifications(pieces);
+    });
   }
 
   async #write(

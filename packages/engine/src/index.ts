@@ -34,6 +34,7 @@ export type { LogEntry } from "./log/log-entry.ts";
 export { hideTouched, LogView } from "./log/log-view.ts";
 export { readLogRange, type Snapshot } from "./log/snapshot.ts";
 export { type OpenOptions, open, openEmbedded } from "./open.ts";
+export { classifyInPieces } from "./query/classify.ts";
 export { addCounts, combineRows } from "./query/combine-rows.ts";
 export { LocalShards } from "./query/local-shards.ts";
 export type { PinnedCollection } from "./query/pinned-collection.ts";

@@ -43,21 +43,28 @@ export function pickRows(
   rows: Uint32Array,
 ): RowBatch {
   const picked = new VECTOR_ARRAYS[elementTypeOf(vectors)](rows.length * dimension);
-  rows.forEach((row, index) => {
-    picked.set(vectors.subarray(row * dimension, (row + 1) * dimension), index * dimension);
-  });
+  for (let index = 0; dimension > 0 && index < rows.length; index++) {
+    const start = (rows[index] ?? 0) * dimension;
+    picked.set(vectors.subarray(start, start + dimension), index * dimension);
+  }
   return {
     count: rows.length,
     dimension,
     vectors: picked,
-    ids:
-      ids &&
-      toIdArray(
-        Array.from(rows, (row) => ids[row] ?? 0n),
-        Array.isArray(ids),
-      ),
+    ids: ids && pickIds(ids, rows),
     attributes: attributes && gatherAttributes([{ columns: attributes, count, rows }]),
   };
+}
+
+function pickIds(ids: IdArray, rows: Uint32Array): IdArray {
+  if (Array.isArray(ids)) return Array.from(rows, (row) => ids[row] ?? "");
+  // By halves, as every bigint that is read is an object.
+  const from = new Uint32Array(ids.buffer, ids.byteOffset, 2 * ids.length);
+  const halves = new Uint32Array(2 * rows.length);
+  for (let half = 0; half < halves.length; half++) {
+    halves[half] = from[2 * (rows[half >> 1] ?? 0) + (half & 1)] ?? 0;
+  }
+  return new BigUint64Array(halves.buffer);
 }
 
 /** In the batches' own type if they share one, and otherwise as float32. */

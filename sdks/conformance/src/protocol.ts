@@ -63,6 +63,12 @@ export type CollectionCall =
   | { op: "delete" | "get"; ids: string[] }
   | { op: "deleteWhere" | "export"; filter: string }
   | { op: "search" | "searchBatch"; vectors: VectorFile; options: SearchSettings }
+  | {
+      op: "classify" | "classifyBatch";
+      vectors: VectorFile;
+      attribute: string;
+      options: SearchSettings;
+    }
   /** With `interrupt`, the caller gives up at the first progress. */
   | { op: "compact"; interrupt?: boolean }
   | { op: "reindex"; options: Settings }

@@ -43,6 +43,15 @@ function rowsAndFilters(data: Data): Script {
   script.search(query, { k: 500, attributes: ["tags", "score"], recall: 0.9, strong: true });
   script.searchBatch(queries, { k: 4, filter: "genre = 'jazz' AND year >= 1990" }, isRecentJazz);
   script.searchBatch([], { k: 4 });
+  script.classify([query], "genre", { k: 15 });
+  script.classify(queries, "tags", { k: 5, exact: true });
+  script.classify(
+    queries,
+    "live",
+    { k: 9, filter: "genre = 'jazz' AND year >= 1990" },
+    isRecentJazz,
+  );
+  script.classify([], "year", { k: 4 });
   script.upsert(
     rowsOf(
       data.vectors(3, 8),
@@ -89,6 +98,7 @@ function largeIntegers(data: Data): Script {
     ),
   );
   script.searchBatch(vectors, { k: 6, attributes: true });
+  script.classify(vectors, "n", { k: 2 });
   script.graph(3);
   script.export("n = 9223372036854775807", ({ id }) => id === ids[5]);
   script.delete(["9007199254740993", "18446744073709551614"]);
@@ -160,6 +170,10 @@ function refusals(data: Data): Script {
     refused(/mean year/),
   );
   script.call({ op: "search", vectors, options: { k: 1, after: "soon" } }, refused(/snapshot/));
+  script.call(
+    { op: "classify", vectors, attribute: "yaer", options: { k: 1 } },
+    refused(/no attribute "yaer"/),
+  );
   script.call({ op: "deleteWhere", filter: "" }, refused(/filter/));
   script.call({ op: "export", filter: "year >" }, refused(/filter/));
   const importing = (file: string) => ({
@@ -200,6 +214,7 @@ function importsAndIndexes(data: Data): Script {
   // More hits than one piece of a stream holds, and then attributes that follow their hits.
   script.searchBatch(data.vectors(49, 8), { k: 5000 });
   script.searchBatch(data.vectors(7, 8), { k: 4400, attributes: true });
+  script.classify(data.vectors(60, 8), "zip", { k: 300 });
   const index = "IVF16,Flat";
   script.call(
     { op: "reindex", options: { index, shards: 3 } },
@@ -228,6 +243,7 @@ export function largeCalls(data: Data): Script {
   const queries = vectors.slice(0, 130);
   const options = { k: 1, filter: "id IN (3, 1039)" };
   script.searchBatch(queries, options, few);
+  script.classify(queries, "year", options, few);
   const spoiled = script.pack(queries.with(129, shared.with(5, Number.NaN)));
   script.call({ op: "searchBatch", vectors: spoiled, options }, refused(/query 129/));
   script.drop();

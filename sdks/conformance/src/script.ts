@@ -11,6 +11,7 @@ import type {
   Request,
   SearchSettings,
   Settings,
+  Value,
   Values,
   VectorFile,
 } from "./protocol.ts";
@@ -147,6 +148,16 @@ export class Script {
     this.call({ op: "searchBatch", vectors: this.pack(queries), options }, { equals });
   }
 
+  /** One query is asked alone. */
+  classify(queries: Matrix, attribute: string, options: SearchSettings, passes?: Passes): void {
+    const votes = this.model
+      .search(queries, options.k, passes)
+      .map((hits) => voteOf(hits.map(({ row }) => row.attributes[attribute])));
+    const [op, equals] =
+      votes.length === 1 ? ["classify" as const, votes[0]] : ["classifyBatch" as const, votes];
+    this.call({ op, vectors: this.pack(queries), attribute, options }, { equals });
+  }
+
   /** Only of so few rows that NN-Descent compares all pairs. */
   graph(k: number): void {
     const equals = this.model.inOrder().map((node) => {
@@ -155,6 +166,16 @@ export class Script {
     });
     this.call({ op: "graph", k }, { equals });
   }
+}
+
+/** The label, its votes and the voters, from the rows' values, nearest first. */
+function voteOf(values: readonly (Value | undefined)[]) {
+  const ballots = values.map((value) => [value ?? []].flat().map((label) => JSON.stringify(label)));
+  const votesOf = (label?: string) =>
+    ballots.filter((ballot) => ballot.includes(label ?? "")).length;
+  const [winner] = ballots.flat().sort((a, b) => votesOf(b) - votesOf(a));
+  const voters = ballots.filter(({ length }) => length > 0).length;
+  return [winner ? { label: JSON.parse(winner) } : {}, votesOf(winner), voters];
 }
 
 function showRow({ id, vector, attributes }: ModelRow) {

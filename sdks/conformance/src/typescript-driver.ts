@@ -2,8 +2,10 @@ import { readFileSync } from "node:fs";
 import { type Connection, connect } from "@nearfield/client";
 import {
   type Attributes,
+  type Classification,
   type Collection,
   type CollectionInfo,
+  classificationOf,
   type Job,
   NearfieldError,
   type Progress,
@@ -144,6 +146,15 @@ async function callCollection(
           : null,
       };
     }
+    case "classify": {
+      const options = { ...request.options, attribute: request.attribute };
+      return showVote(await collection.classify(readVectors(request.vectors), options));
+    }
+    case "classifyBatch": {
+      const options = { ...request.options, attribute: request.attribute };
+      const result = await collection.classifyBatch(readVectors(request.vectors), options);
+      return result.labels.map((_, query) => showVote(classificationOf(result, query)));
+    }
     case "compact": {
       const interrupt = new AbortController();
       const onProgress = () => request.interrupt && interrupt.abort();
@@ -193,6 +204,10 @@ function showValues(attributes: Attributes = {}) {
   const show = (value: unknown) =>
     typeof value === "bigint" || Number.isInteger(value) ? { integer: String(value) } : value;
   return Object.fromEntries(Object.entries(attributes).map(([name, value]) => [name, show(value)]));
+}
+
+function showVote({ label, votes, voters }: Classification) {
+  return [showValues(label === undefined ? {} : { label }), votes, voters];
 }
 
 function showRow({ id, vector, attributes }: Row) {

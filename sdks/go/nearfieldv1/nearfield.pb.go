@@ -965,6 +965,134 @@ func (*StreamSearchResponse_Part) isStreamSearchResponse_Piece() {}
 
 func (*StreamSearchResponse_MoreAttributes) isStreamSearchResponse_Piece() {}
 
+// See Classify.
+type ClassifyRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As for Search, but it may ask for no attributes.
+	Search *SearchRequest `protobuf:"bytes,1,opt,name=search,proto3" json:"search,omitempty"`
+	// The one whose values the rows vote for.
+	Attribute     string `protobuf:"bytes,2,opt,name=attribute,proto3" json:"attribute,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClassifyRequest) Reset() {
+	*x = ClassifyRequest{}
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClassifyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClassifyRequest) ProtoMessage() {}
+
+func (x *ClassifyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClassifyRequest.ProtoReflect.Descriptor instead.
+func (*ClassifyRequest) Descriptor() ([]byte, []int) {
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *ClassifyRequest) GetSearch() *SearchRequest {
+	if x != nil {
+		return x.Search
+	}
+	return nil
+}
+
+func (x *ClassifyRequest) GetAttribute() string {
+	if x != nil {
+		return x.Attribute
+	}
+	return ""
+}
+
+// See Classify. There is at least one.
+type ClassifyResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Those of the next queries.
+	Classifications *Classifications `protobuf:"bytes,1,opt,name=classifications,proto3" json:"classifications,omitempty"`
+	// As in SearchResponse.
+	ExpectedRecall *float64 `protobuf:"fixed64,2,opt,name=expected_recall,json=expectedRecall,proto3,oneof" json:"expected_recall,omitempty"`
+	// As in SearchResponse.
+	MissingShards []uint32 `protobuf:"varint,3,rep,packed,name=missing_shards,json=missingShards,proto3" json:"missing_shards,omitempty"`
+	// The one that both the rows and their values are from. See `Collection.snapshot`.
+	Snapshot      string `protobuf:"bytes,4,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClassifyResponse) Reset() {
+	*x = ClassifyResponse{}
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClassifyResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClassifyResponse) ProtoMessage() {}
+
+func (x *ClassifyResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClassifyResponse.ProtoReflect.Descriptor instead.
+func (*ClassifyResponse) Descriptor() ([]byte, []int) {
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *ClassifyResponse) GetClassifications() *Classifications {
+	if x != nil {
+		return x.Classifications
+	}
+	return nil
+}
+
+func (x *ClassifyResponse) GetExpectedRecall() float64 {
+	if x != nil && x.ExpectedRecall != nil {
+		return *x.ExpectedRecall
+	}
+	return 0
+}
+
+func (x *ClassifyResponse) GetMissingShards() []uint32 {
+	if x != nil {
+		return x.MissingShards
+	}
+	return nil
+}
+
+func (x *ClassifyResponse) GetSnapshot() string {
+	if x != nil {
+		return x.Snapshot
+	}
+	return ""
+}
+
 // See GetRows.
 type GetRowsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -982,7 +1110,7 @@ type GetRowsRequest struct {
 
 func (x *GetRowsRequest) Reset() {
 	*x = GetRowsRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[15]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -994,7 +1122,7 @@ func (x *GetRowsRequest) String() string {
 func (*GetRowsRequest) ProtoMessage() {}
 
 func (x *GetRowsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[15]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1007,7 +1135,7 @@ func (x *GetRowsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRowsRequest.ProtoReflect.Descriptor instead.
 func (*GetRowsRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{15}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *GetRowsRequest) GetCollection() string {
@@ -1051,7 +1179,7 @@ type GetRowsResponse struct {
 
 func (x *GetRowsResponse) Reset() {
 	*x = GetRowsResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[16]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1063,7 +1191,7 @@ func (x *GetRowsResponse) String() string {
 func (*GetRowsResponse) ProtoMessage() {}
 
 func (x *GetRowsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[16]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1076,7 +1204,7 @@ func (x *GetRowsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRowsResponse.ProtoReflect.Descriptor instead.
 func (*GetRowsResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{16}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *GetRowsResponse) GetRows() *Rows {
@@ -1110,7 +1238,7 @@ type ExportRowsRequest struct {
 
 func (x *ExportRowsRequest) Reset() {
 	*x = ExportRowsRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[17]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1122,7 +1250,7 @@ func (x *ExportRowsRequest) String() string {
 func (*ExportRowsRequest) ProtoMessage() {}
 
 func (x *ExportRowsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[17]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1135,7 +1263,7 @@ func (x *ExportRowsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExportRowsRequest.ProtoReflect.Descriptor instead.
 func (*ExportRowsRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{17}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ExportRowsRequest) GetCollection() string {
@@ -1179,7 +1307,7 @@ type ExportRowsResponse struct {
 
 func (x *ExportRowsResponse) Reset() {
 	*x = ExportRowsResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[18]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1191,7 +1319,7 @@ func (x *ExportRowsResponse) String() string {
 func (*ExportRowsResponse) ProtoMessage() {}
 
 func (x *ExportRowsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[18]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1204,7 +1332,7 @@ func (x *ExportRowsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExportRowsResponse.ProtoReflect.Descriptor instead.
 func (*ExportRowsResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{18}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ExportRowsResponse) GetRows() *Rows {
@@ -1241,7 +1369,7 @@ type UpsertRequest struct {
 
 func (x *UpsertRequest) Reset() {
 	*x = UpsertRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[19]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1253,7 +1381,7 @@ func (x *UpsertRequest) String() string {
 func (*UpsertRequest) ProtoMessage() {}
 
 func (x *UpsertRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[19]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1266,7 +1394,7 @@ func (x *UpsertRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpsertRequest.ProtoReflect.Descriptor instead.
 func (*UpsertRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{19}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *UpsertRequest) GetCollection() string {
@@ -1308,7 +1436,7 @@ type UpsertResponse struct {
 
 func (x *UpsertResponse) Reset() {
 	*x = UpsertResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[20]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1320,7 +1448,7 @@ func (x *UpsertResponse) String() string {
 func (*UpsertResponse) ProtoMessage() {}
 
 func (x *UpsertResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[20]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1333,7 +1461,7 @@ func (x *UpsertResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpsertResponse.ProtoReflect.Descriptor instead.
 func (*UpsertResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{20}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *UpsertResponse) GetSnapshot() string {
@@ -1365,7 +1493,7 @@ type DeleteRequest struct {
 
 func (x *DeleteRequest) Reset() {
 	*x = DeleteRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[21]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1377,7 +1505,7 @@ func (x *DeleteRequest) String() string {
 func (*DeleteRequest) ProtoMessage() {}
 
 func (x *DeleteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[21]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1390,7 +1518,7 @@ func (x *DeleteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteRequest.ProtoReflect.Descriptor instead.
 func (*DeleteRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{21}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *DeleteRequest) GetCollection() string {
@@ -1470,7 +1598,7 @@ type DeleteResponse struct {
 
 func (x *DeleteResponse) Reset() {
 	*x = DeleteResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[22]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1482,7 +1610,7 @@ func (x *DeleteResponse) String() string {
 func (*DeleteResponse) ProtoMessage() {}
 
 func (x *DeleteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[22]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1495,7 +1623,7 @@ func (x *DeleteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteResponse.ProtoReflect.Descriptor instead.
 func (*DeleteResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{22}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *DeleteResponse) GetSnapshot() string {
@@ -1527,7 +1655,7 @@ type UploadPartRequest struct {
 
 func (x *UploadPartRequest) Reset() {
 	*x = UploadPartRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[23]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1539,7 +1667,7 @@ func (x *UploadPartRequest) String() string {
 func (*UploadPartRequest) ProtoMessage() {}
 
 func (x *UploadPartRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[23]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1552,7 +1680,7 @@ func (x *UploadPartRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UploadPartRequest.ProtoReflect.Descriptor instead.
 func (*UploadPartRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{23}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *UploadPartRequest) GetUploadId() string {
@@ -1585,7 +1713,7 @@ type UploadPartResponse struct {
 
 func (x *UploadPartResponse) Reset() {
 	*x = UploadPartResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[24]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1597,7 +1725,7 @@ func (x *UploadPartResponse) String() string {
 func (*UploadPartResponse) ProtoMessage() {}
 
 func (x *UploadPartResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[24]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1610,7 +1738,7 @@ func (x *UploadPartResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UploadPartResponse.ProtoReflect.Descriptor instead.
 func (*UploadPartResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{24}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{26}
 }
 
 // See StartImport.
@@ -1644,7 +1772,7 @@ type StartImportRequest struct {
 
 func (x *StartImportRequest) Reset() {
 	*x = StartImportRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[25]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1656,7 +1784,7 @@ func (x *StartImportRequest) String() string {
 func (*StartImportRequest) ProtoMessage() {}
 
 func (x *StartImportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[25]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1669,7 +1797,7 @@ func (x *StartImportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartImportRequest.ProtoReflect.Descriptor instead.
 func (*StartImportRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{25}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *StartImportRequest) GetCollection() string {
@@ -1760,7 +1888,7 @@ type StartImportResponse struct {
 
 func (x *StartImportResponse) Reset() {
 	*x = StartImportResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[26]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1772,7 +1900,7 @@ func (x *StartImportResponse) String() string {
 func (*StartImportResponse) ProtoMessage() {}
 
 func (x *StartImportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[26]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1785,7 +1913,7 @@ func (x *StartImportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartImportResponse.ProtoReflect.Descriptor instead.
 func (*StartImportResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{26}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *StartImportResponse) GetJob() *Job {
@@ -1810,7 +1938,7 @@ type StartTuneRequest struct {
 
 func (x *StartTuneRequest) Reset() {
 	*x = StartTuneRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[27]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1822,7 +1950,7 @@ func (x *StartTuneRequest) String() string {
 func (*StartTuneRequest) ProtoMessage() {}
 
 func (x *StartTuneRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[27]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1835,7 +1963,7 @@ func (x *StartTuneRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartTuneRequest.ProtoReflect.Descriptor instead.
 func (*StartTuneRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{27}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *StartTuneRequest) GetCollection() string {
@@ -1870,7 +1998,7 @@ type StartTuneResponse struct {
 
 func (x *StartTuneResponse) Reset() {
 	*x = StartTuneResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[28]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1882,7 +2010,7 @@ func (x *StartTuneResponse) String() string {
 func (*StartTuneResponse) ProtoMessage() {}
 
 func (x *StartTuneResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[28]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1895,7 +2023,7 @@ func (x *StartTuneResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartTuneResponse.ProtoReflect.Descriptor instead.
 func (*StartTuneResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{28}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *StartTuneResponse) GetJob() *Job {
@@ -1918,7 +2046,7 @@ type StartCompactRequest struct {
 
 func (x *StartCompactRequest) Reset() {
 	*x = StartCompactRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[29]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1930,7 +2058,7 @@ func (x *StartCompactRequest) String() string {
 func (*StartCompactRequest) ProtoMessage() {}
 
 func (x *StartCompactRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[29]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1943,7 +2071,7 @@ func (x *StartCompactRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartCompactRequest.ProtoReflect.Descriptor instead.
 func (*StartCompactRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{29}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *StartCompactRequest) GetCollection() string {
@@ -1971,7 +2099,7 @@ type StartCompactResponse struct {
 
 func (x *StartCompactResponse) Reset() {
 	*x = StartCompactResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[30]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1983,7 +2111,7 @@ func (x *StartCompactResponse) String() string {
 func (*StartCompactResponse) ProtoMessage() {}
 
 func (x *StartCompactResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[30]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1996,7 +2124,7 @@ func (x *StartCompactResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartCompactResponse.ProtoReflect.Descriptor instead.
 func (*StartCompactResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{30}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *StartCompactResponse) GetJob() *Job {
@@ -2031,7 +2159,7 @@ type StartReindexRequest struct {
 
 func (x *StartReindexRequest) Reset() {
 	*x = StartReindexRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[31]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2043,7 +2171,7 @@ func (x *StartReindexRequest) String() string {
 func (*StartReindexRequest) ProtoMessage() {}
 
 func (x *StartReindexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[31]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2056,7 +2184,7 @@ func (x *StartReindexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartReindexRequest.ProtoReflect.Descriptor instead.
 func (*StartReindexRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{31}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *StartReindexRequest) GetCollection() string {
@@ -2126,7 +2254,7 @@ type StartReindexResponse struct {
 
 func (x *StartReindexResponse) Reset() {
 	*x = StartReindexResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[32]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2138,7 +2266,7 @@ func (x *StartReindexResponse) String() string {
 func (*StartReindexResponse) ProtoMessage() {}
 
 func (x *StartReindexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[32]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2151,7 +2279,7 @@ func (x *StartReindexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartReindexResponse.ProtoReflect.Descriptor instead.
 func (*StartReindexResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{32}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *StartReindexResponse) GetJob() *Job {
@@ -2177,7 +2305,7 @@ type StartGraphRequest struct {
 
 func (x *StartGraphRequest) Reset() {
 	*x = StartGraphRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[33]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2189,7 +2317,7 @@ func (x *StartGraphRequest) String() string {
 func (*StartGraphRequest) ProtoMessage() {}
 
 func (x *StartGraphRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[33]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2202,7 +2330,7 @@ func (x *StartGraphRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartGraphRequest.ProtoReflect.Descriptor instead.
 func (*StartGraphRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{33}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *StartGraphRequest) GetCollection() string {
@@ -2237,7 +2365,7 @@ type StartGraphResponse struct {
 
 func (x *StartGraphResponse) Reset() {
 	*x = StartGraphResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[34]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2249,7 +2377,7 @@ func (x *StartGraphResponse) String() string {
 func (*StartGraphResponse) ProtoMessage() {}
 
 func (x *StartGraphResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[34]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2262,7 +2390,7 @@ func (x *StartGraphResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartGraphResponse.ProtoReflect.Descriptor instead.
 func (*StartGraphResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{34}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *StartGraphResponse) GetJob() *Job {
@@ -2283,7 +2411,7 @@ type ReadGraphRequest struct {
 
 func (x *ReadGraphRequest) Reset() {
 	*x = ReadGraphRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[35]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2295,7 +2423,7 @@ func (x *ReadGraphRequest) String() string {
 func (*ReadGraphRequest) ProtoMessage() {}
 
 func (x *ReadGraphRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[35]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2308,7 +2436,7 @@ func (x *ReadGraphRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadGraphRequest.ProtoReflect.Descriptor instead.
 func (*ReadGraphRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{35}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *ReadGraphRequest) GetJobId() string {
@@ -2333,7 +2461,7 @@ type ReadGraphResponse struct {
 
 func (x *ReadGraphResponse) Reset() {
 	*x = ReadGraphResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[36]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2345,7 +2473,7 @@ func (x *ReadGraphResponse) String() string {
 func (*ReadGraphResponse) ProtoMessage() {}
 
 func (x *ReadGraphResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[36]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2358,7 +2486,7 @@ func (x *ReadGraphResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadGraphResponse.ProtoReflect.Descriptor instead.
 func (*ReadGraphResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{36}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *ReadGraphResponse) GetIds() *Ids {
@@ -2393,7 +2521,7 @@ type DropGraphRequest struct {
 
 func (x *DropGraphRequest) Reset() {
 	*x = DropGraphRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[37]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2405,7 +2533,7 @@ func (x *DropGraphRequest) String() string {
 func (*DropGraphRequest) ProtoMessage() {}
 
 func (x *DropGraphRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[37]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2418,7 +2546,7 @@ func (x *DropGraphRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropGraphRequest.ProtoReflect.Descriptor instead.
 func (*DropGraphRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{37}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *DropGraphRequest) GetJobId() string {
@@ -2437,7 +2565,7 @@ type DropGraphResponse struct {
 
 func (x *DropGraphResponse) Reset() {
 	*x = DropGraphResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[38]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2449,7 +2577,7 @@ func (x *DropGraphResponse) String() string {
 func (*DropGraphResponse) ProtoMessage() {}
 
 func (x *DropGraphResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[38]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2462,7 +2590,7 @@ func (x *DropGraphResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropGraphResponse.ProtoReflect.Descriptor instead.
 func (*DropGraphResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{38}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{40}
 }
 
 // See StartGc.
@@ -2478,7 +2606,7 @@ type StartGcRequest struct {
 
 func (x *StartGcRequest) Reset() {
 	*x = StartGcRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[39]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2490,7 +2618,7 @@ func (x *StartGcRequest) String() string {
 func (*StartGcRequest) ProtoMessage() {}
 
 func (x *StartGcRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[39]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2503,7 +2631,7 @@ func (x *StartGcRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartGcRequest.ProtoReflect.Descriptor instead.
 func (*StartGcRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{39}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *StartGcRequest) GetGraceMs() uint64 {
@@ -2531,7 +2659,7 @@ type StartGcResponse struct {
 
 func (x *StartGcResponse) Reset() {
 	*x = StartGcResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[40]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2543,7 +2671,7 @@ func (x *StartGcResponse) String() string {
 func (*StartGcResponse) ProtoMessage() {}
 
 func (x *StartGcResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[40]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2556,7 +2684,7 @@ func (x *StartGcResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartGcResponse.ProtoReflect.Descriptor instead.
 func (*StartGcResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{40}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *StartGcResponse) GetJob() *Job {
@@ -2577,7 +2705,7 @@ type GetJobRequest struct {
 
 func (x *GetJobRequest) Reset() {
 	*x = GetJobRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[41]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2589,7 +2717,7 @@ func (x *GetJobRequest) String() string {
 func (*GetJobRequest) ProtoMessage() {}
 
 func (x *GetJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[41]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2602,7 +2730,7 @@ func (x *GetJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetJobRequest.ProtoReflect.Descriptor instead.
 func (*GetJobRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{41}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *GetJobRequest) GetId() string {
@@ -2623,7 +2751,7 @@ type GetJobResponse struct {
 
 func (x *GetJobResponse) Reset() {
 	*x = GetJobResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[42]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2635,7 +2763,7 @@ func (x *GetJobResponse) String() string {
 func (*GetJobResponse) ProtoMessage() {}
 
 func (x *GetJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[42]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2648,7 +2776,7 @@ func (x *GetJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetJobResponse.ProtoReflect.Descriptor instead.
 func (*GetJobResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{42}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *GetJobResponse) GetJob() *Job {
@@ -2667,7 +2795,7 @@ type ListJobsRequest struct {
 
 func (x *ListJobsRequest) Reset() {
 	*x = ListJobsRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[43]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2679,7 +2807,7 @@ func (x *ListJobsRequest) String() string {
 func (*ListJobsRequest) ProtoMessage() {}
 
 func (x *ListJobsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[43]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2692,7 +2820,7 @@ func (x *ListJobsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJobsRequest.ProtoReflect.Descriptor instead.
 func (*ListJobsRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{43}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{45}
 }
 
 // See ListJobs.
@@ -2706,7 +2834,7 @@ type ListJobsResponse struct {
 
 func (x *ListJobsResponse) Reset() {
 	*x = ListJobsResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[44]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2718,7 +2846,7 @@ func (x *ListJobsResponse) String() string {
 func (*ListJobsResponse) ProtoMessage() {}
 
 func (x *ListJobsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[44]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2731,7 +2859,7 @@ func (x *ListJobsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJobsResponse.ProtoReflect.Descriptor instead.
 func (*ListJobsResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{44}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *ListJobsResponse) GetJobs() []*Job {
@@ -2752,7 +2880,7 @@ type WatchJobRequest struct {
 
 func (x *WatchJobRequest) Reset() {
 	*x = WatchJobRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[45]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2764,7 +2892,7 @@ func (x *WatchJobRequest) String() string {
 func (*WatchJobRequest) ProtoMessage() {}
 
 func (x *WatchJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[45]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2777,7 +2905,7 @@ func (x *WatchJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchJobRequest.ProtoReflect.Descriptor instead.
 func (*WatchJobRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{45}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *WatchJobRequest) GetId() string {
@@ -2803,7 +2931,7 @@ type WatchJobResponse struct {
 
 func (x *WatchJobResponse) Reset() {
 	*x = WatchJobResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[46]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2815,7 +2943,7 @@ func (x *WatchJobResponse) String() string {
 func (*WatchJobResponse) ProtoMessage() {}
 
 func (x *WatchJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[46]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2828,7 +2956,7 @@ func (x *WatchJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchJobResponse.ProtoReflect.Descriptor instead.
 func (*WatchJobResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{46}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *WatchJobResponse) GetEvent() isWatchJobResponse_Event {
@@ -2885,7 +3013,7 @@ type CancelJobRequest struct {
 
 func (x *CancelJobRequest) Reset() {
 	*x = CancelJobRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[47]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2897,7 +3025,7 @@ func (x *CancelJobRequest) String() string {
 func (*CancelJobRequest) ProtoMessage() {}
 
 func (x *CancelJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[47]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2910,7 +3038,7 @@ func (x *CancelJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelJobRequest.ProtoReflect.Descriptor instead.
 func (*CancelJobRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{47}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *CancelJobRequest) GetId() string {
@@ -2931,7 +3059,7 @@ type CancelJobResponse struct {
 
 func (x *CancelJobResponse) Reset() {
 	*x = CancelJobResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[48]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2943,7 +3071,7 @@ func (x *CancelJobResponse) String() string {
 func (*CancelJobResponse) ProtoMessage() {}
 
 func (x *CancelJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[48]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2956,7 +3084,7 @@ func (x *CancelJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelJobResponse.ProtoReflect.Descriptor instead.
 func (*CancelJobResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{48}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *CancelJobResponse) GetJob() *Job {
@@ -2977,7 +3105,7 @@ type RetryJobRequest struct {
 
 func (x *RetryJobRequest) Reset() {
 	*x = RetryJobRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[49]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2989,7 +3117,7 @@ func (x *RetryJobRequest) String() string {
 func (*RetryJobRequest) ProtoMessage() {}
 
 func (x *RetryJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[49]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3002,7 +3130,7 @@ func (x *RetryJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetryJobRequest.ProtoReflect.Descriptor instead.
 func (*RetryJobRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{49}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *RetryJobRequest) GetId() string {
@@ -3023,7 +3151,7 @@ type RetryJobResponse struct {
 
 func (x *RetryJobResponse) Reset() {
 	*x = RetryJobResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[50]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3035,7 +3163,7 @@ func (x *RetryJobResponse) String() string {
 func (*RetryJobResponse) ProtoMessage() {}
 
 func (x *RetryJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[50]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3048,7 +3176,7 @@ func (x *RetryJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetryJobResponse.ProtoReflect.Descriptor instead.
 func (*RetryJobResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{50}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *RetryJobResponse) GetJob() *Job {
@@ -3067,7 +3195,7 @@ type GetClusterRequest struct {
 
 func (x *GetClusterRequest) Reset() {
 	*x = GetClusterRequest{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[51]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3079,7 +3207,7 @@ func (x *GetClusterRequest) String() string {
 func (*GetClusterRequest) ProtoMessage() {}
 
 func (x *GetClusterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[51]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3092,7 +3220,7 @@ func (x *GetClusterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetClusterRequest.ProtoReflect.Descriptor instead.
 func (*GetClusterRequest) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{51}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{53}
 }
 
 // Empty when the server searches in its own process.
@@ -3108,7 +3236,7 @@ type GetClusterResponse struct {
 
 func (x *GetClusterResponse) Reset() {
 	*x = GetClusterResponse{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[52]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3120,7 +3248,7 @@ func (x *GetClusterResponse) String() string {
 func (*GetClusterResponse) ProtoMessage() {}
 
 func (x *GetClusterResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[52]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3133,7 +3261,7 @@ func (x *GetClusterResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetClusterResponse.ProtoReflect.Descriptor instead.
 func (*GetClusterResponse) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{52}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *GetClusterResponse) GetSearchers() []*Searcher {
@@ -3167,7 +3295,7 @@ type Searcher struct {
 
 func (x *Searcher) Reset() {
 	*x = Searcher{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[53]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3179,7 +3307,7 @@ func (x *Searcher) String() string {
 func (*Searcher) ProtoMessage() {}
 
 func (x *Searcher) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[53]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3192,7 +3320,7 @@ func (x *Searcher) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Searcher.ProtoReflect.Descriptor instead.
 func (*Searcher) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{53}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Searcher) GetId() string {
@@ -3236,7 +3364,7 @@ type HeldShards struct {
 
 func (x *HeldShards) Reset() {
 	*x = HeldShards{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[54]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3248,7 +3376,7 @@ func (x *HeldShards) String() string {
 func (*HeldShards) ProtoMessage() {}
 
 func (x *HeldShards) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[54]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3261,7 +3389,7 @@ func (x *HeldShards) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HeldShards.ProtoReflect.Descriptor instead.
 func (*HeldShards) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{54}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *HeldShards) GetCollection() string {
@@ -3293,7 +3421,7 @@ type ShardLoad struct {
 
 func (x *ShardLoad) Reset() {
 	*x = ShardLoad{}
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[55]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3305,7 +3433,7 @@ func (x *ShardLoad) String() string {
 func (*ShardLoad) ProtoMessage() {}
 
 func (x *ShardLoad) ProtoReflect() protoreflect.Message {
-	mi := &file_nearfield_v1_nearfield_proto_msgTypes[55]
+	mi := &file_nearfield_v1_nearfield_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3318,7 +3446,7 @@ func (x *ShardLoad) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardLoad.ProtoReflect.Descriptor instead.
 func (*ShardLoad) Descriptor() ([]byte, []int) {
-	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{55}
+	return file_nearfield_v1_nearfield_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *ShardLoad) GetCollection() string {
@@ -3346,7 +3474,7 @@ var File_nearfield_v1_nearfield_proto protoreflect.FileDescriptor
 
 const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\n" +
-	"\x1cnearfield/v1/nearfield.proto\x12\fnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\x1a\x1dnearfield/v1/collection.proto\x1a\x18nearfield/v1/graph.proto\x1a\x16nearfield/v1/job.proto\x1a\x17nearfield/v1/rows.proto\"\x89\x01\n" +
+	"\x1cnearfield/v1/nearfield.proto\x12\fnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\x1a!nearfield/v1/classification.proto\x1a\x1dnearfield/v1/collection.proto\x1a\x18nearfield/v1/graph.proto\x1a\x16nearfield/v1/job.proto\x1a\x17nearfield/v1/rows.proto\"\x89\x01\n" +
 	"\x17CreateCollectionRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\tdimension\x18\x02 \x01(\rR\tdimension\x12<\n" +
@@ -3417,7 +3545,16 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\x14StreamSearchResponse\x122\n" +
 	"\x04part\x18\x01 \x01(\v2\x1c.nearfield.v1.SearchResponseH\x00R\x04part\x12C\n" +
 	"\x0fmore_attributes\x18\x02 \x01(\v2\x18.nearfield.v1.AttributesH\x00R\x0emoreAttributesB\a\n" +
-	"\x05piece\"\x92\x01\n" +
+	"\x05piece\"d\n" +
+	"\x0fClassifyRequest\x123\n" +
+	"\x06search\x18\x01 \x01(\v2\x1b.nearfield.v1.SearchRequestR\x06search\x12\x1c\n" +
+	"\tattribute\x18\x02 \x01(\tR\tattribute\"\xe0\x01\n" +
+	"\x10ClassifyResponse\x12G\n" +
+	"\x0fclassifications\x18\x01 \x01(\v2\x1d.nearfield.v1.ClassificationsR\x0fclassifications\x12,\n" +
+	"\x0fexpected_recall\x18\x02 \x01(\x01H\x00R\x0eexpectedRecall\x88\x01\x01\x12%\n" +
+	"\x0emissing_shards\x18\x03 \x03(\rR\rmissingShards\x12\x1a\n" +
+	"\bsnapshot\x18\x04 \x01(\tR\bsnapshotB\x12\n" +
+	"\x10_expected_recall\"\x92\x01\n" +
 	"\x0eGetRowsRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -3597,7 +3734,7 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"collection\x18\x01 \x01(\tR\n" +
 	"collection\x12\x18\n" +
 	"\aqueries\x18\x02 \x01(\x04R\aqueries\x12#\n" +
-	"\rshard_queries\x18\x03 \x03(\x04R\fshardQueries2\xd9\x10\n" +
+	"\rshard_queries\x18\x03 \x03(\x04R\fshardQueries2\xa6\x11\n" +
 	"\x10NearfieldService\x12a\n" +
 	"\x10CreateCollection\x12%.nearfield.v1.CreateCollectionRequest\x1a&.nearfield.v1.CreateCollectionResponse\x12X\n" +
 	"\rGetCollection\x12\".nearfield.v1.GetCollectionRequest\x1a#.nearfield.v1.GetCollectionResponse\x12^\n" +
@@ -3605,7 +3742,8 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\x0eDropCollection\x12#.nearfield.v1.DropCollectionRequest\x1a$.nearfield.v1.DropCollectionResponse\x12c\n" +
 	"\x10VerifyCollection\x12%.nearfield.v1.VerifyCollectionRequest\x1a&.nearfield.v1.VerifyCollectionResponse0\x01\x12C\n" +
 	"\x06Search\x12\x1b.nearfield.v1.SearchRequest\x1a\x1c.nearfield.v1.SearchResponse\x12W\n" +
-	"\fStreamSearch\x12!.nearfield.v1.StreamSearchRequest\x1a\".nearfield.v1.StreamSearchResponse0\x01\x12H\n" +
+	"\fStreamSearch\x12!.nearfield.v1.StreamSearchRequest\x1a\".nearfield.v1.StreamSearchResponse0\x01\x12K\n" +
+	"\bClassify\x12\x1d.nearfield.v1.ClassifyRequest\x1a\x1e.nearfield.v1.ClassifyResponse0\x01\x12H\n" +
 	"\aGetRows\x12\x1c.nearfield.v1.GetRowsRequest\x1a\x1d.nearfield.v1.GetRowsResponse0\x01\x12Q\n" +
 	"\n" +
 	"ExportRows\x12\x1f.nearfield.v1.ExportRowsRequest\x1a .nearfield.v1.ExportRowsResponse0\x01\x12E\n" +
@@ -3643,7 +3781,7 @@ func file_nearfield_v1_nearfield_proto_rawDescGZIP() []byte {
 	return file_nearfield_v1_nearfield_proto_rawDescData
 }
 
-var file_nearfield_v1_nearfield_proto_msgTypes = make([]protoimpl.MessageInfo, 58)
+var file_nearfield_v1_nearfield_proto_msgTypes = make([]protoimpl.MessageInfo, 60)
 var file_nearfield_v1_nearfield_proto_goTypes = []any{
 	(*CreateCollectionRequest)(nil),  // 0: nearfield.v1.CreateCollectionRequest
 	(*CreateCollectionResponse)(nil), // 1: nearfield.v1.CreateCollectionResponse
@@ -3660,165 +3798,172 @@ var file_nearfield_v1_nearfield_proto_goTypes = []any{
 	(*SearchResponse)(nil),           // 12: nearfield.v1.SearchResponse
 	(*StreamSearchRequest)(nil),      // 13: nearfield.v1.StreamSearchRequest
 	(*StreamSearchResponse)(nil),     // 14: nearfield.v1.StreamSearchResponse
-	(*GetRowsRequest)(nil),           // 15: nearfield.v1.GetRowsRequest
-	(*GetRowsResponse)(nil),          // 16: nearfield.v1.GetRowsResponse
-	(*ExportRowsRequest)(nil),        // 17: nearfield.v1.ExportRowsRequest
-	(*ExportRowsResponse)(nil),       // 18: nearfield.v1.ExportRowsResponse
-	(*UpsertRequest)(nil),            // 19: nearfield.v1.UpsertRequest
-	(*UpsertResponse)(nil),           // 20: nearfield.v1.UpsertResponse
-	(*DeleteRequest)(nil),            // 21: nearfield.v1.DeleteRequest
-	(*DeleteResponse)(nil),           // 22: nearfield.v1.DeleteResponse
-	(*UploadPartRequest)(nil),        // 23: nearfield.v1.UploadPartRequest
-	(*UploadPartResponse)(nil),       // 24: nearfield.v1.UploadPartResponse
-	(*StartImportRequest)(nil),       // 25: nearfield.v1.StartImportRequest
-	(*StartImportResponse)(nil),      // 26: nearfield.v1.StartImportResponse
-	(*StartTuneRequest)(nil),         // 27: nearfield.v1.StartTuneRequest
-	(*StartTuneResponse)(nil),        // 28: nearfield.v1.StartTuneResponse
-	(*StartCompactRequest)(nil),      // 29: nearfield.v1.StartCompactRequest
-	(*StartCompactResponse)(nil),     // 30: nearfield.v1.StartCompactResponse
-	(*StartReindexRequest)(nil),      // 31: nearfield.v1.StartReindexRequest
-	(*StartReindexResponse)(nil),     // 32: nearfield.v1.StartReindexResponse
-	(*StartGraphRequest)(nil),        // 33: nearfield.v1.StartGraphRequest
-	(*StartGraphResponse)(nil),       // 34: nearfield.v1.StartGraphResponse
-	(*ReadGraphRequest)(nil),         // 35: nearfield.v1.ReadGraphRequest
-	(*ReadGraphResponse)(nil),        // 36: nearfield.v1.ReadGraphResponse
-	(*DropGraphRequest)(nil),         // 37: nearfield.v1.DropGraphRequest
-	(*DropGraphResponse)(nil),        // 38: nearfield.v1.DropGraphResponse
-	(*StartGcRequest)(nil),           // 39: nearfield.v1.StartGcRequest
-	(*StartGcResponse)(nil),          // 40: nearfield.v1.StartGcResponse
-	(*GetJobRequest)(nil),            // 41: nearfield.v1.GetJobRequest
-	(*GetJobResponse)(nil),           // 42: nearfield.v1.GetJobResponse
-	(*ListJobsRequest)(nil),          // 43: nearfield.v1.ListJobsRequest
-	(*ListJobsResponse)(nil),         // 44: nearfield.v1.ListJobsResponse
-	(*WatchJobRequest)(nil),          // 45: nearfield.v1.WatchJobRequest
-	(*WatchJobResponse)(nil),         // 46: nearfield.v1.WatchJobResponse
-	(*CancelJobRequest)(nil),         // 47: nearfield.v1.CancelJobRequest
-	(*CancelJobResponse)(nil),        // 48: nearfield.v1.CancelJobResponse
-	(*RetryJobRequest)(nil),          // 49: nearfield.v1.RetryJobRequest
-	(*RetryJobResponse)(nil),         // 50: nearfield.v1.RetryJobResponse
-	(*GetClusterRequest)(nil),        // 51: nearfield.v1.GetClusterRequest
-	(*GetClusterResponse)(nil),       // 52: nearfield.v1.GetClusterResponse
-	(*Searcher)(nil),                 // 53: nearfield.v1.Searcher
-	(*HeldShards)(nil),               // 54: nearfield.v1.HeldShards
-	(*ShardLoad)(nil),                // 55: nearfield.v1.ShardLoad
-	nil,                              // 56: nearfield.v1.SearchRequest.ParamsEntry
-	nil,                              // 57: nearfield.v1.StartImportRequest.AttributeTypesEntry
-	(*CollectionSettings)(nil),       // 58: nearfield.v1.CollectionSettings
-	(*Collection)(nil),               // 59: nearfield.v1.Collection
-	(*Progress)(nil),                 // 60: nearfield.v1.Progress
-	(*Vectors)(nil),                  // 61: nearfield.v1.Vectors
-	(*Hits)(nil),                     // 62: nearfield.v1.Hits
-	(*Attributes)(nil),               // 63: nearfield.v1.Attributes
-	(*Ids)(nil),                      // 64: nearfield.v1.Ids
-	(*Rows)(nil),                     // 65: nearfield.v1.Rows
-	(*InputFile)(nil),                // 66: nearfield.v1.InputFile
-	(*Job)(nil),                      // 67: nearfield.v1.Job
-	(*GraphSettings)(nil),            // 68: nearfield.v1.GraphSettings
-	(AttributeType)(0),               // 69: nearfield.v1.AttributeType
+	(*ClassifyRequest)(nil),          // 15: nearfield.v1.ClassifyRequest
+	(*ClassifyResponse)(nil),         // 16: nearfield.v1.ClassifyResponse
+	(*GetRowsRequest)(nil),           // 17: nearfield.v1.GetRowsRequest
+	(*GetRowsResponse)(nil),          // 18: nearfield.v1.GetRowsResponse
+	(*ExportRowsRequest)(nil),        // 19: nearfield.v1.ExportRowsRequest
+	(*ExportRowsResponse)(nil),       // 20: nearfield.v1.ExportRowsResponse
+	(*UpsertRequest)(nil),            // 21: nearfield.v1.UpsertRequest
+	(*UpsertResponse)(nil),           // 22: nearfield.v1.UpsertResponse
+	(*DeleteRequest)(nil),            // 23: nearfield.v1.DeleteRequest
+	(*DeleteResponse)(nil),           // 24: nearfield.v1.DeleteResponse
+	(*UploadPartRequest)(nil),        // 25: nearfield.v1.UploadPartRequest
+	(*UploadPartResponse)(nil),       // 26: nearfield.v1.UploadPartResponse
+	(*StartImportRequest)(nil),       // 27: nearfield.v1.StartImportRequest
+	(*StartImportResponse)(nil),      // 28: nearfield.v1.StartImportResponse
+	(*StartTuneRequest)(nil),         // 29: nearfield.v1.StartTuneRequest
+	(*StartTuneResponse)(nil),        // 30: nearfield.v1.StartTuneResponse
+	(*StartCompactRequest)(nil),      // 31: nearfield.v1.StartCompactRequest
+	(*StartCompactResponse)(nil),     // 32: nearfield.v1.StartCompactResponse
+	(*StartReindexRequest)(nil),      // 33: nearfield.v1.StartReindexRequest
+	(*StartReindexResponse)(nil),     // 34: nearfield.v1.StartReindexResponse
+	(*StartGraphRequest)(nil),        // 35: nearfield.v1.StartGraphRequest
+	(*StartGraphResponse)(nil),       // 36: nearfield.v1.StartGraphResponse
+	(*ReadGraphRequest)(nil),         // 37: nearfield.v1.ReadGraphRequest
+	(*ReadGraphResponse)(nil),        // 38: nearfield.v1.ReadGraphResponse
+	(*DropGraphRequest)(nil),         // 39: nearfield.v1.DropGraphRequest
+	(*DropGraphResponse)(nil),        // 40: nearfield.v1.DropGraphResponse
+	(*StartGcRequest)(nil),           // 41: nearfield.v1.StartGcRequest
+	(*StartGcResponse)(nil),          // 42: nearfield.v1.StartGcResponse
+	(*GetJobRequest)(nil),            // 43: nearfield.v1.GetJobRequest
+	(*GetJobResponse)(nil),           // 44: nearfield.v1.GetJobResponse
+	(*ListJobsRequest)(nil),          // 45: nearfield.v1.ListJobsRequest
+	(*ListJobsResponse)(nil),         // 46: nearfield.v1.ListJobsResponse
+	(*WatchJobRequest)(nil),          // 47: nearfield.v1.WatchJobRequest
+	(*WatchJobResponse)(nil),         // 48: nearfield.v1.WatchJobResponse
+	(*CancelJobRequest)(nil),         // 49: nearfield.v1.CancelJobRequest
+	(*CancelJobResponse)(nil),        // 50: nearfield.v1.CancelJobResponse
+	(*RetryJobRequest)(nil),          // 51: nearfield.v1.RetryJobRequest
+	(*RetryJobResponse)(nil),         // 52: nearfield.v1.RetryJobResponse
+	(*GetClusterRequest)(nil),        // 53: nearfield.v1.GetClusterRequest
+	(*GetClusterResponse)(nil),       // 54: nearfield.v1.GetClusterResponse
+	(*Searcher)(nil),                 // 55: nearfield.v1.Searcher
+	(*HeldShards)(nil),               // 56: nearfield.v1.HeldShards
+	(*ShardLoad)(nil),                // 57: nearfield.v1.ShardLoad
+	nil,                              // 58: nearfield.v1.SearchRequest.ParamsEntry
+	nil,                              // 59: nearfield.v1.StartImportRequest.AttributeTypesEntry
+	(*CollectionSettings)(nil),       // 60: nearfield.v1.CollectionSettings
+	(*Collection)(nil),               // 61: nearfield.v1.Collection
+	(*Progress)(nil),                 // 62: nearfield.v1.Progress
+	(*Vectors)(nil),                  // 63: nearfield.v1.Vectors
+	(*Hits)(nil),                     // 64: nearfield.v1.Hits
+	(*Attributes)(nil),               // 65: nearfield.v1.Attributes
+	(*Classifications)(nil),          // 66: nearfield.v1.Classifications
+	(*Ids)(nil),                      // 67: nearfield.v1.Ids
+	(*Rows)(nil),                     // 68: nearfield.v1.Rows
+	(*InputFile)(nil),                // 69: nearfield.v1.InputFile
+	(*Job)(nil),                      // 70: nearfield.v1.Job
+	(*GraphSettings)(nil),            // 71: nearfield.v1.GraphSettings
+	(AttributeType)(0),               // 72: nearfield.v1.AttributeType
 }
 var file_nearfield_v1_nearfield_proto_depIdxs = []int32{
-	58, // 0: nearfield.v1.CreateCollectionRequest.settings:type_name -> nearfield.v1.CollectionSettings
-	59, // 1: nearfield.v1.CreateCollectionResponse.collection:type_name -> nearfield.v1.Collection
-	59, // 2: nearfield.v1.GetCollectionResponse.collection:type_name -> nearfield.v1.Collection
-	59, // 3: nearfield.v1.ListCollectionsResponse.collections:type_name -> nearfield.v1.Collection
-	60, // 4: nearfield.v1.VerifyCollectionResponse.progress:type_name -> nearfield.v1.Progress
+	60, // 0: nearfield.v1.CreateCollectionRequest.settings:type_name -> nearfield.v1.CollectionSettings
+	61, // 1: nearfield.v1.CreateCollectionResponse.collection:type_name -> nearfield.v1.Collection
+	61, // 2: nearfield.v1.GetCollectionResponse.collection:type_name -> nearfield.v1.Collection
+	61, // 3: nearfield.v1.ListCollectionsResponse.collections:type_name -> nearfield.v1.Collection
+	62, // 4: nearfield.v1.VerifyCollectionResponse.progress:type_name -> nearfield.v1.Progress
 	10, // 5: nearfield.v1.VerifyCollectionResponse.report:type_name -> nearfield.v1.VerifyReport
-	61, // 6: nearfield.v1.SearchRequest.queries:type_name -> nearfield.v1.Vectors
-	56, // 7: nearfield.v1.SearchRequest.params:type_name -> nearfield.v1.SearchRequest.ParamsEntry
-	62, // 8: nearfield.v1.SearchResponse.hits:type_name -> nearfield.v1.Hits
-	63, // 9: nearfield.v1.SearchResponse.attributes:type_name -> nearfield.v1.Attributes
+	63, // 6: nearfield.v1.SearchRequest.queries:type_name -> nearfield.v1.Vectors
+	58, // 7: nearfield.v1.SearchRequest.params:type_name -> nearfield.v1.SearchRequest.ParamsEntry
+	64, // 8: nearfield.v1.SearchResponse.hits:type_name -> nearfield.v1.Hits
+	65, // 9: nearfield.v1.SearchResponse.attributes:type_name -> nearfield.v1.Attributes
 	11, // 10: nearfield.v1.StreamSearchRequest.search:type_name -> nearfield.v1.SearchRequest
 	12, // 11: nearfield.v1.StreamSearchResponse.part:type_name -> nearfield.v1.SearchResponse
-	63, // 12: nearfield.v1.StreamSearchResponse.more_attributes:type_name -> nearfield.v1.Attributes
-	64, // 13: nearfield.v1.GetRowsRequest.ids:type_name -> nearfield.v1.Ids
-	65, // 14: nearfield.v1.GetRowsResponse.rows:type_name -> nearfield.v1.Rows
-	65, // 15: nearfield.v1.ExportRowsResponse.rows:type_name -> nearfield.v1.Rows
-	65, // 16: nearfield.v1.UpsertRequest.rows:type_name -> nearfield.v1.Rows
-	64, // 17: nearfield.v1.DeleteRequest.ids:type_name -> nearfield.v1.Ids
-	66, // 18: nearfield.v1.StartImportRequest.files:type_name -> nearfield.v1.InputFile
-	58, // 19: nearfield.v1.StartImportRequest.settings:type_name -> nearfield.v1.CollectionSettings
-	66, // 20: nearfield.v1.StartImportRequest.train:type_name -> nearfield.v1.InputFile
-	57, // 21: nearfield.v1.StartImportRequest.attribute_types:type_name -> nearfield.v1.StartImportRequest.AttributeTypesEntry
-	66, // 22: nearfield.v1.StartImportRequest.train_queries:type_name -> nearfield.v1.InputFile
-	67, // 23: nearfield.v1.StartImportResponse.job:type_name -> nearfield.v1.Job
-	61, // 24: nearfield.v1.StartTuneRequest.queries:type_name -> nearfield.v1.Vectors
-	67, // 25: nearfield.v1.StartTuneResponse.job:type_name -> nearfield.v1.Job
-	67, // 26: nearfield.v1.StartCompactResponse.job:type_name -> nearfield.v1.Job
-	66, // 27: nearfield.v1.StartReindexRequest.train_queries:type_name -> nearfield.v1.InputFile
-	66, // 28: nearfield.v1.StartReindexRequest.train:type_name -> nearfield.v1.InputFile
-	67, // 29: nearfield.v1.StartReindexResponse.job:type_name -> nearfield.v1.Job
-	68, // 30: nearfield.v1.StartGraphRequest.settings:type_name -> nearfield.v1.GraphSettings
-	67, // 31: nearfield.v1.StartGraphResponse.job:type_name -> nearfield.v1.Job
-	64, // 32: nearfield.v1.ReadGraphResponse.ids:type_name -> nearfield.v1.Ids
-	64, // 33: nearfield.v1.ReadGraphResponse.neighbours:type_name -> nearfield.v1.Ids
-	67, // 34: nearfield.v1.StartGcResponse.job:type_name -> nearfield.v1.Job
-	67, // 35: nearfield.v1.GetJobResponse.job:type_name -> nearfield.v1.Job
-	67, // 36: nearfield.v1.ListJobsResponse.jobs:type_name -> nearfield.v1.Job
-	60, // 37: nearfield.v1.WatchJobResponse.progress:type_name -> nearfield.v1.Progress
-	67, // 38: nearfield.v1.WatchJobResponse.job:type_name -> nearfield.v1.Job
-	67, // 39: nearfield.v1.CancelJobResponse.job:type_name -> nearfield.v1.Job
-	67, // 40: nearfield.v1.RetryJobResponse.job:type_name -> nearfield.v1.Job
-	53, // 41: nearfield.v1.GetClusterResponse.searchers:type_name -> nearfield.v1.Searcher
-	55, // 42: nearfield.v1.GetClusterResponse.loads:type_name -> nearfield.v1.ShardLoad
-	54, // 43: nearfield.v1.Searcher.held:type_name -> nearfield.v1.HeldShards
-	69, // 44: nearfield.v1.StartImportRequest.AttributeTypesEntry.value:type_name -> nearfield.v1.AttributeType
-	0,  // 45: nearfield.v1.NearfieldService.CreateCollection:input_type -> nearfield.v1.CreateCollectionRequest
-	2,  // 46: nearfield.v1.NearfieldService.GetCollection:input_type -> nearfield.v1.GetCollectionRequest
-	4,  // 47: nearfield.v1.NearfieldService.ListCollections:input_type -> nearfield.v1.ListCollectionsRequest
-	6,  // 48: nearfield.v1.NearfieldService.DropCollection:input_type -> nearfield.v1.DropCollectionRequest
-	8,  // 49: nearfield.v1.NearfieldService.VerifyCollection:input_type -> nearfield.v1.VerifyCollectionRequest
-	11, // 50: nearfield.v1.NearfieldService.Search:input_type -> nearfield.v1.SearchRequest
-	13, // 51: nearfield.v1.NearfieldService.StreamSearch:input_type -> nearfield.v1.StreamSearchRequest
-	15, // 52: nearfield.v1.NearfieldService.GetRows:input_type -> nearfield.v1.GetRowsRequest
-	17, // 53: nearfield.v1.NearfieldService.ExportRows:input_type -> nearfield.v1.ExportRowsRequest
-	19, // 54: nearfield.v1.NearfieldService.Upsert:input_type -> nearfield.v1.UpsertRequest
-	21, // 55: nearfield.v1.NearfieldService.Delete:input_type -> nearfield.v1.DeleteRequest
-	23, // 56: nearfield.v1.NearfieldService.UploadPart:input_type -> nearfield.v1.UploadPartRequest
-	25, // 57: nearfield.v1.NearfieldService.StartImport:input_type -> nearfield.v1.StartImportRequest
-	27, // 58: nearfield.v1.NearfieldService.StartTune:input_type -> nearfield.v1.StartTuneRequest
-	29, // 59: nearfield.v1.NearfieldService.StartCompact:input_type -> nearfield.v1.StartCompactRequest
-	31, // 60: nearfield.v1.NearfieldService.StartReindex:input_type -> nearfield.v1.StartReindexRequest
-	39, // 61: nearfield.v1.NearfieldService.StartGc:input_type -> nearfield.v1.StartGcRequest
-	41, // 62: nearfield.v1.NearfieldService.GetJob:input_type -> nearfield.v1.GetJobRequest
-	43, // 63: nearfield.v1.NearfieldService.ListJobs:input_type -> nearfield.v1.ListJobsRequest
-	45, // 64: nearfield.v1.NearfieldService.WatchJob:input_type -> nearfield.v1.WatchJobRequest
-	47, // 65: nearfield.v1.NearfieldService.CancelJob:input_type -> nearfield.v1.CancelJobRequest
-	49, // 66: nearfield.v1.NearfieldService.RetryJob:input_type -> nearfield.v1.RetryJobRequest
-	33, // 67: nearfield.v1.NearfieldService.StartGraph:input_type -> nearfield.v1.StartGraphRequest
-	35, // 68: nearfield.v1.NearfieldService.ReadGraph:input_type -> nearfield.v1.ReadGraphRequest
-	37, // 69: nearfield.v1.NearfieldService.DropGraph:input_type -> nearfield.v1.DropGraphRequest
-	51, // 70: nearfield.v1.NearfieldService.GetCluster:input_type -> nearfield.v1.GetClusterRequest
-	1,  // 71: nearfield.v1.NearfieldService.CreateCollection:output_type -> nearfield.v1.CreateCollectionResponse
-	3,  // 72: nearfield.v1.NearfieldService.GetCollection:output_type -> nearfield.v1.GetCollectionResponse
-	5,  // 73: nearfield.v1.NearfieldService.ListCollections:output_type -> nearfield.v1.ListCollectionsResponse
-	7,  // 74: nearfield.v1.NearfieldService.DropCollection:output_type -> nearfield.v1.DropCollectionResponse
-	9,  // 75: nearfield.v1.NearfieldService.VerifyCollection:output_type -> nearfield.v1.VerifyCollectionResponse
-	12, // 76: nearfield.v1.NearfieldService.Search:output_type -> nearfield.v1.SearchResponse
-	14, // 77: nearfield.v1.NearfieldService.StreamSearch:output_type -> nearfield.v1.StreamSearchResponse
-	16, // 78: nearfield.v1.NearfieldService.GetRows:output_type -> nearfield.v1.GetRowsResponse
-	18, // 79: nearfield.v1.NearfieldService.ExportRows:output_type -> nearfield.v1.ExportRowsResponse
-	20, // 80: nearfield.v1.NearfieldService.Upsert:output_type -> nearfield.v1.UpsertResponse
-	22, // 81: nearfield.v1.NearfieldService.Delete:output_type -> nearfield.v1.DeleteResponse
-	24, // 82: nearfield.v1.NearfieldService.UploadPart:output_type -> nearfield.v1.UploadPartResponse
-	26, // 83: nearfield.v1.NearfieldService.StartImport:output_type -> nearfield.v1.StartImportResponse
-	28, // 84: nearfield.v1.NearfieldService.StartTune:output_type -> nearfield.v1.StartTuneResponse
-	30, // 85: nearfield.v1.NearfieldService.StartCompact:output_type -> nearfield.v1.StartCompactResponse
-	32, // 86: nearfield.v1.NearfieldService.StartReindex:output_type -> nearfield.v1.StartReindexResponse
-	40, // 87: nearfield.v1.NearfieldService.StartGc:output_type -> nearfield.v1.StartGcResponse
-	42, // 88: nearfield.v1.NearfieldService.GetJob:output_type -> nearfield.v1.GetJobResponse
-	44, // 89: nearfield.v1.NearfieldService.ListJobs:output_type -> nearfield.v1.ListJobsResponse
-	46, // 90: nearfield.v1.NearfieldService.WatchJob:output_type -> nearfield.v1.WatchJobResponse
-	48, // 91: nearfield.v1.NearfieldService.CancelJob:output_type -> nearfield.v1.CancelJobResponse
-	50, // 92: nearfield.v1.NearfieldService.RetryJob:output_type -> nearfield.v1.RetryJobResponse
-	34, // 93: nearfield.v1.NearfieldService.StartGraph:output_type -> nearfield.v1.StartGraphResponse
-	36, // 94: nearfield.v1.NearfieldService.ReadGraph:output_type -> nearfield.v1.ReadGraphResponse
-	38, // 95: nearfield.v1.NearfieldService.DropGraph:output_type -> nearfield.v1.DropGraphResponse
-	52, // 96: nearfield.v1.NearfieldService.GetCluster:output_type -> nearfield.v1.GetClusterResponse
-	71, // [71:97] is the sub-list for method output_type
-	45, // [45:71] is the sub-list for method input_type
-	45, // [45:45] is the sub-list for extension type_name
-	45, // [45:45] is the sub-list for extension extendee
-	0,  // [0:45] is the sub-list for field type_name
+	65, // 12: nearfield.v1.StreamSearchResponse.more_attributes:type_name -> nearfield.v1.Attributes
+	11, // 13: nearfield.v1.ClassifyRequest.search:type_name -> nearfield.v1.SearchRequest
+	66, // 14: nearfield.v1.ClassifyResponse.classifications:type_name -> nearfield.v1.Classifications
+	67, // 15: nearfield.v1.GetRowsRequest.ids:type_name -> nearfield.v1.Ids
+	68, // 16: nearfield.v1.GetRowsResponse.rows:type_name -> nearfield.v1.Rows
+	68, // 17: nearfield.v1.ExportRowsResponse.rows:type_name -> nearfield.v1.Rows
+	68, // 18: nearfield.v1.UpsertRequest.rows:type_name -> nearfield.v1.Rows
+	67, // 19: nearfield.v1.DeleteRequest.ids:type_name -> nearfield.v1.Ids
+	69, // 20: nearfield.v1.StartImportRequest.files:type_name -> nearfield.v1.InputFile
+	60, // 21: nearfield.v1.StartImportRequest.settings:type_name -> nearfield.v1.CollectionSettings
+	69, // 22: nearfield.v1.StartImportRequest.train:type_name -> nearfield.v1.InputFile
+	59, // 23: nearfield.v1.StartImportRequest.attribute_types:type_name -> nearfield.v1.StartImportRequest.AttributeTypesEntry
+	69, // 24: nearfield.v1.StartImportRequest.train_queries:type_name -> nearfield.v1.InputFile
+	70, // 25: nearfield.v1.StartImportResponse.job:type_name -> nearfield.v1.Job
+	63, // 26: nearfield.v1.StartTuneRequest.queries:type_name -> nearfield.v1.Vectors
+	70, // 27: nearfield.v1.StartTuneResponse.job:type_name -> nearfield.v1.Job
+	70, // 28: nearfield.v1.StartCompactResponse.job:type_name -> nearfield.v1.Job
+	69, // 29: nearfield.v1.StartReindexRequest.train_queries:type_name -> nearfield.v1.InputFile
+	69, // 30: nearfield.v1.StartReindexRequest.train:type_name -> nearfield.v1.InputFile
+	70, // 31: nearfield.v1.StartReindexResponse.job:type_name -> nearfield.v1.Job
+	71, // 32: nearfield.v1.StartGraphRequest.settings:type_name -> nearfield.v1.GraphSettings
+	70, // 33: nearfield.v1.StartGraphResponse.job:type_name -> nearfield.v1.Job
+	67, // 34: nearfield.v1.ReadGraphResponse.ids:type_name -> nearfield.v1.Ids
+	67, // 35: nearfield.v1.ReadGraphResponse.neighbours:type_name -> nearfield.v1.Ids
+	70, // 36: nearfield.v1.StartGcResponse.job:type_name -> nearfield.v1.Job
+	70, // 37: nearfield.v1.GetJobResponse.job:type_name -> nearfield.v1.Job
+	70, // 38: nearfield.v1.ListJobsResponse.jobs:type_name -> nearfield.v1.Job
+	62, // 39: nearfield.v1.WatchJobResponse.progress:type_name -> nearfield.v1.Progress
+	70, // 40: nearfield.v1.WatchJobResponse.job:type_name -> nearfield.v1.Job
+	70, // 41: nearfield.v1.CancelJobResponse.job:type_name -> nearfield.v1.Job
+	70, // 42: nearfield.v1.RetryJobResponse.job:type_name -> nearfield.v1.Job
+	55, // 43: nearfield.v1.GetClusterResponse.searchers:type_name -> nearfield.v1.Searcher
+	57, // 44: nearfield.v1.GetClusterResponse.loads:type_name -> nearfield.v1.ShardLoad
+	56, // 45: nearfield.v1.Searcher.held:type_name -> nearfield.v1.HeldShards
+	72, // 46: nearfield.v1.StartImportRequest.AttributeTypesEntry.value:type_name -> nearfield.v1.AttributeType
+	0,  // 47: nearfield.v1.NearfieldService.CreateCollection:input_type -> nearfield.v1.CreateCollectionRequest
+	2,  // 48: nearfield.v1.NearfieldService.GetCollection:input_type -> nearfield.v1.GetCollectionRequest
+	4,  // 49: nearfield.v1.NearfieldService.ListCollections:input_type -> nearfield.v1.ListCollectionsRequest
+	6,  // 50: nearfield.v1.NearfieldService.DropCollection:input_type -> nearfield.v1.DropCollectionRequest
+	8,  // 51: nearfield.v1.NearfieldService.VerifyCollection:input_type -> nearfield.v1.VerifyCollectionRequest
+	11, // 52: nearfield.v1.NearfieldService.Search:input_type -> nearfield.v1.SearchRequest
+	13, // 53: nearfield.v1.NearfieldService.StreamSearch:input_type -> nearfield.v1.StreamSearchRequest
+	15, // 54: nearfield.v1.NearfieldService.Classify:input_type -> nearfield.v1.ClassifyRequest
+	17, // 55: nearfield.v1.NearfieldService.GetRows:input_type -> nearfield.v1.GetRowsRequest
+	19, // 56: nearfield.v1.NearfieldService.ExportRows:input_type -> nearfield.v1.ExportRowsRequest
+	21, // 57: nearfield.v1.NearfieldService.Upsert:input_type -> nearfield.v1.UpsertRequest
+	23, // 58: nearfield.v1.NearfieldService.Delete:input_type -> nearfield.v1.DeleteRequest
+	25, // 59: nearfield.v1.NearfieldService.UploadPart:input_type -> nearfield.v1.UploadPartRequest
+	27, // 60: nearfield.v1.NearfieldService.StartImport:input_type -> nearfield.v1.StartImportRequest
+	29, // 61: nearfield.v1.NearfieldService.StartTune:input_type -> nearfield.v1.StartTuneRequest
+	31, // 62: nearfield.v1.NearfieldService.StartCompact:input_type -> nearfield.v1.StartCompactRequest
+	33, // 63: nearfield.v1.NearfieldService.StartReindex:input_type -> nearfield.v1.StartReindexRequest
+	41, // 64: nearfield.v1.NearfieldService.StartGc:input_type -> nearfield.v1.StartGcRequest
+	43, // 65: nearfield.v1.NearfieldService.GetJob:input_type -> nearfield.v1.GetJobRequest
+	45, // 66: nearfield.v1.NearfieldService.ListJobs:input_type -> nearfield.v1.ListJobsRequest
+	47, // 67: nearfield.v1.NearfieldService.WatchJob:input_type -> nearfield.v1.WatchJobRequest
+	49, // 68: nearfield.v1.NearfieldService.CancelJob:input_type -> nearfield.v1.CancelJobRequest
+	51, // 69: nearfield.v1.NearfieldService.RetryJob:input_type -> nearfield.v1.RetryJobRequest
+	35, // 70: nearfield.v1.NearfieldService.StartGraph:input_type -> nearfield.v1.StartGraphRequest
+	37, // 71: nearfield.v1.NearfieldService.ReadGraph:input_type -> nearfield.v1.ReadGraphRequest
+	39, // 72: nearfield.v1.NearfieldService.DropGraph:input_type -> nearfield.v1.DropGraphRequest
+	53, // 73: nearfield.v1.NearfieldService.GetCluster:input_type -> nearfield.v1.GetClusterRequest
+	1,  // 74: nearfield.v1.NearfieldService.CreateCollection:output_type -> nearfield.v1.CreateCollectionResponse
+	3,  // 75: nearfield.v1.NearfieldService.GetCollection:output_type -> nearfield.v1.GetCollectionResponse
+	5,  // 76: nearfield.v1.NearfieldService.ListCollections:output_type -> nearfield.v1.ListCollectionsResponse
+	7,  // 77: nearfield.v1.NearfieldService.DropCollection:output_type -> nearfield.v1.DropCollectionResponse
+	9,  // 78: nearfield.v1.NearfieldService.VerifyCollection:output_type -> nearfield.v1.VerifyCollectionResponse
+	12, // 79: nearfield.v1.NearfieldService.Search:output_type -> nearfield.v1.SearchResponse
+	14, // 80: nearfield.v1.NearfieldService.StreamSearch:output_type -> nearfield.v1.StreamSearchResponse
+	16, // 81: nearfield.v1.NearfieldService.Classify:output_type -> nearfield.v1.ClassifyResponse
+	18, // 82: nearfield.v1.NearfieldService.GetRows:output_type -> nearfield.v1.GetRowsResponse
+	20, // 83: nearfield.v1.NearfieldService.ExportRows:output_type -> nearfield.v1.ExportRowsResponse
+	22, // 84: nearfield.v1.NearfieldService.Upsert:output_type -> nearfield.v1.UpsertResponse
+	24, // 85: nearfield.v1.NearfieldService.Delete:output_type -> nearfield.v1.DeleteResponse
+	26, // 86: nearfield.v1.NearfieldService.UploadPart:output_type -> nearfield.v1.UploadPartResponse
+	28, // 87: nearfield.v1.NearfieldService.StartImport:output_type -> nearfield.v1.StartImportResponse
+	30, // 88: nearfield.v1.NearfieldService.StartTune:output_type -> nearfield.v1.StartTuneResponse
+	32, // 89: nearfield.v1.NearfieldService.StartCompact:output_type -> nearfield.v1.StartCompactResponse
+	34, // 90: nearfield.v1.NearfieldService.StartReindex:output_type -> nearfield.v1.StartReindexResponse
+	42, // 91: nearfield.v1.NearfieldService.StartGc:output_type -> nearfield.v1.StartGcResponse
+	44, // 92: nearfield.v1.NearfieldService.GetJob:output_type -> nearfield.v1.GetJobResponse
+	46, // 93: nearfield.v1.NearfieldService.ListJobs:output_type -> nearfield.v1.ListJobsResponse
+	48, // 94: nearfield.v1.NearfieldService.WatchJob:output_type -> nearfield.v1.WatchJobResponse
+	50, // 95: nearfield.v1.NearfieldService.CancelJob:output_type -> nearfield.v1.CancelJobResponse
+	52, // 96: nearfield.v1.NearfieldService.RetryJob:output_type -> nearfield.v1.RetryJobResponse
+	36, // 97: nearfield.v1.NearfieldService.StartGraph:output_type -> nearfield.v1.StartGraphResponse
+	38, // 98: nearfield.v1.NearfieldService.ReadGraph:output_type -> nearfield.v1.ReadGraphResponse
+	40, // 99: nearfield.v1.NearfieldService.DropGraph:output_type -> nearfield.v1.DropGraphResponse
+	54, // 100: nearfield.v1.NearfieldService.GetCluster:output_type -> nearfield.v1.GetClusterResponse
+	74, // [74:101] is the sub-list for method output_type
+	47, // [47:74] is the sub-list for method input_type
+	47, // [47:47] is the sub-list for extension type_name
+	47, // [47:47] is the sub-list for extension extendee
+	0,  // [0:47] is the sub-list for field type_name
 }
 
 func init() { file_nearfield_v1_nearfield_proto_init() }
@@ -3827,6 +3972,7 @@ func file_nearfield_v1_nearfield_proto_init() {
 		return
 	}
 	file_nearfield_v1_attributes_proto_init()
+	file_nearfield_v1_classification_proto_init()
 	file_nearfield_v1_collection_proto_init()
 	file_nearfield_v1_graph_proto_init()
 	file_nearfield_v1_job_proto_init()
@@ -3841,20 +3987,21 @@ func file_nearfield_v1_nearfield_proto_init() {
 		(*StreamSearchResponse_Part)(nil),
 		(*StreamSearchResponse_MoreAttributes)(nil),
 	}
-	file_nearfield_v1_nearfield_proto_msgTypes[15].OneofWrappers = []any{}
+	file_nearfield_v1_nearfield_proto_msgTypes[16].OneofWrappers = []any{}
 	file_nearfield_v1_nearfield_proto_msgTypes[17].OneofWrappers = []any{}
 	file_nearfield_v1_nearfield_proto_msgTypes[19].OneofWrappers = []any{}
-	file_nearfield_v1_nearfield_proto_msgTypes[21].OneofWrappers = []any{
+	file_nearfield_v1_nearfield_proto_msgTypes[21].OneofWrappers = []any{}
+	file_nearfield_v1_nearfield_proto_msgTypes[23].OneofWrappers = []any{
 		(*DeleteRequest_Ids)(nil),
 		(*DeleteRequest_Filter)(nil),
 	}
-	file_nearfield_v1_nearfield_proto_msgTypes[25].OneofWrappers = []any{}
 	file_nearfield_v1_nearfield_proto_msgTypes[27].OneofWrappers = []any{}
 	file_nearfield_v1_nearfield_proto_msgTypes[29].OneofWrappers = []any{}
 	file_nearfield_v1_nearfield_proto_msgTypes[31].OneofWrappers = []any{}
 	file_nearfield_v1_nearfield_proto_msgTypes[33].OneofWrappers = []any{}
-	file_nearfield_v1_nearfield_proto_msgTypes[39].OneofWrappers = []any{}
-	file_nearfield_v1_nearfield_proto_msgTypes[46].OneofWrappers = []any{
+	file_nearfield_v1_nearfield_proto_msgTypes[35].OneofWrappers = []any{}
+	file_nearfield_v1_nearfield_proto_msgTypes[41].OneofWrappers = []any{}
+	file_nearfield_v1_nearfield_proto_msgTypes[48].OneofWrappers = []any{
 		(*WatchJobResponse_Progress)(nil),
 		(*WatchJobResponse_Job)(nil),
 	}
@@ -3864,7 +4011,7 @@ func file_nearfield_v1_nearfield_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_nearfield_v1_nearfield_proto_rawDesc), len(file_nearfield_v1_nearfield_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   58,
+			NumMessages:   60,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -26,6 +26,7 @@ const (
 	NearfieldService_VerifyCollection_FullMethodName = "/nearfield.v1.NearfieldService/VerifyCollection"
 	NearfieldService_Search_FullMethodName           = "/nearfield.v1.NearfieldService/Search"
 	NearfieldService_StreamSearch_FullMethodName     = "/nearfield.v1.NearfieldService/StreamSearch"
+	NearfieldService_Classify_FullMethodName         = "/nearfield.v1.NearfieldService/Classify"
 	NearfieldService_GetRows_FullMethodName          = "/nearfield.v1.NearfieldService/GetRows"
 	NearfieldService_ExportRows_FullMethodName       = "/nearfield.v1.NearfieldService/ExportRows"
 	NearfieldService_Upsert_FullMethodName           = "/nearfield.v1.NearfieldService/Upsert"
@@ -74,6 +75,8 @@ type NearfieldServiceClient interface {
 	Search(ctx context.Context, in *SearchRequest, opts ...grpc.CallOption) (*SearchResponse, error)
 	// The same, with the answer in pieces, in order of query.
 	StreamSearch(ctx context.Context, in *StreamSearchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[StreamSearchResponse], error)
+	// Lets the rows that a search finds vote on an attribute. The answer is in pieces, in order of query.
+	Classify(ctx context.Context, in *ClassifyRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ClassifyResponse], error)
 	// Fetches rows by id from one snapshot, in pieces.
 	GetRows(ctx context.Context, in *GetRowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[GetRowsResponse], error)
 	// Sends the rows of one snapshot in order of id, in pieces, as fast as they are read.
@@ -211,9 +214,28 @@ func (c *nearfieldServiceClient) StreamSearch(ctx context.Context, in *StreamSea
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type NearfieldService_StreamSearchClient = grpc.ServerStreamingClient[StreamSearchResponse]
 
+func (c *nearfieldServiceClient) Classify(ctx context.Context, in *ClassifyRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ClassifyResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[2], NearfieldService_Classify_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ClassifyRequest, ClassifyResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type NearfieldService_ClassifyClient = grpc.ServerStreamingClient[ClassifyResponse]
+
 func (c *nearfieldServiceClient) GetRows(ctx context.Context, in *GetRowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[GetRowsResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[2], NearfieldService_GetRows_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[3], NearfieldService_GetRows_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -232,7 +254,7 @@ type NearfieldService_GetRowsClient = grpc.ServerStreamingClient[GetRowsResponse
 
 func (c *nearfieldServiceClient) ExportRows(ctx context.Context, in *ExportRowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ExportRowsResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[3], NearfieldService_ExportRows_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[4], NearfieldService_ExportRows_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -251,7 +273,7 @@ type NearfieldService_ExportRowsClient = grpc.ServerStreamingClient[ExportRowsRe
 
 func (c *nearfieldServiceClient) Upsert(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[UpsertRequest, UpsertResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[4], NearfieldService_Upsert_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[5], NearfieldService_Upsert_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -264,7 +286,7 @@ type NearfieldService_UpsertClient = grpc.ClientStreamingClient[UpsertRequest, U
 
 func (c *nearfieldServiceClient) Delete(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[DeleteRequest, DeleteResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[5], NearfieldService_Delete_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[6], NearfieldService_Delete_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -357,7 +379,7 @@ func (c *nearfieldServiceClient) ListJobs(ctx context.Context, in *ListJobsReque
 
 func (c *nearfieldServiceClient) WatchJob(ctx context.Context, in *WatchJobRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchJobResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[6], NearfieldService_WatchJob_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[7], NearfieldService_WatchJob_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -406,7 +428,7 @@ func (c *nearfieldServiceClient) StartGraph(ctx context.Context, in *StartGraphR
 
 func (c *nearfieldServiceClient) ReadGraph(ctx context.Context, in *ReadGraphRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ReadGraphResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[7], NearfieldService_ReadGraph_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[8], NearfieldService_ReadGraph_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -470,6 +492,8 @@ type NearfieldServiceServer interface {
 	Search(context.Context, *SearchRequest) (*SearchResponse, error)
 	// The same, with the answer in pieces, in order of query.
 	StreamSearch(*StreamSearchRequest, grpc.ServerStreamingServer[StreamSearchResponse]) error
+	// Lets the rows that a search finds vote on an attribute. The answer is in pieces, in order of query.
+	Classify(*ClassifyRequest, grpc.ServerStreamingServer[ClassifyResponse]) error
 	// Fetches rows by id from one snapshot, in pieces.
 	GetRows(*GetRowsRequest, grpc.ServerStreamingServer[GetRowsResponse]) error
 	// Sends the rows of one snapshot in order of id, in pieces, as fast as they are read.
@@ -539,6 +563,9 @@ func (UnimplementedNearfieldServiceServer) Search(context.Context, *SearchReques
 }
 func (UnimplementedNearfieldServiceServer) StreamSearch(*StreamSearchRequest, grpc.ServerStreamingServer[StreamSearchResponse]) error {
 	return status.Error(codes.Unimplemented, "method StreamSearch not implemented")
+}
+func (UnimplementedNearfieldServiceServer) Classify(*ClassifyRequest, grpc.ServerStreamingServer[ClassifyResponse]) error {
+	return status.Error(codes.Unimplemented, "method Classify not implemented")
 }
 func (UnimplementedNearfieldServiceServer) GetRows(*GetRowsRequest, grpc.ServerStreamingServer[GetRowsResponse]) error {
 	return status.Error(codes.Unimplemented, "method GetRows not implemented")
@@ -729,6 +756,17 @@ func _NearfieldService_StreamSearch_Handler(srv interface{}, stream grpc.ServerS
 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type NearfieldService_StreamSearchServer = grpc.ServerStreamingServer[StreamSearchResponse]
+
+func _NearfieldService_Classify_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ClassifyRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(NearfieldServiceServer).Classify(m, &grpc.GenericServerStream[ClassifyRequest, ClassifyResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type NearfieldService_ClassifyServer = grpc.ServerStreamingServer[ClassifyResponse]
 
 func _NearfieldService_GetRows_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(GetRowsRequest)
@@ -1111,6 +1149,11 @@ var NearfieldService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "StreamSearch",
 			Handler:       _NearfieldService_StreamSearch_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Classify",
+			Handler:       _NearfieldService_Classify_Handler,
 			ServerStreams: true,
 		},
 		{

@@ -48,6 +48,10 @@ def show_rows(rows):
     return list(zip(show_ids(rows.ids), vectors, map(show_values, rows.attributes), strict=True))
 
 
+def show_vote(vote):
+    return show_values({} if vote.label is None else {"label": vote.label}), vote.votes, vote.voters
+
+
 def show_info(info):
     same = ("count", "dimension", "metric", "index", "shards", "backlog", "attributes")
     return {name: getattr(info, name) for name in same} | {
@@ -102,6 +106,13 @@ async def call_collection(collection, request, options):
                 "missingShards": found.missing_shards,
                 "attributes": found.attributes and [show_values(hit) for hit in found.attributes],
             }
+        case "classify":
+            query, attribute = read_vectors(request)[0], request["attribute"]
+            return show_vote(await done(collection.classify(query, attribute, **options)))
+        case "classifyBatch":
+            queries, attribute = read_vectors(request), request["attribute"]
+            votes = await done(collection.classify_batch(queries, attribute, **options))
+            return [show_vote(vote) for vote in votes]
         case "compact":
             on_progress = interrupt if request.get("interrupt") else None
             return show_info(await done(collection.compact(on_progress=on_progress)))

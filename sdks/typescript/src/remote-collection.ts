@@ -1,9 +1,14 @@
 import {
   type BatchOptions,
   type BatchResult,
+  type Classification,
+  type Classifications,
+  type ClassifyBatchOptions,
+  type ClassifyOptions,
   type Collection,
   type CollectionInfo,
   checkAskedSettings,
+  classificationOf,
   type DeleteResult,
   type DeleteTarget,
   type ExportOptions,
@@ -34,6 +39,7 @@ import {
   type WriteResult,
 } from "@nearfield/common";
 import { fromWireProgress, required, toWireVectors, type v1 } from "@nearfield/proto";
+import { classify } from "./classify.ts";
 import { buildGraph } from "./graphs.ts";
 import { acceptJob, finishJob } from "./remote-jobs.ts";
 import { exportRows, getRows } from "./rows.ts";
@@ -65,6 +71,23 @@ export class RemoteCollection implements Collection {
   searchBatch(queries: Vectors, options: BatchOptions = {}): Promise<BatchResult> {
     return this.#session.withShape(this.name, options, (shape) =>
       search(this.#session, this.name, toQueries(queries, shape), options),
+    );
+  }
+
+  classify(vector: Vectors, options: ClassifyOptions): Promise<Classification> {
+    const whole = { ...options, allowPartial: false };
+    return this.#session.withShape(this.name, whole, async (shape) =>
+      classificationOf(
+        await classify(this.#session, this.name, toOneQuery(vector, shape), whole),
+        0,
+      ),
+    );
+  }
+
+  classifyBatch(queries: Vectors, options: ClassifyBatchOptions): Promise<Classifications> {
+    const given = { ...options };
+    return this.#session.withShape(this.name, given, (shape) =>
+      classify(this.#session, this.name, toQueries(queries, shape), given),
     );
   }
 

@@ -29,21 +29,17 @@ import { API } from "./transport.ts";
 /** So many fit one message even with the longest string ids, if their attributes are small. */
 const MOST_UNARY_HITS = 30_000;
 
-/** Splits large requests, and has large answers streamed. */
-export async function search(
+/** Checks the options, and makes the request for any range of the queries. */
+export function searchRequests(
   session: Session,
   collection: string,
-  { count, dimension, vectors }: RowBatch,
+  { dimension, vectors }: RowBatch,
   options: BatchOptions,
-): Promise<BatchResult> {
-  const { transport } = session;
+) {
   const { fields, answered } = session.seen.forRead(collection, options);
   const attributes = checkAttributeChoice(options.attributes ?? false);
   const filter = checkFilterText(options.filter);
   const { k, recall, exact, params } = checkSearchOptions(options);
-  if (count * k > MAX_HITS) {
-    checkHits(count * Math.min(k, (await session.describe(collection, options.signal)).count));
-  }
   const requestFor = (start: number, end: number): v1.SearchRequest => ({
     collection,
     queries: toWireVectors(vectors.subarray(start * dimension, end * dimension), dimension),
@@ -58,6 +54,24 @@ export async function search(
     attributeNames: typeof attributes === "boolean" ? [] : [...attributes],
     firstQuery: BigInt(start),
   });
+  const pieceQueries = Math.floor(PIECE_BYTES / (dimension * vectors.BYTES_PER_ELEMENT));
+  return { requestFor, answered, pieceQueries, k, attributes };
+}
+
+/** Splits large requests, and has large answers streamed. */
+export async function search(
+  session: Session,
+  collection: string,
+  queries: RowBatch,
+  options: BatchOptions,
+): Promise<BatchResult> {
+  const { transport } = session;
+  const { count } = queries;
+  const requests = searchRequests(session, collection, queries, options);
+  const { requestFor, answered, pieceQueries, k, attributes } = requests;
+  if (count * k > MAX_HITS) {
+    checkHits(count * Math.min(k, (await session.describe(collection, options.signal)).count));
+  }
 
   const searchPiece = async (start: number, end: number, signal?: AbortSignal) => {
     const parts: BatchResult[] = [];
@@ -98,7 +112,6 @@ export async function search(
     if (next !== end) throw malformed(`it answers ${next - start} of ${end - start} queries`);
     return parts;
   };
-  const pieceQueries = Math.floor(PIECE_BYTES / (dimension * vectors.BYTES_PER_ELEMENT));
   return joinResults((await inPieces(count, pieceQueries, options.signal, searchPiece)).flat());
 }
 

@@ -15,7 +15,19 @@ export function registerSearch(program: Command): void {
   const command = program
     .command("search")
     .description("find the rows nearest to each query")
-    .argument("<name>", "the collection")
+    .argument("<name>", "the collection");
+  addQueryOptions(command)
+    .option("--attributes [names]", "give each hit's attributes: all, or such as a,b", collectList)
+    .option("--out <file>", "write the ids to a .ivecs, .npy, .csv or .jsonl file");
+  addColumnOptions(command).action(async (name: string, flags: SearchFlags) => {
+    const { runSearch } = await import("../search/run-search.ts");
+    await runSearch(name, flags, globalOptions(program));
+  });
+}
+
+/** The queries, and which rows to find for them. */
+export function addQueryOptions(command: Command): Command {
+  return command
     .addOption(new Option("--queries <file>", "a file of queries").conflicts(["vector", "id"]))
     .addOption(new Option("--vector <numbers>", "one query, such as 1,2,3").conflicts("id"))
     .option("--id <id>", "use this row's vector as the query")
@@ -32,11 +44,5 @@ export function registerSearch(program: Command): void {
       collectParam,
     )
     .option("--filter <expr>", `only rows that pass it, such as "genre = 'jazz'"`, parseFilter)
-    .option("--attributes [names]", "give each hit's attributes: all, or such as a,b", collectList)
-    .option("--allow-partial", "in a cluster, leave out shards that have no live replica")
-    .option("--out <file>", "write the ids to a .ivecs, .npy, .csv or .jsonl file");
-  addColumnOptions(command).action(async (name: string, flags: SearchFlags) => {
-    const { runSearch } = await import("../search/run-search.ts");
-    await runSearch(name, flags, globalOptions(program));
-  });
+    .option("--allow-partial", "in a cluster, leave out shards that have no live replica");
 }

@@ -1,12 +1,14 @@
 import { stat } from "node:fs/promises";
 import {
+  type BatchOptions,
   type BatchResult,
   type Collection,
   type CollectionInfo,
   DEFAULT_RECALL,
   NearfieldError,
+  type Vectors,
 } from "@nearfield/common";
-import { createResultWriter } from "@nearfield/formats";
+import { createResultWriter, type FileWriter } from "@nearfield/formats";
 import { withCollection } from "../database.ts";
 import type { GlobalOptions } from "../global-options.ts";
 import { withInterrupt } from "../interrupt.ts";
@@ -19,22 +21,61 @@ import { openQueryFile } from "./query-file.ts";
 import { type QuerySource, queryFromRow, queryFromText } from "./query-source.ts";
 import type { SearchFlags } from "./search-flags.ts";
 
-interface Search {
+type Answer = Pick<BatchResult, "expectedRecall" | "missingShards">;
+
+/** What a command asks about each batch of queries, and how it shows the answer. */
+export interface Question<Result> {
+  /** What the answers are called. */
+  noun: string;
+  ask(collection: Collection, queries: Vectors, options: BatchOptions): Promise<Result>;
+  countOf(result: Result): number;
+  /** `firstQuery` counts the queries of earlier batches. */
+  asJson(result: Result, firstQuery: number): string[];
+  asTable(result: Result, firstQuery: number): string[];
+  createWriter(path: string, info: CollectionInfo): Promise<FileWriter<Result>>;
+}
+
+interface Search<Result = unknown> {
   collection: Collection;
   info: CollectionInfo;
   source: QuerySource;
   flags: SearchFlags;
+  question: Question<Result>;
 }
 
-/** `firstQuery` counts the queries of earlier batches. */
-type ResultSink = (result: BatchResult, firstQuery: number) => Promise<void>;
+type ResultSink<Result> = (result: Result, firstQuery: number) => Promise<void>;
 
-export async function runSearch(name: string, flags: SearchFlags, globals: GlobalOptions) {
+export function runSearch(name: string, flags: SearchFlags, globals: GlobalOptions) {
+  return runQueries<BatchResult>(name, flags, globals, {
+    noun: "hits",
+    ask: (collection, queries, options) => collection.searchBatch(queries, options),
+    countOf: queryCount,
+    asJson: hitsAsJson,
+    asTable: hitsAsTable,
+    async createWriter(path, info) {
+      const { k, attributes = [] } = flags;
+      const attributeNames =
+        attributes === true ? info.attributes.map(({ name }) => name) : attributes;
+      const writer = await createResultWriter(path, { k, idType: info.idType, attributeNames });
+      if (attributeNames.length > 0 && !/\.(csv|jsonl)$/i.test(path)) {
+        warn(`${path} holds only ids; for the attributes, write to .csv or .jsonl`);
+      }
+      return writer;
+    },
+  });
+}
+
+export async function runQueries<Result extends Answer>(
+  name: string,
+  flags: SearchFlags,
+  globals: GlobalOptions,
+  question: Question<Result>,
+): Promise<void> {
   await checkFlags(flags);
   await withCollection(globals, name, async (collection) => {
     const info = await collection.info();
     const source = await openQueries(flags, collection, info);
-    const search = { collection, info, source, flags };
+    const search = { collection, info, source, flags, question };
     try {
       if (flags.out !== undefined) await searchToFile(search, flags.out, globals.json);
       else await searchToStdout(search, globals.json);
@@ -65,28 +106,29 @@ async function openQueries(flags: SearchFlags, collection: Collection, info: Col
 }
 
 /** There is nothing to clean up, so Ctrl-C is left to end the process. */
-async function searchToStdout(search: Search, json: boolean): Promise<void> {
-  const format = json ? hitsAsJson : hitsAsTable;
+async function searchToStdout<Result extends Answer>(
+  search: Search<Result>,
+  json: boolean,
+): Promise<void> {
+  const format = json ? search.question.asJson : search.question.asTable;
   await searchAll(search, (result, firstQuery) => printLines(format(result, firstQuery)));
 }
 
-async function searchToFile(search: Search, path: string, alsoJson: boolean): Promise<void> {
-  const { flags, info, source } = search;
+async function searchToFile<Result extends Answer>(
+  search: Search<Result>,
+  path: string,
+  alsoJson: boolean,
+): Promise<void> {
+  const { info, source, question } = search;
   const queries = await withInterrupt(async (signal) => {
-    const { k, attributes = [] } = flags;
-    const attributeNames =
-      attributes === true ? info.attributes.map(({ name }) => name) : attributes;
-    const writer = await createResultWriter(path, { k, idType: info.idType, attributeNames });
-    if (attributeNames.length > 0 && !/\.(csv|jsonl)$/i.test(path)) {
-      warn(`${path} holds only ids; for the attributes, write to .csv or .jsonl`);
-    }
+    const writer = await question.createWriter(path, info);
     const writeAll = (onProgress?: ProgressListener) => {
       const report = (done: number) =>
         onProgress?.({ step: "search", done, total: source.count, unit: "queries" });
-      const sink: ResultSink = async (result, firstQuery) => {
+      const sink: ResultSink<Result> = async (result, firstQuery) => {
         await writer.write(result);
-        if (alsoJson) await printLines(hitsAsJson(result, firstQuery)).catch(ignoreClosedPipe);
-        report(firstQuery + queryCount(result));
+        if (alsoJson) await printLines(question.asJson(result, firstQuery)).catch(ignoreClosedPipe);
+        report(firstQuery + question.countOf(result));
       };
       report(0);
       return searchAll(search, sink, signal);
@@ -100,7 +142,7 @@ async function searchToFile(search: Search, path: string, alsoJson: boolean): Pr
       await writer.abort();
     }
   });
-  log(`Wrote the hits of ${counted(queries, "query", "queries")} to ${path}`);
+  log(`Wrote the ${question.noun} of ${counted(queries, "query", "queries")} to ${path}`);
 }
 
 /** The file is still wanted when stdout no longer is. */
@@ -109,27 +151,31 @@ function ignoreClosedPipe(error: unknown): void {
 }
 
 /** Resolves to the number of queries. */
-async function searchAll(search: Search, sink: ResultSink, signal?: AbortSignal): Promise<number> {
-  const { collection, source, flags } = search;
+async function searchAll<Result extends Answer>(
+  search: Search<Result>,
+  sink: ResultSink<Result>,
+  signal?: AbortSignal,
+): Promise<number> {
+  const { collection, source, flags, question } = search;
   const { k, recall, exact, param: params, allowPartial, filter, attributes } = flags;
   const options = { k, recall, exact, params, allowPartial, filter, attributes };
   const missingShards = new Set<number>();
   let done = 0;
   for await (const batch of source.batches) {
     const result = await namingItems("query", batch.nameOf, () =>
-      collection.searchBatch(batch.vectors, { ...options, strong: done === 0, signal }),
+      question.ask(collection, batch.vectors, { ...options, strong: done === 0, signal }),
     );
     if (done === 0) warnOfShortfall(result, search);
     warnOfMissing(result, missingShards);
     await sink(result, done);
-    done += queryCount(result);
+    done += question.countOf(result);
   }
   if (done === 0) warn(`${flags.queries} has no queries`);
   return done;
 }
 
 /** Names each shard once, and adds it to `named`. */
-function warnOfMissing({ missingShards = [] }: BatchResult, named: Set<number>): void {
+function warnOfMissing({ missingShards = [] }: Answer, named: Set<number>): void {
   const shards = missingShards.filter((shard) => !named.has(shard));
   if (shards.length === 0) return;
   for (const shard of shards) named.add(shard);
@@ -137,7 +183,7 @@ function warnOfMissing({ missingShards = [] }: BatchResult, named: Set<number>):
   warn(`the hits are partial: no live replica answered for ${which}`);
 }
 
-function warnOfShortfall({ expectedRecall }: BatchResult, { flags, info }: Search): void {
+function warnOfShortfall({ expectedRecall }: Answer, { flags, info }: Search): void {
   const target = flags.recall ?? DEFAULT_RECALL;
   if (expectedRecall === undefined || expectedRecall >= target) return;
   // Rounded down, so that it never reads as the target itself.

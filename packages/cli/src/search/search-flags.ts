@@ -14,3 +14,7 @@ export interface SearchFlags extends ColumnFlags {
   allowPartial?: boolean;
   out?: string;
 }
+
+export interface ClassifyFlags extends Omit<SearchFlags, "attributes"> {
+  attribute: string;
+}

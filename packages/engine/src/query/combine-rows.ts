@@ -1,6 +1,9 @@
-import type { Id, RowBatch } from "@nearfield/common";
+import { bytesOf, type IdArray, type RowBatch } from "@nearfield/common";
 import type { RowCount, RowQuery, StoredRows } from "@nearfield/native";
 import { joinRows, pickRows } from "../row-batches.ts";
+import { KeyTable } from "./key-table.ts";
+
+const ID_BYTES = 8;
 
 /** What one set of segments would answer, from the answers of its parts. There is at least one. */
 export function combineRows(
@@ -25,14 +28,9 @@ export function combineRows(
     ),
     width,
   );
-  const places = new Map(Array.from<Id, [Id, number]>(all.ids ?? [], (id, place) => [id, place]));
-  const wanted =
-    "ids" in query ? Array.from<Id>(query.ids) : inOrder([...places.keys()]).slice(0, query.limit);
-  const {
-    ids = [],
-    vectors,
-    attributes,
-  } = pickRows(all, Uint32Array.from(wanted.flatMap((id) => places.get(id) ?? [])));
+  const found = all.ids ?? [];
+  const wanted = "ids" in query ? query.ids : inOrder(found).slice(0, query.limit);
+  const { ids = [], vectors, attributes } = pickRows(all, placesOf(wanted, found));
   return {
     ids,
     attributes: attributes && [...attributes],
@@ -40,10 +38,30 @@ export function combineRows(
   };
 }
 
-/** Strings are ordered by their UTF-8, as in the core; `<` would compare UTF-16. */
-function inOrder(ids: readonly Id[]): Id[] {
-  if (typeof ids[0] !== "string") return [...BigUint64Array.from(ids as bigint[]).sort()];
-  const keyed = (ids as string[]).map((id) => ({ id, bytes: Buffer.from(id) }));
+/** Where each of the wanted ids is among those found, if it is. */
+function placesOf(wanted: IdArray, found: IdArray): Uint32Array {
+  const table = new KeyTable();
+  const keyFinder = (ids: IdArray): ((place: number) => string | number) => {
+    if (Array.isArray(ids)) return (place) => ids[place] ?? "";
+    const bytes = bytesOf(ids);
+    return (place) => table.numberOf(bytes, ID_BYTES * place, ID_BYTES);
+  };
+  const [foundKey, wantedKey] = [keyFinder(found), keyFinder(wanted)];
+  const placeOf = new Map<string | number, number>();
+  for (let place = 0; place < found.length; place++) placeOf.set(foundKey(place), place);
+  const places = new Uint32Array(wanted.length);
+  let count = 0;
+  for (let index = 0; index < wanted.length; index++) {
+    const place = placeOf.get(wantedKey(index));
+    if (place !== undefined) places[count++] = place;
+  }
+  return places.subarray(0, count);
+}
+
+/** Each id once. Strings are ordered by their UTF-8, as in the core; `<` would compare UTF-16. */
+function inOrder(ids: IdArray): IdArray {
+  if (!Array.isArray(ids)) return BigUint64Array.from(new Set(ids)).sort();
+  const keyed = Array.from(new Set(ids), (id) => ({ id, bytes: Buffer.from(id) }));
   return keyed.sort((a, b) => Buffer.compare(a.bytes, b.bytes)).map(({ id }) => id);
 }
 

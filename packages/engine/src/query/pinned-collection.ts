@@ -19,7 +19,7 @@ import {
   unpackAttributes,
 } from "@nearfield/common";
 import { toFloat32 } from "@nearfield/formats";
-import { namingRows, type RowQuery } from "@nearfield/native";
+import { namingRows, type RowQuery, type StoredRows } from "@nearfield/native";
 import type { Version } from "../catalog/catalog.ts";
 import { infoOf } from "../catalog/info.ts";
 import { keepsVectors } from "../catalog/manifest.ts";
@@ -186,21 +186,24 @@ export class PinnedCollection {
     throw invalid(`collection "${this.shape.name}" has no attribute ${show(unknown)}; ${has}`);
   }
 
+  /** The live rows among the ids, in their order and as often as they are named. */
+  selectAttributes(
+    ids: IdArray,
+    attributes: readonly string[],
+    { signal, allowPartial }: Pick<ShardScope, "signal" | "allowPartial">,
+  ): Promise<StoredRows> {
+    const query = { ids, vectors: false, attributes };
+    return this.session.rows.selectRows(this.snapshot, query, { signal, allowPartial });
+  }
+
   /** Has a place for each of the ids, which may repeat. */
   async attributesOf(
     ids: IdArray,
     names: readonly string[],
-    { signal, allowPartial }: Pick<ShardScope, "signal" | "allowPartial">,
+    scope: Pick<ShardScope, "signal" | "allowPartial">,
   ): Promise<AttributeColumn[]> {
-    const query = {
-      ids: toIdArray([...new Set<Id>(ids)], Array.isArray(ids)),
-      vectors: false,
-      attributes: names,
-    };
-    const found = await this.session.rows.selectRows(this.snapshot, query, {
-      signal,
-      allowPartial,
-    });
+    const distinct = toIdArray([...new Set<Id>(ids)], Array.isArray(ids));
+    const found = await this.selectAttributes(distinct, names, scope);
     const count = found.ids.length;
     const rowOf = new Map(Array.from<Id, [Id, number]>(found.ids, (id, row) => [id, row]));
     // A row past the end has no values.

@@ -3,6 +3,7 @@ import { describe } from "vitest";
 import { testAppends, testGrowth } from "./behaviour/appends.ts";
 import { testAttributes } from "./behaviour/attributes.ts";
 import { testByteBudgets } from "./behaviour/byte-budgets.ts";
+import { testClassification } from "./behaviour/classification.ts";
 import { testCollections } from "./behaviour/collections.ts";
 import { testConcurrency } from "./behaviour/concurrency.ts";
 import { testDegenerateInput } from "./behaviour/degenerate-input.ts";
@@ -62,6 +63,7 @@ export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits =
   describe("writes", () => testWrites(factory, traits));
   describe("attributes", () => testAttributes(factory, traits));
   describe("filters", () => testFilters(factory, traits));
+  describe("classification", () => testClassification(factory));
   describe("several writers", () => testConcurrency(factory, traits));
   describe("upkeep", () => testUpkeep(factory, traits));
   describe("graphs", () => testGraphs(factory));

@@ -3,7 +3,7 @@
 import type { Attributes, AttributeValue } from "@nearfield/common";
 import { guard } from "../text/text-guard.ts";
 
-function formatValue(value: AttributeValue): string {
+export function formatValue(value: AttributeValue): string {
   if (typeof value === "bigint") return String(value);
   // In plain digits, a large float would be read back as an integer.
   const isLarge = typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER;

@@ -55,6 +55,15 @@ func callCollection[T nearfield.ID](ctx context.Context, d *driver, r request, i
 		}), err
 	case "searchBatch":
 		return showBatch(c.SearchBatch(ctx, readVectors(r), searchOptions(r)))
+	case "classify":
+		vote, err := c.Classify(ctx, readVectors(r).(nearfield.Float32s), r.Attribute, searchOptions(r))
+		return showVote(vote), err
+	case "classifyBatch":
+		votes, err := c.ClassifyBatch(ctx, readVectors(r), r.Attribute, searchOptions(r))
+		if err != nil {
+			return nil, err
+		}
+		return each(votes.Queries, showVote), nil
 	case "compact":
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
@@ -142,6 +151,14 @@ func showBatch[T nearfield.ID](found *nearfield.BatchResult[T], err error) (any,
 		shown["attributes"] = each(found.Attributes, showValues)
 	}
 	return shown, nil
+}
+
+func showVote(vote nearfield.Classification) any {
+	label := nearfield.Attributes{}
+	if vote.Label != nil {
+		label["label"] = vote.Label
+	}
+	return []any{showValues(label), vote.Votes, vote.Voters}
 }
 
 func showInfo(info nearfield.Info, err error) (any, error) {

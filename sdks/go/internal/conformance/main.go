@@ -18,6 +18,7 @@ import (
 // The names in the JSON are those of the fields, in any case.
 type request struct {
 	Op, Name, ID, Filter string
+	Attribute            string
 	Address, APIKey      string
 	TLS                  *struct{ CA, Cert, Key, ServerName string }
 	TimeoutMs, Retries   int

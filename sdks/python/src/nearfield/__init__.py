@@ -9,6 +9,7 @@ with nearfield.connect("127.0.0.1:7700") as db:
 from ._attributes import Attributes, AttributeValue
 from ._blocking import Collection, Database, Graph, Jobs, connect
 from ._channel import Tls
+from ._classification import Classification, Classifications, Label
 from ._errors import ErrorCode, NearfieldError, OverloadError
 from ._filters import quote
 from ._info import Calibration, CollectionInfo, MeasuredRecall, VerifyReport
@@ -20,6 +21,8 @@ __all__ = [
     "Attributes",
     "BatchResult",
     "Calibration",
+    "Classification",
+    "Classifications",
     "Collection",
     "CollectionInfo",
     "Database",
@@ -33,6 +36,7 @@ __all__ = [
     "ImportResult",
     "Job",
     "Jobs",
+    "Label",
     "MeasuredRecall",
     "NearfieldError",
     "OverloadError",

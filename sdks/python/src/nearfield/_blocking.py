@@ -86,6 +86,8 @@ class Collection(_Facade[aio.Collection]):
 
     search = _blocking(aio.Collection.search)
     search_batch = _blocking(aio.Collection.search_batch)
+    classify = _blocking(aio.Collection.classify)
+    classify_batch = _blocking(aio.Collection.classify_batch)
     get = _blocking(aio.Collection.get)
     export = _iterating(aio.Collection.export)
     upsert = _blocking(aio.Collection.upsert)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ._arrays import Ids, IdsLike, cut, pack_vectors, to_vectors
 from ._attributes import AttributesLike
 from ._channel import MAX_MESSAGE_BYTES
+from ._classification import Classification, Classifications, run_classify
 from ._errors import NearfieldError, checked, invalid
 from ._graph import Graph
 from ._info import CollectionInfo, VerifyReport, describe
@@ -74,6 +75,27 @@ class Collection:
         """
         request = self._search_request(attributes, options, k=k, allow_partial=allow_partial)
         return await run_search(self._transport, request, to_vectors(queries, "the queries"))
+
+    async def classify(
+        self, vector: ArrayLike, attribute: str, k: int = 10, **options: Unpack[SearchOptions]
+    ) -> Classification:
+        """The majority vote, on one attribute, of the rows that `search` would find."""
+        query = to_vectors(vector, "the query", axes=1)
+        return (await self.classify_batch(query, attribute, k, **options))[0]
+
+    async def classify_batch(
+        self,
+        queries: ArrayLike,
+        attribute: str,
+        k: int = 10,
+        *,
+        allow_partial: bool = False,
+        **options: Unpack[SearchOptions],
+    ) -> Classifications:
+        """The same for each row of a matrix. `allow_partial` is as for `search_batch`."""
+        search = self._search_request(False, options, k=k, allow_partial=allow_partial)
+        request = checked(pb.ClassifyRequest, search=search, attribute=attribute)
+        return await run_classify(self._transport, request, to_vectors(queries, "the queries"))
 
     async def get(self, ids: IdsLike, *, after: str | None = None, strong: bool = False) -> Rows:
         """The rows of those ids that have one, in the order in which they were asked for."""

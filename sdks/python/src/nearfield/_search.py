@@ -10,6 +10,7 @@ from ._arrays import IdArray, pack_vectors, unpack, unpack_ids
 from ._attributes import Attributes, unpack_attributes
 from ._errors import NearfieldError, OverloadError, malformed
 from ._results import BatchResult
+from ._snapshots import Freshness
 from ._transport import Transport
 from .v1 import nearfield_pb2 as pb
 
@@ -40,14 +41,20 @@ class _Part:
         return self.attributes is None or len(self.attributes) >= len(self.ids)
 
 
-async def run_search(
-    transport: Transport, template: pb.SearchRequest, queries: NDArray[Any]
-) -> BatchResult:
-    """`template` says what is asked of each query. Without a `k`, the answer is streamed."""
+def set_freshness(transport: Transport, template: pb.SearchRequest) -> Freshness:
+    """Makes a request ask for no less than this connection has seen."""
     after = template.after if template.HasField("after") else None
     freshness = transport.seen.for_read(template.collection, after, template.strong)
     template.ClearField("after")
     template.MergeFrom(pb.SearchRequest(after=freshness.after, strong=freshness.strong))
+    return freshness
+
+
+async def run_search(
+    transport: Transport, template: pb.SearchRequest, queries: NDArray[Any]
+) -> BatchResult:
+    """`template` says what is asked of each query. Without a `k`, the answer is streamed."""
+    freshness = set_freshness(transport, template)
 
     parts: list[_Part] = []
     step = max(1, PIECE_BYTES // (queries.shape[1] * queries.itemsize))

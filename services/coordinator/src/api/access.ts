@@ -21,6 +21,7 @@ const RULES: { [Name in keyof Methods]: Rule<RequestOf<Name>> } = {
   listCollections: ["read", () => "own"],
   search: ["read", ofCollection],
   streamSearch: ["read", ({ search }) => ({ collection: search?.collection ?? "" })],
+  classify: ["read", ({ search }) => ({ collection: search?.collection ?? "" })],
   getRows: ["read", ofCollection],
   exportRows: ["read", ofCollection],
   getJob: ["read", ({ id }) => ({ job: id })],

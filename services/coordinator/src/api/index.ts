@@ -18,6 +18,7 @@ import { type RunningConsole, startConsole } from "../console/server.ts";
 import { SearchLog } from "../monitoring/search-log.ts";
 import { addCollectionMetrics, addJobMetrics } from "../monitoring/store-metrics.ts";
 import { createGuard, roleFor } from "./access.ts";
+import { classifyCalls } from "./classify-calls.ts";
 import { collectionCalls } from "./collection-calls.ts";
 import type { ApiContext, ClusterParts } from "./context.ts";
 import { graphCalls } from "./graph-calls.ts";
@@ -57,6 +58,7 @@ export async function startApi(
   const implementation: v1.NearfieldServiceServer = {
     ...collectionCalls(context),
     ...readCalls(context),
+    ...classifyCalls(context),
     ...rowCalls(context),
     ...writeCalls(context),
     ...jobCalls(context),

@@ -61,40 +61,35 @@ export function readCalls(context: ApiContext): Calls<"search" | "streamSearch">
       const search = readSearch(request.search, signal, caller);
       const { queries, options, firstQuery } = search;
       let hasSent = false;
-      await admitted(
-        context,
-        search,
-        Math.min(answerBytesOf(search), STREAM_BYTES),
-        async (pinned, names) => {
-          if (hasSent) throw replacedDuring("search", search.collection);
-          const pieceQueries = Math.floor(PIECE_HITS[pinned.shape.idType] / options.k);
-          let start = 0;
-          do {
-            const end = Math.min(start + pieceQueries, queries.count);
-            const result = await pinned.search(
-              sliceRows(queries, start, end),
-              options,
-              firstQuery + start,
-            );
-            const attributes = names.length > 0 ? { count: 0, columns: [] } : undefined;
-            hasSent = true;
-            await send({
-              piece: { $case: "part", value: { ...toResponse(result, pinned), attributes } },
-            });
-            for await (const { columns, count } of attributePages(
-              pinned,
-              result.ids,
-              names,
-              search,
-            )) {
-              for (const value of toAttributePieces(columns, count)) {
-                await send({ piece: { $case: "moreAttributes", value } });
-              }
+      await admitted(context, search, streamedBytesOf(search), async (pinned, names) => {
+        if (hasSent) throw replacedDuring("search", search.collection);
+        const pieceQueries = Math.floor(PIECE_HITS[pinned.shape.idType] / options.k);
+        let start = 0;
+        do {
+          const end = Math.min(start + pieceQueries, queries.count);
+          const result = await pinned.search(
+            sliceRows(queries, start, end),
+            options,
+            firstQuery + start,
+          );
+          const attributes = names.length > 0 ? { count: 0, columns: [] } : undefined;
+          hasSent = true;
+          await send({
+            piece: { $case: "part", value: { ...toResponse(result, pinned), attributes } },
+          });
+          for await (const { columns, count } of attributePages(
+            pinned,
+            result.ids,
+            names,
+            search,
+          )) {
+            for (const value of toAttributePieces(columns, count)) {
+              await send({ piece: { $case: "moreAttributes", value } });
             }
-            start = end;
-          } while (start < queries.count);
-        },
-      );
+          }
+          start = end;
+        } while (start < queries.count);
+      });
     }),
   };
 }
@@ -149,6 +144,11 @@ async function* attributePages(
 /** At most, but for attributes and the text of string ids. */
 function answerBytesOf({ queries, options }: Search): number {
   return queries.count * (options.k * HIT_BYTES + OFFSET_BYTES);
+}
+
+/** What is held at once of hits that are found in pieces. */
+export function streamedBytesOf(search: Search): number {
+  return Math.min(answerBytesOf(search), STREAM_BYTES);
 }
 
 function checkFits(answerBytes: number): number {

@@ -21,6 +21,7 @@ import {
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
 import { Attributes, AttributeType } from "./attributes.ts";
+import { Classifications } from "./classification.ts";
 import { Collection, CollectionSettings } from "./collection.ts";
 import { GraphSettings } from "./graph.ts";
 import { InputFile, Job, Progress } from "./job.ts";
@@ -190,6 +191,32 @@ export interface StreamSearchResponse {
     /** Those of the next hits of the last part. Every hit has its own before another part comes. */
     { $case: "moreAttributes"; value: Attributes }
     | undefined;
+}
+
+/** See Classify. */
+export interface ClassifyRequest {
+  /** As for Search, but it may ask for no attributes. */
+  search:
+    | SearchRequest
+    | undefined;
+  /** The one whose values the rows vote for. */
+  attribute: string;
+}
+
+/** See Classify. There is at least one. */
+export interface ClassifyResponse {
+  /** Those of the next queries. */
+  classifications:
+    | Classifications
+    | undefined;
+  /** As in SearchResponse. */
+  expectedRecall?:
+    | number
+    | undefined;
+  /** As in SearchResponse. */
+  missingShards: number[];
+  /** The one that both the rows and their values are from. See `Collection.snapshot`. */
+  snapshot: string;
 }
 
 /** See GetRows. */
@@ -1614,6 +1641,156 @@ export const StreamSearchResponse: MessageFns<StreamSearchResponse> = {
             }
 
             message.piece = { $case: "moreAttributes", value: Attributes.decode(reader, reader.uint32()) };
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseClassifyRequest(): ClassifyRequest {
+  return { search: undefined, attribute: "" };
+}
+
+export const ClassifyRequest: MessageFns<ClassifyRequest> = {
+  encode(message: ClassifyRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.search !== undefined) {
+      SearchRequest.encode(message.search, writer.uint32(10).fork()).join();
+    }
+    if (message.attribute !== "") {
+      writer.uint32(18).string(message.attribute);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ClassifyRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseClassifyRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.search = SearchRequest.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.attribute = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseClassifyResponse(): ClassifyResponse {
+  return { classifications: undefined, expectedRecall: undefined, missingShards: [], snapshot: "" };
+}
+
+export const ClassifyResponse: MessageFns<ClassifyResponse> = {
+  encode(message: ClassifyResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.classifications !== undefined) {
+      Classifications.encode(message.classifications, writer.uint32(10).fork()).join();
+    }
+    if (message.expectedRecall !== undefined) {
+      writer.uint32(17).double(message.expectedRecall);
+    }
+    if (message.missingShards.length !== 0) {
+      writer.uint32(26).fork();
+      for (const v of message.missingShards) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    if (message.snapshot !== "") {
+      writer.uint32(34).string(message.snapshot);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ClassifyResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseClassifyResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.classifications = Classifications.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.expectedRecall = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag === 24) {
+              message.missingShards.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 26) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.missingShards.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.snapshot = reader.string();
             continue;
           }
         }
@@ -4255,6 +4432,16 @@ export const NearfieldServiceService = {
       serialize(StreamSearchResponse, value),
     responseDeserialize: (value: Buffer): StreamSearchResponse => StreamSearchResponse.decode(value),
   },
+  /** Lets the rows that a search finds vote on an attribute. The answer is in pieces, in order of query. */
+  classify: {
+    path: "/nearfield.v1.NearfieldService/Classify" as const,
+    requestStream: false as const,
+    responseStream: true as const,
+    requestSerialize: (value: ClassifyRequest): Buffer => serialize(ClassifyRequest, value),
+    requestDeserialize: (value: Buffer): ClassifyRequest => ClassifyRequest.decode(value),
+    responseSerialize: (value: ClassifyResponse): Buffer => serialize(ClassifyResponse, value),
+    responseDeserialize: (value: Buffer): ClassifyResponse => ClassifyResponse.decode(value),
+  },
   /** Fetches rows by id from one snapshot, in pieces. */
   getRows: {
     path: "/nearfield.v1.NearfieldService/GetRows" as const,
@@ -4467,6 +4654,8 @@ export interface NearfieldServiceServer extends UntypedServiceImplementation {
   search: handleUnaryCall<SearchRequest, SearchResponse>;
   /** The same, with the answer in pieces, in order of query. */
   streamSearch: handleServerStreamingCall<StreamSearchRequest, StreamSearchResponse>;
+  /** Lets the rows that a search finds vote on an attribute. The answer is in pieces, in order of query. */
+  classify: handleServerStreamingCall<ClassifyRequest, ClassifyResponse>;
   /** Fetches rows by id from one snapshot, in pieces. */
   getRows: handleServerStreamingCall<GetRowsRequest, GetRowsResponse>;
   /** Sends the rows of one snapshot in order of id, in pieces, as fast as they are read. */
@@ -4611,6 +4800,13 @@ export interface NearfieldServiceClient extends Client {
     metadata?: Metadata,
     options?: Partial<CallOptions>,
   ): ClientReadableStream<StreamSearchResponse>;
+  /** Lets the rows that a search finds vote on an attribute. The answer is in pieces, in order of query. */
+  classify(request: ClassifyRequest, options?: Partial<CallOptions>): ClientReadableStream<ClassifyResponse>;
+  classify(
+    request: ClassifyRequest,
+    metadata?: Metadata,
+    options?: Partial<CallOptions>,
+  ): ClientReadableStream<ClassifyResponse>;
   /** Fetches rows by id from one snapshot, in pieces. */
   getRows(request: GetRowsRequest, options?: Partial<CallOptions>): ClientReadableStream<GetRowsResponse>;
   getRows(

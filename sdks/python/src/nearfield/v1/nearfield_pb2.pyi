@@ -1,4 +1,5 @@
 from nearfield.v1 import attributes_pb2 as _attributes_pb2
+from nearfield.v1 import classification_pb2 as _classification_pb2
 from nearfield.v1 import collection_pb2 as _collection_pb2
 from nearfield.v1 import graph_pb2 as _graph_pb2
 from nearfield.v1 import job_pb2 as _job_pb2
@@ -148,6 +149,26 @@ class StreamSearchResponse(_message.Message):
     part: SearchResponse
     more_attributes: _attributes_pb2.Attributes
     def __init__(self, part: _Optional[_Union[SearchResponse, _Mapping]] = ..., more_attributes: _Optional[_Union[_attributes_pb2.Attributes, _Mapping]] = ...) -> None: ...
+
+class ClassifyRequest(_message.Message):
+    __slots__ = ("search", "attribute")
+    SEARCH_FIELD_NUMBER: _ClassVar[int]
+    ATTRIBUTE_FIELD_NUMBER: _ClassVar[int]
+    search: SearchRequest
+    attribute: str
+    def __init__(self, search: _Optional[_Union[SearchRequest, _Mapping]] = ..., attribute: _Optional[str] = ...) -> None: ...
+
+class ClassifyResponse(_message.Message):
+    __slots__ = ("classifications", "expected_recall", "missing_shards", "snapshot")
+    CLASSIFICATIONS_FIELD_NUMBER: _ClassVar[int]
+    EXPECTED_RECALL_FIELD_NUMBER: _ClassVar[int]
+    MISSING_SHARDS_FIELD_NUMBER: _ClassVar[int]
+    SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
+    classifications: _classification_pb2.Classifications
+    expected_recall: float
+    missing_shards: _containers.RepeatedScalarFieldContainer[int]
+    snapshot: str
+    def __init__(self, classifications: _Optional[_Union[_classification_pb2.Classifications, _Mapping]] = ..., expected_recall: _Optional[float] = ..., missing_shards: _Optional[_Iterable[int]] = ..., snapshot: _Optional[str] = ...) -> None: ...
 
 class GetRowsRequest(_message.Message):
     __slots__ = ("collection", "ids", "after", "strong")

@@ -1,0 +1,46 @@
+import {
+  type Classifications,
+  type ClassifyBatchOptions,
+  checkVotedAttribute,
+  joinClassifications,
+  type PackedClassifications,
+  type RowBatch,
+} from "@nearfield/common";
+import { fromWireClassifications, malformed } from "@nearfield/proto";
+import { inPieces } from "./pieces.ts";
+import { searchRequests } from "./search.ts";
+import type { Session } from "./session.ts";
+import { API } from "./transport.ts";
+
+/** Splits large requests. A stream that breaks starts over, so each piece sees one snapshot. */
+export async function classify(
+  session: Session,
+  collection: string,
+  queries: RowBatch,
+  options: ClassifyBatchOptions,
+): Promise<Classifications> {
+  const attribute = checkVotedAttribute(options.attribute);
+  const { requestFor, answered, pieceQueries } = searchRequests(session, collection, queries, {
+    ...options,
+    attributes: false,
+  });
+  const classifyPiece = async (start: number, end: number, signal?: AbortSignal) => {
+    let parts: PackedClassifications[] = [];
+    await session.transport.stream(API.classify, {
+      request() {
+        parts = [];
+        return { search: requestFor(start, end), attribute };
+      },
+      onMessage(response) {
+        answered(response.snapshot);
+        parts.push(fromWireClassifications(response));
+      },
+      signal,
+    });
+    const count = parts.reduce((sum, { votes }) => sum + votes.length, 0);
+    if (count !== end - start) throw malformed(`it answers ${count} of ${end - start} queries`);
+    return parts;
+  };
+  const pieces = await inPieces(queries.count, pieceQueries, options.signal, classifyPiece);
+  return joinClassifications(pieces.flat());
+}
