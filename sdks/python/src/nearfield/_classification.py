@@ -21,7 +21,7 @@ Label = bool | int | float | str
 @dataclass(frozen=True)
 class Classification:
     label: Label | None
-    """The one with the most votes, and of several that of the nearest row. `None` without voters."""
+    """It has the most votes, and of several is that of the nearest row. `None` without voters."""
     votes: int
     """How many of the rows have it."""
     voters: int
