@@ -270,8 +270,7 @@ export async function calibrate(
     mostQueries?: number;
   },
 ): Promise<Calibration | undefined> {
-  if (!model || describeSpec(model.spec, settings.dimension, settings.metric).isExact)
-    return undefined;
+  if (!model || describeSpec(model.spec, settings).isExact) return undefined;
   const output = work.keys.calibration;
   const sample = how.queriesKey ? undefined : querySample;
   await runAlone(work, {
