@@ -65,6 +65,8 @@ void Model::fit(const Rows& sample, TrainingAids aids, uint64_t seed, const Cont
   }
   context.expect_work(named_parts().size());
   Matrix rows = checked_sample(sample, space_.metric(), context);
+  // A tree learns in the space that it is built in, and original vectors are not centred.
+  if (parts_.tree && searches_vectors()) train_on_share(*parts_.tree, rows.view(), seed, context);
   space_.train(rows.view());
   space_.centre(rows);
 
@@ -78,7 +80,7 @@ void Model::fit(const Rows& sample, TrainingAids aids, uint64_t seed, const Cont
     parts_.partitioner->adopt(std::move(centroids));
   }
   train_on_share(*parts_.partitioner, rows.view(), seed, context);
-  if (parts_.tree) train_on_share(*parts_.tree, rows.view(), seed, context);
+  if (parts_.tree && !searches_vectors()) train_on_share(*parts_.tree, rows.view(), seed, context);
   fit_codec(rows.view(), seed, context);
   if (term_levels_) fit_term_levels(rows.view(), context);
 }

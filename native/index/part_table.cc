@@ -30,6 +30,7 @@
 #include "transform/opq.h"
 #include "transform/pca.h"
 #include "transform/random_rotation.h"
+#include "tree/garlic.h"
 
 namespace nearfield {
 
@@ -69,6 +70,8 @@ std::span<const PartEntry> part_table() {
       {"HNSW", make_hnsw, ""},
       {"Bridge#", make_bridge, "Bridge20"},
       {"LMDiskANN#", make_lm_diskann, "LMDiskANN64"},
+
+      {"Garlic#", make_garlic, "Garlic64"},
 
       {"Flat", make_flat, "Flat"},
       {"SQfp16", make_fp16, "SQfp16"},

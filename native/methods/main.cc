@@ -34,6 +34,7 @@ int main(int count, char** arguments) {
         {"vaq", [&] { check_vaq(sift, fashion, std::string(arguments[2]) + "/../glove"); }},
         {"nvq", [&] { check_nvq(std::string(arguments[2]) + "/../sentences-12k"); }},
         {"adsampling", [&] { check_adsampling(sift, fashion); }},
+        {"garlic", [&] { check_garlic(sift, fashion, arguments[2]); }},
         {"rvq", [&] { check_rvq(sift); }},
         {"fast-aq", [&] { check_fast_aq(sift); }},
         {"pyramid-aq", [&] { check_pyramid_aq(sift, std::string(arguments[2]) + "/../glove"); }},

@@ -81,6 +81,7 @@ void check_leanvec(const Dataset& fashion, const std::string& sentences_folder);
 void check_vaq(const Dataset& sift, const Dataset& fashion, const std::string& glove_folder);
 void check_nvq(const std::string& sentences_folder);
 void check_xfbq(const Dataset& fashion, const std::string& datasets_folder);
+void check_garlic(const Dataset& sift, const Dataset& fashion, const std::string& fashion_folder);
 void check_adsampling(const Dataset& sift, const Dataset& fashion);
 
 }  // namespace nearfield::methods

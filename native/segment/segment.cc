@@ -8,8 +8,8 @@
 namespace nearfield {
 namespace {
 
-constexpr const char* kHotSections[] = {"codes",       "terms",       "term_codes", "lambdas",
-                                        kLinksSection, "bridge_ends", "bridge_rows"};
+constexpr const char* kHotSections[] = {"codes",       "terms",       "term_codes",  "lambdas",
+                                        kLinksSection, "bridge_ends", "bridge_rows", "bin_rows"};
 
 }  // namespace
 

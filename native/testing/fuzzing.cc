@@ -36,7 +36,8 @@ constexpr const char* kFuzzedSpecs[] = {"Flat",
                                         "Bridge4",
                                         "LMDiskANN4,PQ4x4fs",
                                         "IVFRVQ2_3,FastAQ5,Refine(PyramidAQ3_Beam4)",
-                                        "IVF3,SPQ2_Nerror,Refine(SPQ3x3_int8)"};
+                                        "IVF3,SPQ2_Nerror,Refine(SPQ3x3_int8)",
+                                        "Garlic1"};
 constexpr size_t kFuzzedRows = 260;
 constexpr size_t kFuzzedDimension = 10;
 // As docs/storage.md has them.

@@ -5,6 +5,7 @@ import { type Check, checkLines, isMet } from "../checks.ts";
 import { run } from "../child.ts";
 import { loadDataset } from "../datasets.ts";
 import { ROOT } from "../paths.ts";
+import { runModule } from "../python.ts";
 import { log, printLines, writeResults } from "../toolkit.ts";
 
 const PROGRAM = join(ROOT, "native", "build", "release", "nearfield_methods");
@@ -22,6 +23,7 @@ export const METHODS = [
   "nvq",
   "adsampling",
   "leanvec",
+  "garlic",
   "rvq",
   "fast-aq",
   "pyramid-aq",
@@ -42,6 +44,7 @@ export async function checkMethods(
   if (only.includes("xfbq") || only.includes("pyramid-aq")) await loadDataset("glove", signal);
   if (only.includes("nvq")) await loadDataset("sentences-12k", signal);
   if (only.includes("vaq")) await loadDataset("glove", signal);
+  if (only.includes("garlic")) await runModule("datasets.labels", folders.slice(1), signal);
   const lines = (await run(PROGRAM, [...folders, ...only], { signal })).trim().split("\n");
   const checks = lines.map((line): Check => JSON.parse(line));
   await printLines(checkLines(checks));

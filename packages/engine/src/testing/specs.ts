@@ -22,6 +22,7 @@ export const INDEXES: readonly { index: string; metric: Metric }[] = [
   { index: "VAQ4x8,RFlat", metric: "l2" },
   { index: "IVF16,ADS", metric: "ip" },
   { index: "GivensOPQ2,IVF16,PQ16x4fs,Refine(AdditiveDecoder)", metric: "l2" },
+  { index: "Garlic2", metric: "l2" },
   { index: "XFBQ,RFlat", metric: "cosine" },
 ];
 
@@ -44,6 +45,7 @@ export function liveIndexesFor({ remote }: Traits) {
   const others = [
     { index: "LMDiskANN16,PQ8", shards: 1 },
     { index: "LeanVec12,Bridge8,LVQ8,RFlat", shards: 1 },
+    { index: "Garlic2,SQ8,RFlat", shards: 3 },
     { index: "IVF16_Bridge,ADS", shards: 3 },
   ] as const;
   return [...LIVE_INDEXES, ...variants(others)];
@@ -55,10 +57,10 @@ export function rowsToTrain(index: string): number {
 }
 
 export function leastEffort(index: string): Record<string, number> {
-  if (index.includes("IVF")) return { nprobe: 1 };
+  if (/IVF|Garlic/.test(index)) return { nprobe: 1 };
   return index.includes("Bridge") ? { max_visits: 1 } : { ef_search: 1 };
 }
 
 export function hasExactDistances(index: string): boolean {
-  return index === "auto" || index.endsWith("Flat") || index.startsWith("LMDiskANN");
+  return index === "auto" || index.endsWith("Flat") || /^(LMDiskANN|Garlic)/.test(index);
 }
