@@ -12,10 +12,11 @@
 namespace nearfield::methods {
 namespace {
 
-constexpr size_t kGarlicRows = 200'000;
+constexpr size_t kGarlicRows = 100'000;
 constexpr size_t kGarlicQueries = 1000;
 constexpr size_t kLearningRows = 10'000;
 constexpr size_t kFirstGaussians = 32;
+constexpr size_t kGarlicThreads = 2;
 constexpr size_t kManyLists = 4096;
 constexpr BinEffort kPapersEffort = {.gaussians = 1, .bins = 29};
 
@@ -54,16 +55,16 @@ struct Task {
 
 class GaussianCells {
  public:
-  GaussianCells(const Task& task, const GaussianSetup& setup)
+  GaussianCells(const Task& task, const GaussianSetup& setup, size_t learning_rows = kLearningRows)
       : is_full_(setup.covariance == Covariance::full),
         seconds_(-cpu_seconds()),
-        cells_(spread_sample(task.rows.view(), 8 * kLearningRows).view(), kLearningRows, setup, 1,
-               test_context()) {
+        cells_(spread_sample(task.rows.view(), 8 * learning_rows).view(), learning_rows, setup, 1,
+               test_context(kGarlicThreads)) {
     seconds_ += cpu_seconds();
     const auto point = [&](size_t row, float* out) {
       std::copy_n(task.rows.row(row), task.rows.columns(), out);
     };
-    table_ = cells_.table_of(task.rows.rows(), point, test_context());
+    table_ = cells_.table_of(task.rows.rows(), point, test_context(kGarlicThreads));
     queries_ = cells_.standardized(task.queries.view());
     distances_ = mahalanobis_distances(cells_.whiteners(), queries_.view());
   }
@@ -78,7 +79,7 @@ class GaussianCells {
     report(name + ": Gaussians", static_cast<double>(count()));
     report(name + ": memberships of a row",
            static_cast<double>(table_.rows.size()) / static_cast<double>(table_.order.size()));
-    report(name + ": seconds to train", seconds_);
+    report(name + ": core-seconds to train", seconds_);
   }
 
   Finder finder(const BinEffort& effort) const {
@@ -109,17 +110,24 @@ class GaussianCells {
   Matrix distances_;
 };
 
+struct WholeBuckets {
+  double routing() const { return cells.routing(); }
+  Finder at_step(size_t probes) const { return cells.finder({.gaussians = probes}); }
+
+  const GaussianCells& cells;
+};
+
 class KmeansCells {
  public:
   KmeansCells(const Task& task, size_t count)
       : task_(task),
         centroids_(
             kmeans(spread_sample(task.rows.view(), std::max(64 * count, 8 * kLearningRows)).view(),
-                   count, 1, test_context())
+                   count, 1, test_context(kGarlicThreads))
                 .centroids),
         lists_(centroids_.rows()) {
-    const auto nearest =
-        Assigner(centroids_.view(), Precision::floats).assign_all(task.rows.view(), test_context());
+    const auto nearest = Assigner(centroids_.view(), Precision::floats)
+                             .assign_all(task.rows.view(), test_context(kGarlicThreads));
     for (uint32_t row = 0; row < nearest.size(); ++row) lists_[nearest[row]].push_back(row);
     for (size_t query = 0; query < task.queries.rows(); ++query)
       orders_.push_back(order_for(query));
@@ -201,6 +209,7 @@ void compare_with_kmeans(const std::string& name, const Task& task, const Gaussi
   cells.describe(name);
   check_bins(name, task, cells);
   report_costs(name, task, cells);
+  report_costs(name + ", without bins", task, WholeBuckets{cells});
   for (const size_t lists : {cells.count(), kManyLists}) {
     report_costs(concat(name, ", IVF", lists), task, KmeansCells(task, lists));
   }
@@ -220,7 +229,7 @@ void check_on_sift(const Dataset& sift) {
     report(name + ": recall per candidate x 1e5", 1e5 * yield.recall / yield.candidates);
     return yield.recall / yield.candidates;
   };
-  const std::string name = "Garlic32 on 200,000 of photo-SIFT";
+  const std::string name = "Garlic32 on 100,000 of photo-SIFT";
   const GaussianCells full(task, {kFirstGaussians, 8 * kFirstGaussians});
   compare_with_kmeans(name, task, full);
   const double refined = per_candidate(name, full);
@@ -276,7 +285,7 @@ void check_on_fashion(const Dataset& fashion, const std::string& folder) {
   const Task task(halved_images(fashion.base()),
                   halved_images(fashion.queries().slice(0, 2 * kGarlicQueries)));
   const std::string name = "Garlic32 on Fashion-MNIST at 14 x 14";
-  const GaussianCells cells(task, {kFirstGaussians, 8 * kFirstGaussians});
+  const GaussianCells cells(task, {kFirstGaussians, 8 * kFirstGaussians}, kLearningRows / 2);
   compare_with_kmeans(name, task, cells);
 
   const MappedFile classes(folder + "/base.labels");

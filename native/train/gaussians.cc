@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "kernels/dense.h"
 #include "kernels/family.h"
@@ -26,8 +27,10 @@ void add_whitened_squares(const Whitener& whitener, const Matrix& columns, float
   for (size_t first = 0; first < inverse.rows(); first += kWhitenedAtOnce) {
     const size_t count = std::min(kWhitenedAtOnce, inverse.rows() - first);
     // The product ends at the diagonal, which halves the work.
-    multiply({inverse.row(first), inverse.columns(), 1, columns.row(0), first + count, lanes}, 0,
-             count, whitened.data());
+    const size_t from = whitener.is_diagonal() ? first : 0;
+    multiply({inverse.row(first) + from, inverse.columns(), 1, columns.row(from),
+              first + count - from, lanes},
+             0, count, whitened.data());
     for (size_t row = 0; row < count; ++row) {
       const float shift = whitener.shift()[first + row];
       for (size_t lane = 0; lane < lanes; ++lane) {
@@ -59,6 +62,8 @@ Whitener::Whitener(const Gaussian& gaussian)
     }
     shift_[row] = -dot(values, gaussian.mean.data(), row + 1);
   }
+  is_diagonal_ =
+      std::cmp_equal(std::ranges::count(gaussian.factor, 0.0F), shift_.size() * (width - 1));
 }
 
 Whitener::Whitener(ByteReader& reader, size_t dimension)

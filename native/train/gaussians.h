@@ -47,10 +47,13 @@ class Whitener {
   const Matrix& inverse() const { return inverse_; }
   // -L^-1 mean.
   std::span<const float> shift() const { return shift_; }
+  // May be false of one that is.
+  bool is_diagonal() const { return is_diagonal_; }
 
  private:
   Matrix inverse_;
   std::vector<float> shift_;
+  bool is_diagonal_ = false;
 };
 
 std::vector<Whitener> whiteners_of(std::span<const Gaussian> gaussians, const Context& context);

@@ -330,7 +330,7 @@ TEST(GarlicIndex, FindsWhatBruteForceFindsWhenEverythingIsProbed) {
     expect_nearest(index.search({queries.rows(), 7, false, kAllGaussians}),
                    brute_force(metric, queries.values(), rows.values()), 7, 1e-5);
   }
-  const TypedRows rows = clustered(200, 20, ElementType::float32, 1);
+  const TypedRows rows = clustered(260, 20, ElementType::float32, 1);
   const TestIndex coded("PCA8,Garlic2,SQ8", rows.rows());
   const Rows queries = rows.rows().slice(0, 9);
   expect_nearest(coded.search({queries, 7, false, kAllGaussians}),
