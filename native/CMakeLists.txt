@@ -45,7 +45,8 @@ endfunction()
 file(GLOB core_sources CONFIGURE_DEPENDS
      base/*.cc kernels/*.cc kernels/scalar/*.cc math/*.cc device/*.cc train/*.cc
      additive/*.cc transform/*.cc graph/*.cc tree/*.cc partition/*.cc codec/*.cc refine/*.cc
-     scan/*.cc segment/*.cc descent/*.cc descent/stages/*.cc filter/*.cc index/*.cc generate/*.cc)
+     scan/*.cc segment/*.cc descent/*.cc descent/stages/*.cc filter/*.cc subspace/*.cc
+     index/*.cc generate/*.cc)
 set(test_sources ${core_sources})
 list(FILTER core_sources EXCLUDE REGEX "_test\\.cc$")
 list(FILTER test_sources INCLUDE REGEX "_test\\.cc$")

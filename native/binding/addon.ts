@@ -8,6 +8,7 @@ import {
   type AttributeColumn,
   type ElementType,
   type FilterTree,
+  type Geometry,
   type Metric,
   messageOf,
   NearfieldError,
@@ -202,6 +203,14 @@ export interface FanOut {
   probes?: Probes;
 }
 
+export interface ModelTraits extends SpecTraits {
+  /** How many values a row has. */
+  dimension: number;
+  /** If the rows are bases, how many vectors they have. A query is as long as one of those. */
+  rank?: number;
+  cellCount: number;
+}
+
 interface Sample {
   vectors: VectorArray;
   dimension: number;
@@ -226,9 +235,17 @@ export interface OpenedSegments {
 /** The calls that run on a thread pool, as [arguments, result]. */
 export interface AsyncCalls extends DescentCalls, RotationCalls {
   checkRows: [Sample, undefined];
+  /** `dimension` is the length of a whole basis. */
+  checkBases: [Omit<Sample, "metric"> & { rank: number }, undefined];
   varianceShares: [Sample & { axes: number }, Float64Array];
   trainModel: [
-    Sample & { spec: string; seed: number; centroids: readonly Centroids[]; queries: VectorArray },
+    Geometry & {
+      vectors: VectorArray;
+      spec: string;
+      seed: number;
+      centroids: readonly Centroids[];
+      queries: VectorArray;
+    },
     Uint8Array,
   ];
   replaceRefiner: [
@@ -239,10 +256,7 @@ export interface AsyncCalls extends DescentCalls, RotationCalls {
     OfModel & { pieces: readonly Uint8Array[]; extra: number; seed: number },
     Centroids,
   ];
-  loadModel: [
-    { file: Uint8Array },
-    SpecTraits & { handle: Handle<"model">; dimension: number; cellCount: number },
-  ];
+  loadModel: [{ file: Uint8Array }, ModelTraits & { handle: Handle<"model"> }];
   effortLadder: [OfModel & { queries: VectorArray }, SearchParams[]];
   distortion: [OfModel & { vectors: VectorArray }, number];
   encodeRun: [
@@ -294,7 +308,7 @@ export type AsyncFunctions = {
 
 export interface Addon extends AsyncFunctions, DescentFunctions, RotationFunctions {
   describeMachine(args: object): MachineFacts;
-  describeSpec(args: { spec: string; dimension: number; metric: Metric }): SpecTraits;
+  describeSpec(args: Geometry & { spec: string }): SpecTraits;
   splitCells(args: OfModel & { count: number }): number[];
   cellsToChoose(args: OfModel & { params: SearchParams }): number;
   widenParams(args: OfModel & { params: SearchParams }): SearchParams;

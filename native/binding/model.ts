@@ -1,10 +1,4 @@
-import {
-  type Geometry,
-  type Metric,
-  packIds,
-  type RowBatch,
-  type VectorArray,
-} from "@nearfield/common";
+import { type Geometry, packIds, type RowBatch, type VectorArray } from "@nearfield/common";
 import {
   addon,
   type Centroids,
@@ -12,6 +6,7 @@ import {
   type FanOutRequest,
   type Handle,
   type MergedSegment,
+  type ModelTraits,
   type SearchParams,
   type SpecTraits,
 } from "./addon.ts";
@@ -19,13 +14,12 @@ import { translatingErrors } from "./errors.ts";
 import type { CallOptions, Runtime } from "./runtime.ts";
 
 /** Checks a spec, and says what an index of it needs. */
-export function describeSpec(spec: string, { dimension, metric }: Geometry): SpecTraits {
-  return translatingErrors(() => addon().describeSpec({ spec, dimension, metric }));
+export function describeSpec(spec: string, { dimension, metric, rank, p }: Geometry): SpecTraits {
+  return translatingErrors(() => addon().describeSpec({ spec, dimension, metric, rank, p }));
 }
 
-export interface TrainOptions extends CallOptions {
+export interface TrainOptions extends CallOptions, Omit<Geometry, "dimension"> {
   spec: string;
-  metric: Metric;
   seed: number;
   /** From `clusterRegions`, in order. Without them, the sample is clustered. */
   centroids?: readonly Centroids[];
@@ -54,16 +48,16 @@ export class Model {
   private constructor(
     readonly runtime: Runtime,
     readonly handle: Handle<"model">,
-    readonly traits: SpecTraits & { dimension: number; cellCount: number },
+    readonly traits: ModelTraits,
   ) {}
 
   /** Returns the model's file. */
   static train(runtime: Runtime, sample: RowBatch, options: TrainOptions): Promise<Uint8Array> {
-    const { vectors, dimension } = sample;
-    const { spec, metric, seed, centroids = [], queries = new Float32Array() } = options;
+    const { spec, metric, rank, p, seed, centroids = [], queries = new Float32Array() } = options;
+    const geometry = { dimension: sample.dimension / (rank ?? 1), metric, rank, p };
     return runtime.call(
       "trainModel",
-      { vectors, dimension, spec, metric, seed, centroids, queries },
+      { ...geometry, vectors: sample.vectors, spec, seed, centroids, queries },
       options,
     );
   }

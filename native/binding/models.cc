@@ -5,6 +5,7 @@
 #include "index/encode.h"
 #include "index/merge.h"
 #include "index/model.h"
+#include "subspace/subspace_index.h"
 #include "transform/spectrum.h"
 
 namespace nearfield::binding {
@@ -14,6 +15,15 @@ using ModelHandle = Handle<const Model>;
 
 Rows rows_argument(const Napi::Object& arguments) {
   return to_rows(arguments["vectors"], to_size(arguments["dimension"]));
+}
+
+// If the rows are bases. Their `dimension` is then that of one of their vectors.
+std::optional<SubspaceGeometry> geometry_argument(const Napi::Object& arguments) {
+  const Napi::Value rank = arguments["rank"];
+  if (rank.IsUndefined()) return std::nullopt;
+  const Napi::Value p = arguments["p"];
+  return SubspaceGeometry{to_size(rank), to_size(arguments["dimension"]),
+                          p.IsUndefined() ? 1 : p.As<Napi::Number>().DoubleValue()};
 }
 
 Napi::Object describe(Napi::Env env, const Model& model) {
@@ -40,6 +50,9 @@ Napi::Object describe(Napi::Env env, const Model& model) {
 }
 
 Napi::Value describe_spec(const Napi::Object& arguments) {
+  if (const auto geometry = geometry_argument(arguments)) {
+    return describe(arguments.Env(), Model(to_text(arguments["spec"]), *geometry));
+  }
   return describe(arguments.Env(),
                   Model(to_text(arguments["spec"]), to_size(arguments["dimension"]),
                         to_metric(arguments["metric"])));
@@ -50,6 +63,20 @@ Work check_rows(const Napi::Object& arguments) {
           metric = to_metric(arguments["metric"])](const Context& context) {
     context.for_slices(rows.count, 1024, [&](size_t begin, size_t end) {
       checked_floats(rows.slice(begin, end), metric, begin);
+    });
+    return finish_with_nothing();
+  };
+}
+
+Work check_basis_rows(const Napi::Object& arguments) {
+  const size_t rank = to_size(arguments["rank"]);
+  const Rows rows = rows_argument(arguments);
+  if (rank == 0 || rows.dimension % rank != 0) {
+    fail(ErrorCode::invalid_argument, "the rows are not bases of rank ", rank);
+  }
+  return [rows, rank](const Context& context) {
+    context.for_slices(rows.count, 256, [&](size_t begin, size_t end) {
+      check_bases(rows.slice(begin, end), rank, begin);
     });
     return finish_with_nothing();
   };
@@ -87,7 +114,17 @@ Napi::Value from_model_file(Napi::Env env, Buffer<uint8_t>& file) {
   return from_buffer(env, std::move(file));
 }
 
+Work train_on_bases(const Napi::Object& arguments, const SubspaceGeometry& geometry) {
+  return [spec = to_text(arguments["spec"]), geometry,
+          sample = to_rows(arguments["vectors"], geometry.row_length()),
+          seed = to_size(arguments["seed"])](const Context& context) {
+    return finish_with(Model::train(spec, geometry, sample, seed, context), from_model_file);
+  };
+}
+
 Work train_model(const Napi::Object& arguments) {
+  if (const auto geometry = geometry_argument(arguments))
+    return train_on_bases(arguments, *geometry);
   const Rows sample = rows_argument(arguments);
   const auto parts = std::make_shared<std::vector<Clustering>>(
       to_vector(arguments["centroids"],
@@ -130,6 +167,9 @@ Work load_model(const Napi::Object& arguments) {
       Napi::Object loaded = describe(env, *model);
       loaded.Set("handle", ModelHandle::wrap(env, model));
       loaded.Set("dimension", static_cast<double>(model->space().dimension()));
+      if (const SubspaceIndex* subspaces = model->subspaces()) {
+        loaded.Set("rank", static_cast<double>(subspaces->geometry().rank));
+      }
       loaded.Set("cellCount", static_cast<double>(model->partitioner().cell_count()));
       return loaded;
     };
@@ -142,14 +182,18 @@ Napi::Value split_cells(const Napi::Object& arguments) {
                     [](uint32_t end) { return end; });
 }
 
+std::vector<SearchParams> ladder_for(const Model& model, const Rows& queries) {
+  if (model.subspaces() != nullptr) return model.subspaces()->effort_ladder();
+  const Matrix coded = model.transform_queries(model.space().prepare(queries, 0).centred.view());
+  return model.structure() != nullptr ? model.structure()->effort_ladder()
+                                      : model.partitioner().effort_ladder(coded.view());
+}
+
 Work effort_ladder(const Napi::Object& arguments) {
   const auto model = ModelHandle::get(arguments["model"]);
-  return [model, rows = to_rows(arguments["queries"], model->space().dimension())](const Context&) {
-    const Matrix coded = model->transform_queries(model->space().prepare(rows, 0).centred.view());
+  return [model, rows = to_rows(arguments["queries"], model->query_dimension())](const Context&) {
     return finish_with(
-        model->structure() != nullptr ? model->structure()->effort_ladder()
-                                      : model->partitioner().effort_ladder(coded.view()),
-        [](Napi::Env env, const std::vector<SearchParams>& ladder) {
+        ladder_for(*model, rows), [](Napi::Env env, const std::vector<SearchParams>& ladder) {
           return from_range(env, ladder,
                             [env](const SearchParams& params) { return from_params(env, params); });
         });
@@ -208,6 +252,7 @@ void export_models(Exports& exports) {
   exports.add("describeSpec", describe_spec);
   exports.add("splitCells", split_cells);
   exports.add_async("checkRows", check_rows);
+  exports.add_async("checkBases", check_basis_rows);
   exports.add_async("varianceShares", profile);
   exports.add_async("trainModel", train_model);
   exports.add_async("replaceRefiner", replace_refiner);

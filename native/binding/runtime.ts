@@ -86,9 +86,12 @@ export class Runtime {
     addon().closeRuntime({ runtime: this.#handle });
   }
 
-  /** Throws `BadRowError` for the first vector that could not be indexed. */
-  async checkRows({ vectors, dimension }: RowBatch, metric: Metric): Promise<void> {
-    await this.call("checkRows", { vectors, dimension, metric });
+  /** Throws `BadRowError` for the first vector that could not be indexed. With a rank, they are bases. */
+  async checkRows({ vectors, dimension }: RowBatch, metric: Metric, rank?: number): Promise<void> {
+    // Of a point, only cosine asks more than that it is finite.
+    await (rank === undefined
+      ? this.call("checkRows", { vectors, dimension, metric: metric === "cosine" ? metric : "l2" })
+      : this.call("checkBases", { vectors, dimension, rank }));
   }
 
   /** Element i is the share of the variance that a PCA to i + 1 dimensions would keep. */

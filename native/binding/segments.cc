@@ -92,7 +92,7 @@ Napi::Value close_segments(const Napi::Object& arguments) {
 SearchRequest to_request(const Napi::Object& arguments, const Model& model,
                          std::shared_ptr<Probes>& probes) {
   SearchRequest request;
-  request.queries = to_rows(arguments["queries"], model.space().dimension());
+  request.queries = to_rows(arguments["queries"], model.query_dimension());
   request.k = to_size(arguments["k"]);
   request.exact = arguments["exact"].As<Napi::Boolean>();
   request.every_cell = arguments.Get("everyCell").ToBoolean();

@@ -7,6 +7,7 @@
 #include "base/radix_sort.h"
 #include "device/device.h"
 #include "index/expect_finite.h"
+#include "subspace/subspace_index.h"
 
 namespace nearfield {
 namespace {
@@ -41,7 +42,9 @@ EncodedRows::EncodedRows(const Model& model, const Rows& rows, const Context& co
   const std::vector<Landmark> order = order_by_landmark(rows, context);
   const size_t step = on_device_ ? ceil_div(kDeviceSliceValues, rows.dimension) : kSliceRows;
   context.for_slices(rows.count, step, [&](size_t begin, size_t end) {
-    if (order.empty()) {
+    if (model.subspaces() != nullptr) {
+      encode_bases(rows.slice(begin, end), begin);
+    } else if (order.empty()) {
       std::vector<uint32_t> places(end - begin);
       std::iota(places.begin(), places.end(), begin);
       encode(centred(rows.slice(begin, end), begin), places, nullptr);
@@ -116,6 +119,15 @@ void EncodedRows::encode_scattered(const Rows& rows, std::span<const Landmark> w
   }
   encode(centred({copies.data(), wanted.size(), rows.dimension, rows.type}, 0), places,
          landmarks.data());
+}
+
+void EncodedRows::encode_bases(const Rows& bases, size_t first_row) {
+  const SubspaceIndex& index = *model_.subspaces();
+  check_bases(bases, index.geometry().rank, first_row);
+  std::fill_n(&lists_[first_row], bases.count, 0);
+  if (index.sketches() == nullptr) return;
+  index.sketches()->sketch_rows(bases,
+                                reinterpret_cast<float*>(&codes_[first_row * index.code_bytes()]));
 }
 
 void EncodedRows::encode(Matrix rows, std::span<const uint32_t> places, const uint32_t* landmarks) {

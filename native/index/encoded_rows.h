@@ -23,6 +23,7 @@ class EncodedRows {
   std::unique_ptr<cuda::PqIndex> device_encoder(const Context& context) const;
   Matrix centred(const Rows& rows, size_t first_row) const;
   std::vector<Landmark> order_by_landmark(const Rows& rows, const Context& context) const;
+  void encode_bases(const Rows& bases, size_t first_row);
   void encode_scattered(const Rows& rows, std::span<const Landmark> wanted);
   // `places` says where each of the centred rows is in the input.
   void encode(Matrix rows, std::span<const uint32_t> places, const uint32_t* landmarks);

@@ -6,6 +6,7 @@
 
 #include "codec/estimating_codec.h"
 #include "codec/spq.h"
+#include "subspace/subspace_index.h"
 
 namespace nearfield {
 namespace {
@@ -26,11 +27,18 @@ Model::Model(std::string_view spec, size_t dimension, Metric metric)
   if (has_terms() && partitioner().form().has_byte_terms) term_levels_.emplace();
 }
 
+Model::Model(std::string_view spec, const SubspaceGeometry& geometry)
+    : Model("Flat", geometry.row_length(), Metric::l2) {
+  subspaces_ = std::make_shared<SubspaceIndex>(spec, geometry);
+  parts_.spec = subspaces_->spec();
+}
+
 std::vector<Model::NamedPart> Model::named_parts() const {
   std::vector<NamedPart> all = {
       {"transform", parts_.transform.get()}, {"partitioner", parts_.partitioner.get()},
       {"graph", parts_.graph.get()},         {"tree", parts_.tree.get()},
-      {"codec", parts_.codec.get()},         {"refiner", parts_.refiner.get()}};
+      {"codec", parts_.codec.get()},         {"refiner", parts_.refiner.get()},
+      {"subspaces", subspaces_.get()}};
   std::erase_if(all, [](const NamedPart& named) { return named.part == nullptr; });
   return all;
 }
@@ -75,6 +83,10 @@ bool Model::needs_vectors() const {
 
 bool Model::is_exact() const { return tree() != nullptr ? tree()->is_exact() : spec() == "Flat"; }
 
+size_t Model::query_dimension() const {
+  return subspaces_ ? subspaces_->geometry().dimension : space_.dimension();
+}
+
 size_t Model::coded_dimension() const {
   return transform() != nullptr ? transform()->output_dimension() : space_.dimension();
 }
@@ -84,12 +96,13 @@ SegmentShape Model::segment_shape() const {
   // A graph or a tree reads one row at a time.
   const CodeLayout layout =
       structure() != nullptr ? codec().layout().row_major() : codec().layout();
+  const CodeLayout sketches = {static_cast<uint32_t>(subspaces_ ? subspaces_->code_bytes() : 0)};
   const TermKind terms = term_levels_ ? TermKind::bytes : TermKind::floats;
   return {.model_checksum = checksum_,
           .dimension = space_.dimension(),
           .cell_count = partitioner().cell_count(),
           .groups = form.groups,
-          .layout = scans_vectors() ? CodeLayout() : layout,
+          .layout = scans_vectors() ? sketches : layout,
           .terms = has_terms() ? terms : TermKind::none,
           .has_lambdas = codec().codes_offsets() && form.lambdas != nullptr,
           .refine_bytes = refiner() != nullptr ? refiner()->code_bytes() : 0,

@@ -12,6 +12,9 @@
 
 namespace nearfield {
 
+class SubspaceIndex;
+struct SubspaceGeometry;
+
 // Where some rows belong.
 struct Places {
   std::vector<uint32_t> lists;
@@ -32,6 +35,8 @@ class Model {
  public:
   // Untrained: it can only describe itself.
   Model(std::string_view spec, size_t dimension, Metric metric);
+  // For rows that are bases. All but the search takes those for long vectors in one cell.
+  Model(std::string_view spec, const SubspaceGeometry& geometry);
 
   // Returns the model's file. Segments name a model by that file's checksum, so only `load` gives
   // one that can encode and search.
@@ -39,6 +44,8 @@ class Model {
                                uint64_t seed, const Context& context);
   static Buffer<uint8_t> train(std::string_view spec, Metric metric, const Rows& sample,
                                TrainingAids aids, uint64_t seed, const Context& context);
+  static Buffer<uint8_t> train(std::string_view spec, const SubspaceGeometry& geometry,
+                               const Rows& sample, uint64_t seed, const Context& context);
   static Model load(Bytes file, const Context& context);
   // The file of a model that reads the same segments as that of `file`. `spec` has the same
   // `coding_spec`. Only a decoder needs the sample.
@@ -57,8 +64,11 @@ class Model {
   const Structure* structure() const;
   const Codec& codec() const { return *parts_.codec; }
   const Refiner* refiner() const { return parts_.refiner.get(); }
+  // Null unless the rows are bases.
+  const SubspaceIndex* subspaces() const { return subspaces_.get(); }
   bool has_decoder() const { return refiner() != nullptr && refiner()->is_decoder(); }
 
+  size_t query_dimension() const;
   // Of what the partitioner and the codec are given.
   size_t coded_dimension() const;
   size_t least_rows() const;
@@ -119,6 +129,7 @@ class Model {
 
   Space space_;
   Parts parts_;
+  std::shared_ptr<SubspaceIndex> subspaces_;
   float coded_energy_ = 0;
   std::optional<Levels> term_levels_;
   uint32_t checksum_ = 0;

@@ -4,11 +4,13 @@
 #include <utility>
 
 #include "index/model.h"
+#include "subspace/subspace_index.h"
 
 namespace nearfield {
 namespace {
 
 constexpr const char* kWrappedSection = "wrapped";
+constexpr const char* kGeometrySection = "geometry";
 
 using NamedBytes = std::vector<std::pair<const char*, Bytes>>;
 
@@ -31,6 +33,13 @@ std::string_view spec_in(const SectionFile& sections) {
   return ByteReader(sections.section("meta")).get_text();
 }
 
+SubspaceGeometry geometry_in(const SectionFile& sections, size_t row_length) {
+  ByteReader reader(sections.section(kGeometrySection));
+  const size_t rank = reader.get<uint32_t>();
+  ByteReader::expect(rank > 0 && row_length % rank == 0);
+  return {rank, row_length / rank, reader.get<double>()};
+}
+
 void load_part(Part& part, Bytes bytes) {
   ByteReader reader(bytes);
   part.load(reader);
@@ -47,6 +56,11 @@ Buffer<uint8_t> Model::save(const Context& context) const {
   meta.put(static_cast<uint8_t>(space_.metric()));
   meta.put(coded_energy_);
   space_.save(meta);
+  if (subspaces_) {
+    ByteWriter& geometry = writers.emplace_back(kGeometrySection, ByteWriter()).second;
+    geometry.put(static_cast<uint32_t>(subspaces_->geometry().rank));
+    geometry.put(subspaces_->geometry().p);
+  }
   if (term_levels_) term_levels_->save(writers.emplace_back("term_levels", ByteWriter()).second);
   for (const NamedPart& named : named_parts()) {
     named.part->save(writers.emplace_back(named.section, ByteWriter()).second);
@@ -65,7 +79,8 @@ Model Model::load_all_but_refiner(const SectionFile& plain, std::string_view spe
   const auto metric = meta.get<uint8_t>();
   ByteReader::expect(metric < kMetrics);
 
-  Model model(spec, dimension, static_cast<Metric>(metric));
+  Model model = plain.has(kGeometrySection) ? Model(spec, geometry_in(plain, dimension))
+                                            : Model(spec, dimension, static_cast<Metric>(metric));
   if (spec != own_spec &&
       model.coding_spec() != Model(own_spec, dimension, model.space_.metric()).coding_spec()) {
     fail(ErrorCode::failed_precondition, "index \"", spec, "\" cannot read the codes of \"",

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "index/model.h"
+#include "subspace/subspace_index.h"
 #include "train/assigner.h"
 
 namespace nearfield {
@@ -168,6 +169,19 @@ Buffer<uint8_t> Model::train(std::string_view spec, Metric metric, const Rows& s
     return with_refiner(plain.span(), spec, sample, seed, context);
   }
   model.fit(sample, std::move(aids), seed, context);
+  return model.save(context);
+}
+
+Buffer<uint8_t> Model::train(std::string_view spec, const SubspaceGeometry& geometry,
+                             const Rows& sample, uint64_t seed, const Context& context) {
+  Model model(spec, geometry);
+  if (sample.dimension != geometry.row_length() || sample.count < model.least_rows()) {
+    fail(ErrorCode::invalid_argument, "index \"", model.spec(), "\" needs bases to train on");
+  }
+  context.expect_work(1);
+  train_on_share(*model.subspaces_, checked_sample(sample, Metric::l2, context).view(), seed,
+                 context);
+  model.parts_.spec = model.subspaces_->spec();
   return model.save(context);
 }
 

@@ -7,6 +7,7 @@
 #include "index/device_share.h"
 #include "index/tile_search.h"
 #include "index/tour_planner.h"
+#include "subspace/subspace_search.h"
 
 namespace nearfield {
 namespace {
@@ -30,9 +31,30 @@ size_t shortlist_size(const Model& model, const SegmentSet& segments,
   return std::clamp(static_cast<size_t>(wanted), request.k, segments.live_rows() + 1);
 }
 
+FoundRows nearest_subspaces(const SubspaceIndex& index, const SegmentSet& segments,
+                            const SearchRequest& request, const Context& context) {
+  const std::vector<SubspaceAnswer> answers = search_subspaces(
+      index, segments,
+      {request.queries, request.k, kNoLimit,
+       request.exact ? kNoLimit : param_or(request.params, "theta", kNoLimit), request.members},
+      context);
+  FoundRows found(answers.size(), request.k);
+  for (size_t query = 0; query < answers.size(); ++query) {
+    const std::vector<ScoredRow>& rows = answers[query].rows;
+    found.counts[query] = static_cast<uint32_t>(rows.size());
+    found.bounds[query] = kNoLimit;
+    std::ranges::transform(rows, &found.distances[query * request.k], &ScoredRow::score);
+    std::ranges::transform(rows, &found.positions[query * request.k], &ScoredRow::position);
+  }
+  return found;
+}
+
 // `request.k` is from 1 to the number of live rows.
 FoundRows search_once(const Model& model, const SegmentSet& segments, const SearchRequest& request,
                       const Context& context) {
+  if (model.subspaces() != nullptr) {
+    return nearest_subspaces(*model.subspaces(), segments, request, context);
+  }
   const size_t count = request.queries.count;
   TilePlan plan = {model, segments, request, shortlist_size(model, segments, request)};
   const std::optional<DeviceShare> share = share_with_device(plan, context);
@@ -79,9 +101,9 @@ void fill_short_answers(const Model& model, const SegmentSet& segments, SearchRe
 }
 
 void check_request(const Model& model, const SegmentSet& segments, const SearchRequest& request) {
-  if (request.queries.dimension != model.space().dimension()) {
+  if (request.queries.dimension != model.query_dimension()) {
     fail(ErrorCode::invalid_argument, "the queries have dimension ", request.queries.dimension,
-         ", but the index has ", model.space().dimension());
+         ", but the index has ", model.query_dimension());
   }
   if (request.exact && !segments.has_vectors()) {
     fail(ErrorCode::failed_precondition, "exact search needs the original vectors");

@@ -27,6 +27,7 @@ int main(int count, char** arguments) {
         {"imi", [&] { check_imi(sift, fashion); }},
         {"grouped-ivf", [&] { check_grouped_ivf(sift); }},
         {"nn-descent", [&] { check_nn_descent(sift, fashion); }},
+        {"subspaces", [&] { check_subspaces(sift); }},
         {"givens", [&] { check_givens(sift); }},
         {"decoders", [&] { check_decoders(sift); }},
         {"bridge", [&] { check_bridge(sift); }},

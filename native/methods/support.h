@@ -71,6 +71,7 @@ void check_nn_descent(const Dataset& sift, const Dataset& fashion);
 void check_vlq(const Dataset& sift);
 void check_imi(const Dataset& sift, const Dataset& fashion);
 void check_grouped_ivf(const Dataset& sift);
+void check_subspaces(const Dataset& sift);
 void check_givens(const Dataset& sift);
 void check_decoders(const Dataset& sift);
 void check_bridge(const Dataset& sift);

@@ -18,12 +18,18 @@ const Context& context_of(const BuildOptions& options) {
   return options.context != nullptr ? *options.context : test_context(options.threads);
 }
 
+Buffer<uint8_t> train_for_test(std::string_view spec, const Rows& sample,
+                               const BuildOptions& options) {
+  const Context& context = context_of(options);
+  if (options.subspaces) return Model::train(spec, *options.subspaces, sample, 1, context);
+  return Model::train(spec, options.metric, sample, {.queries = options.training_queries}, 1,
+                      context);
+}
+
 }  // namespace
 
 TestIndex::TestIndex(std::string_view spec, const Rows& rows, const BuildOptions& options)
-    : model_file(
-          to_file(Model::train(spec, options.metric, options.sample.value_or(rows),
-                               {.queries = options.training_queries}, 1, context_of(options)))),
+    : model_file(to_file(train_for_test(spec, options.sample.value_or(rows), options))),
       model(Model::load(model_file, test_context())),
       segment_files(encode(rows, options)),
       segments(open(segment_files)) {}

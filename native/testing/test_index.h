@@ -9,6 +9,7 @@
 
 #include "index/model.h"
 #include "index/search.h"
+#include "subspace/geometry.h"
 
 namespace nearfield {
 
@@ -28,6 +29,8 @@ struct BuildOptions {
   Rows training_queries = {};
   // In place of `threads`.
   const Context* context = nullptr;
+  // In place of `metric`, if the rows are bases.
+  std::optional<SubspaceGeometry> subspaces = std::nullopt;
 };
 
 struct TestIndex {

@@ -10,6 +10,8 @@ const WIRE_METRICS = {
   l2: WireMetric.L2,
   ip: WireMetric.IP,
   cosine: WireMetric.COSINE,
+  l1: WireMetric.L1,
+  lp: WireMetric.LP,
 } as const satisfies Record<Metric, WireMetric>;
 
 export const WIRE_ID_TYPES = {
@@ -18,10 +20,12 @@ export const WIRE_ID_TYPES = {
 } as const satisfies Record<IdType, WireIdType>;
 
 export function toWireSettings(settings: CollectionSettings): wire.CollectionSettings {
-  const { metric, index, bytesPerVector, idType, shards, replicas, codesOnly } = settings;
+  const { metric, rank, p, index, bytesPerVector, idType, shards, replicas, codesOnly } = settings;
   return {
     metric: metric ? WIRE_METRICS[metric] : WireMetric.UNSPECIFIED,
     idType: idType ? WIRE_ID_TYPES[idType] : WireIdType.UNSPECIFIED,
+    rank,
+    p,
     index,
     bytesPerVector,
     shards,
@@ -81,6 +85,8 @@ export function fromWireCollection(message: wire.Collection | undefined): Collec
     count: Number(collection.count),
     dimension: collection.dimension,
     metric: required(settings.metric, "metric"),
+    rank: settings.rank,
+    p: settings.p,
     index: collection.index,
     requestedIndex: required(settings.index, "index"),
     requestedBytesPerVector: settings.bytesPerVector,

@@ -22,6 +22,8 @@ type Collection[T ID] struct {
 	db        *DB
 	name      string
 	dimension int
+	// rowLength is the dimension, times the rank if the rows are bases.
+	rowLength int
 }
 
 // Row is a row that is written or read. Its Vector is nil when read from a codes-only collection.
@@ -46,7 +48,7 @@ func Create[T ID](ctx context.Context, db *DB, name string, dimension int, setti
 		return nil, err
 	}
 	db.saw(answer.Collection)
-	return &Collection[T]{db, name, dimension}, nil
+	return &Collection[T]{db, name, dimension, dimension * max(1, settings.Rank)}, nil
 }
 
 // Open opens a collection that exists.
@@ -60,13 +62,13 @@ func Open[T ID](ctx context.Context, db *DB, name string) (*Collection[T], error
 	case info.Dimension == 0:
 		return nil, malformed("it has no dimension")
 	}
-	return &Collection[T]{db, name, info.Dimension}, nil
+	return &Collection[T]{db, name, info.Dimension, info.Dimension * max(1, info.Settings.Rank)}, nil
 }
 
 // Name is the collection's.
 func (c *Collection[T]) Name() string { return c.name }
 
-// Dimension is that of every vector.
+// Dimension is that of every vector. A basis has [Settings.Rank] of them.
 func (c *Collection[T]) Dimension() int { return c.dimension }
 
 // Info describes it as of the latest commit.
@@ -177,15 +179,15 @@ func nth[T any](values []T, row, width int) []T {
 	return values[row*width : (row+1)*width : (row+1)*width]
 }
 
-// measure gives how many vectors there are, and the bytes of each.
-func (c *Collection[T]) measure(what string, vectors Vectors) (count, vectorBytes int, err error) {
+// measure gives how many vectors of this length there are, and the bytes of each.
+func (c *Collection[T]) measure(what string, vectors Vectors, length int) (count, vectorBytes int, err error) {
 	if vectors == nil {
 		return 0, 0, invalid("%s are nil; give a Float32s, Uint8s or Int8s", what)
 	}
 	values, valueBytes := vectors.size()
-	if values%c.dimension != 0 {
-		return 0, 0, invalid("%s have %d values, which is no multiple of %d, the dimension of collection %q",
-			what, values, c.dimension, c.name)
+	if values%length != 0 {
+		return 0, 0, invalid("%s have %d values, which is no multiple of %d, their dimension in collection %q",
+			what, values, length, c.name)
 	}
-	return values / c.dimension, valueBytes * c.dimension, nil
+	return values / length, valueBytes * length, nil
 }

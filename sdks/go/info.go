@@ -14,7 +14,8 @@ const (
 	L2           Metric = "l2"     // The squared Euclidean distance.
 	InnerProduct Metric = "ip"     // The negated dot product.
 	Cosine       Metric = "cosine" // 1 - cos.
-	L1           Metric = "l1"     // The sum of absolute differences. Only for graphs.
+	L1           Metric = "l1"     // The sum of absolute differences. Only for graphs and subspaces.
+	Lp           Metric = "lp"     // The Lp norm, with [Settings.P]. Only for subspaces.
 )
 
 // IDType names one of the types of [ID].
@@ -41,6 +42,8 @@ var (
 		L2:           pb.Metric_METRIC_L2,
 		InnerProduct: pb.Metric_METRIC_IP,
 		Cosine:       pb.Metric_METRIC_COSINE,
+		L1:           pb.Metric_METRIC_L1,
+		Lp:           pb.Metric_METRIC_LP,
 	}
 	idTypes = map[IDType]pb.IdType{
 		Uint64IDs: pb.IdType_ID_TYPE_UINT64,
@@ -63,8 +66,13 @@ var (
 
 // Settings are fixed when a collection is created. An import may repeat one, but not change it.
 type Settings struct {
-	// Metric is by default [L2].
+	// Metric is by default [L2]; with a Rank, [L1]; with a P, [Lp].
 	Metric Metric
+	// Rank makes a collection of subspaces. Each row's vector is then a basis: this many independent
+	// vectors of the collection's dimension, end to end. Queries are points.
+	Rank int
+	// P is that of [Lp], from 1 to 2.
+	P float64
 	// Index is a spec such as "IVF1024,PQ16", and by default "auto".
 	Index string
 	// BytesPerVector has "auto" choose the most accurate index whose [Info.BytesPerVector] is at most this.
@@ -149,6 +157,8 @@ func packSettings(settings Settings, idType IDType) (*pb.CollectionSettings, err
 	var fields counts
 	message := &pb.CollectionSettings{
 		Metric:         metric,
+		Rank:           fields.optional("Rank", settings.Rank),
+		P:              optional(settings.P),
 		Index:          optional(settings.Index),
 		BytesPerVector: fields.optional("BytesPerVector", settings.BytesPerVector),
 		IdType:         packedType,
@@ -169,6 +179,8 @@ func unpackInfo(message *pb.Collection) Info {
 		IDType:    nameOf(settings.GetIdType(), idTypes),
 		Settings: Settings{
 			Metric:         nameOf(settings.GetMetric(), metrics),
+			Rank:           int(settings.GetRank()),
+			P:              settings.GetP(),
 			Index:          settings.GetIndex(),
 			BytesPerVector: int(settings.GetBytesPerVector()),
 			Shards:         int(settings.GetShards()),

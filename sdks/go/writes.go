@@ -30,12 +30,12 @@ type WriteResult struct {
 func (c *Collection[T]) Upsert(ctx context.Context, rows []Row[T]) (WriteResult, error) {
 	ids, attributes := make([]T, len(rows)), make([]Attributes, len(rows))
 	for i, row := range rows {
-		if len(row.Vector) != c.dimension {
-			return WriteResult{}, invalid("row %d has dimension %d, but collection %q has %d", i, len(row.Vector), c.name, c.dimension)
+		if len(row.Vector) != c.rowLength {
+			return WriteResult{}, invalid("row %d has dimension %d, but collection %q has %d", i, len(row.Vector), c.name, c.rowLength)
 		}
 		ids[i], attributes[i] = row.ID, row.Attributes
 	}
-	vectors := make(Float32s, 0, len(rows)*c.dimension)
+	vectors := make(Float32s, 0, len(rows)*c.rowLength)
 	for _, row := range rows {
 		vectors = append(vectors, row.Vector...)
 	}
@@ -44,7 +44,7 @@ func (c *Collection[T]) Upsert(ctx context.Context, rows []Row[T]) (WriteResult,
 
 // UpsertColumns is [Collection.Upsert] for vectors that lie end to end. The attributes may be nil.
 func (c *Collection[T]) UpsertColumns(ctx context.Context, ids []T, vectors Vectors, attributes []Attributes) (WriteResult, error) {
-	count, vectorBytes, err := c.measure("the vectors", vectors)
+	count, vectorBytes, err := c.measure("the vectors", vectors, c.rowLength)
 	switch {
 	case err != nil:
 		return WriteResult{}, err
@@ -69,7 +69,7 @@ func (c *Collection[T]) UpsertColumns(ctx context.Context, ids []T, vectors Vect
 		func(start, end int) proto.Message {
 			return &pb.UpsertRequest{Collection: c.name, After: after, Last: end == count, Rows: &pb.Rows{
 				Ids:        packIDs(ids[start:end]),
-				Vectors:    vectors.pack(start, end, c.dimension),
+				Vectors:    vectors.pack(start, end, c.rowLength),
 				Attributes: packAttributes(columns, start, end),
 			}}
 		})

@@ -15,6 +15,7 @@ export const METHODS = [
   "imi",
   "grouped-ivf",
   "nn-descent",
+  "subspaces",
   "givens",
   "decoders",
   "bridge",

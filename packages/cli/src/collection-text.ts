@@ -11,10 +11,18 @@ export function describeCalibration({ calibration }: CollectionInfo): string {
   return `measured on ${sample}; recall reaches ${bestRecall.toFixed(3)}`;
 }
 
+function describeMetric({ metric, p }: CollectionInfo): string {
+  return p === undefined ? metric : `${metric} (p = ${p})`;
+}
+
 export function summarizeCollection(info: CollectionInfo): string {
+  const rows =
+    info.rank === undefined
+      ? `${counted(info.count, "row")} of`
+      : `${counted(info.count, "subspace")} of rank ${info.rank} in`;
   return (
-    `"${info.name}" has ${counted(info.count, "row")} of dimension ${info.dimension}: ` +
-    `metric ${info.metric}, index ${info.index}, ${formatBytes(info.storedBytes)} stored.`
+    `"${info.name}" has ${rows} dimension ${info.dimension}: ` +
+    `metric ${describeMetric(info)}, index ${info.index}, ${formatBytes(info.storedBytes)} stored.`
   );
 }
 
@@ -33,7 +41,8 @@ export function describeCollection(info: CollectionInfo): string[] {
     ["name", info.name],
     ["rows", formatCount(info.count)],
     ["dimension", String(info.dimension)],
-    ["metric", info.metric],
+    ...(info.rank === undefined ? [] : [["rank", String(info.rank)]]),
+    ["metric", describeMetric(info)],
     ["index", info.index + requested],
     ["parameters", info.searchParams.join(", ") || "none"],
     ["calibration", describeCalibration(info)],
@@ -57,7 +66,7 @@ export function tabulateCollections(infos: readonly CollectionInfo[]): string[] 
     info.name,
     formatCount(info.count),
     String(info.dimension),
-    info.metric,
+    describeMetric(info),
     info.index,
     formatBytes(info.storedBytes),
   ]);

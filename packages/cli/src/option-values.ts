@@ -35,6 +35,12 @@ export function parseRecall(text: string): number {
   throw new InvalidArgumentError("Give a number above 0 and at most 1, such as 0.95.");
 }
 
+export function parseP(text: string): number {
+  const value = decimal(text);
+  if (value >= 1 && value <= 2) return value;
+  throw new InvalidArgumentError("Give a number from 1 to 2, such as 1.2.");
+}
+
 /** Adds one `name=number` to those of the earlier uses of the option. */
 export function collectParam(
   text: string,

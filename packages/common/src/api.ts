@@ -75,8 +75,16 @@ export interface Collection {
 
 /** Settings that are fixed when a collection is created. */
 export interface CollectionSettings {
-  /** Default `l2`. */
+  /** Default `l2`; with a `rank`, `l1`; with a `p`, `lp`. */
   metric?: Metric;
+  /**
+   * Makes a collection of subspaces. Each row's `vector` is then a basis: this many independent vectors
+   * of the collection's dimension, end to end. Queries are points. Default: that of a first input with
+   * three axes, or none.
+   */
+  rank?: number;
+  /** Of the metric `lp`, from 1 to 2. */
+  p?: number;
   /** An index spec such as `IVF1024,PQ16`. Default `auto`. */
   index?: string;
   /** Has `auto` choose the most accurate index whose `info().bytesPerVector` is at most this. */
@@ -274,6 +282,10 @@ export interface CollectionInfo {
   count: number;
   dimension: number;
   metric: Metric;
+  /** Only in a collection of subspaces. */
+  rank?: number;
+  /** Only with the metric `lp`. */
+  p?: number;
   /** The spec in use. It is `Flat` while there are too few rows to train `requestedIndex`. */
   index: string;
   requestedIndex: string;

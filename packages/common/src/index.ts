@@ -22,5 +22,6 @@ export * from "./rows.ts";
 export * from "./schema.ts";
 export * from "./secrets.ts";
 export * from "./settings.ts";
+export * from "./subspaces.ts";
 export * from "./upload.ts";
 export * from "./write-arguments.ts";

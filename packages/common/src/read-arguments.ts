@@ -6,7 +6,7 @@ import { DEFAULT_K, MAX_K, MAX_UINT64 } from "./limits.ts";
 import type { Id, IdArray, RowBatch } from "./rows.ts";
 
 /** What has to be known of a collection to check them. */
-export type Shape = Pick<CollectionInfo, "name" | "dimension" | "idType">;
+export type Shape = Pick<CollectionInfo, "name" | "dimension" | "rank" | "idType">;
 
 export function toQueries(values: Vectors, { name, dimension }: Shape): RowBatch {
   const vectors = toVectorArray(values);

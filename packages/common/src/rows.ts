@@ -1,18 +1,29 @@
 import type { AttributeColumn } from "./attributes.ts";
 
+/** Between points. */
 export const METRICS = ["l2", "ip", "cosine"] as const;
+/** With those from a point to a subspace. */
+export const COLLECTION_METRICS = [...METRICS, "l1", "lp"] as const;
 export const ELEMENT_TYPES = ["float32", "float16", "uint8", "int8"] as const;
 export const ID_TYPES = ["uint64", "string"] as const;
 
-/** Smaller is nearer: `l2` is the squared Euclidean distance, `cosine` 1 − cos, and `ip` −dot. */
-export type Metric = (typeof METRICS)[number];
+/**
+ * Smaller is nearer: `l2` is the squared Euclidean distance, `cosine` 1 − cos, and `ip` −dot. `l1` and
+ * `lp` are the least such norm of the difference between a point and any point of a subspace.
+ */
+export type Metric = (typeof COLLECTION_METRICS)[number];
 export type ElementType = (typeof ELEMENT_TYPES)[number];
 export type IdType = (typeof ID_TYPES)[number];
 
 /** What an index has to know of the rows and queries that it serves. */
 export interface Geometry {
+  /** Of a point. */
   dimension: number;
   metric: Metric;
+  /** If the rows are bases, how many vectors each has. */
+  rank?: number;
+  /** Of the metric `lp`. */
+  p?: number;
 }
 
 export type Id = bigint | string;

@@ -5,7 +5,8 @@ import { ATTRIBUTE_TYPES, type AttributeType } from "./attributes.ts";
 import { checkChoice, checkInteger, invalid, show } from "./checks.ts";
 import { MAX_DIMENSION, MAX_REPLICAS, MAX_SHARDS } from "./limits.ts";
 import { checkCollectionName } from "./names.ts";
-import { ID_TYPES, METRICS } from "./rows.ts";
+import { COLLECTION_METRICS, ID_TYPES } from "./rows.ts";
+import { checkP, checkRank } from "./subspaces.ts";
 
 /** Beside its code, a row has a term of 4 bytes and its share of the model. */
 const LEAST_BYTES_PER_VECTOR = 8;
@@ -20,7 +21,9 @@ export function checkAskedSettings(asked: CollectionSettings): CollectionSetting
   const given = <T>(value: unknown, check: (value: unknown) => T): T | undefined =>
     value === undefined || value === null ? undefined : check(value);
   return {
-    metric: given(asked.metric, (value) => checkChoice("metric", value, METRICS)),
+    metric: given(asked.metric, (value) => checkChoice("metric", value, COLLECTION_METRICS)),
+    rank: given(asked.rank, checkRank),
+    p: given(asked.p, checkP),
     index: given(asked.index, String),
     bytesPerVector: given(asked.bytesPerVector, (value) =>
       checkInteger("bytesPerVector", value, LEAST_BYTES_PER_VECTOR, MOST_BYTES_PER_VECTOR),

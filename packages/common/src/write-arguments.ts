@@ -13,6 +13,7 @@ import {
   VECTOR_ARRAYS,
   type VectorArray,
 } from "./rows.ts";
+import { describeRowLength, rowLengthOf } from "./subspaces.ts";
 
 /** All but whether the vectors are finite and the attributes fit the collection's. */
 export function toNewRows(rows: readonly NewRow[] | NewRows, shape: Shape): RowBatch {
@@ -23,11 +24,12 @@ export function toNewRows(rows: readonly NewRow[] | NewRows, shape: Shape): RowB
   }
   const columns = "ids" in rows ? rows : byColumn(rows, shape);
   const ids = checkIdSizes(toIds(columns.ids, shape));
-  const { dimension, name } = shape;
+  const dimension = rowLengthOf(shape);
   const vectors = toVectorArray(columns.vectors);
   if (vectors.length !== ids.length * dimension) {
+    const rows = shape.rank === undefined ? `dimension ${dimension}` : describeRowLength(shape);
     throw invalid(
-      `there are ${ids.length} ids and ${vectors.length} values, but collection "${name}" has dimension ${dimension}`,
+      `there are ${ids.length} ids and ${vectors.length} values, but collection "${shape.name}" has ${rows}`,
     );
   }
   return {
@@ -60,14 +62,15 @@ export function checkIdSizes(ids: IdArray, firstRow = 0): IdArray {
   );
 }
 
-function byColumn(rows: readonly NewRow[], { name, dimension }: Shape): NewRows {
+function byColumn(rows: readonly NewRow[], shape: Shape): NewRows {
+  const dimension = rowLengthOf(shape);
   const vectors = Array.from(rows, (row, index): VectorArray => {
     if (row?.id === undefined || row.vector === undefined)
       throw invalid(`row ${index} is ${show(row)}; it needs an id and a vector`);
     const vector = toVectorArray(row.vector);
     if (vector.length === dimension) return vector;
     throw invalid(
-      `row ${index} has dimension ${vector.length}, but collection "${name}" has ${dimension}`,
+      `row ${index} has dimension ${vector.length}, but collection "${shape.name}" has ${describeRowLength(shape)}`,
     );
   });
   const [type = "float32", otherType] = new Set(vectors.map(elementTypeOf));

@@ -25,6 +25,7 @@ import {
   type ReindexOptions,
   type Row,
   type RowBatch,
+  rowLengthOf,
   type SearchOptions,
   type Shape,
   type TaskOptions,
@@ -92,7 +93,11 @@ export class EngineCollection implements Collection {
   get(ids: readonly (Id | number)[], options: ReadOptions = {}): Promise<(Row | undefined)[]> {
     return this.read(options, async (pinned) => {
       const wanted = toIds(ids, pinned.shape);
-      return toRows(wanted, await pinned.findRows(wanted, options.signal), pinned.shape.dimension);
+      return toRows(
+        wanted,
+        await pinned.findRows(wanted, options.signal),
+        rowLengthOf(pinned.shape),
+      );
     });
   }
 
@@ -100,7 +105,7 @@ export class EngineCollection implements Collection {
   async *export(options: ExportOptions = {}): AsyncGenerator<Row[]> {
     const { pages, dimension, first } = await this.read(options, async (pinned) => {
       const all = pinned.pages(options.filter, options.signal);
-      return { pages: all, dimension: pinned.shape.dimension, first: await all.next() };
+      return { pages: all, dimension: rowLengthOf(pinned.shape), first: await all.next() };
     });
     for (let page = first; !page.done; page = await this.#session.call(() => pages.next())) {
       yield toRows(page.value.ids, page.value, dimension) as Row[];
@@ -122,7 +127,8 @@ export class EngineCollection implements Collection {
       const rows = toBatch(shapeOf(snapshot));
       throwIfCancelled(signal);
       if (rows.count === 0) return { snapshot: tokenOf(snapshot) };
-      const checked = builder.runtime.checkRows(rows, snapshot.manifest.settings.metric);
+      const { metric, rank } = snapshot.manifest.settings;
+      const checked = builder.runtime.checkRows(rows, metric, rank);
       // Queued at once, so that writes keep the order of their calls.
       return this.#write(
         snapshot,

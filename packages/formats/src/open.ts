@@ -83,7 +83,7 @@ async function openMatrix(
     case "big-ann":
       return openBigAnn(input, format.type, role, rowsNeeded);
     case "npy":
-      return openNpy(input);
+      return openNpy(input, role);
     case "hdf5":
       return (await import("./binary/hdf5.ts")).openHdf5(source, role, dataSet);
     default:

@@ -28,6 +28,8 @@ export interface VectorFile {
   readonly name: string;
   /** 0 only when the file has no rows and does not state one. */
   readonly dimension: number;
+  /** If the file says that each row is a basis: of how many vectors. `dimension` counts them all. */
+  readonly rank?: number;
   /** Wider number types are read as float32. */
   readonly elementType: ElementType;
   /** Absent when the file has no ids. */

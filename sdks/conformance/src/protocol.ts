@@ -10,10 +10,14 @@ export interface VectorFile {
   path: string;
   type: "float32" | "uint8" | "int8";
   dimension: number;
+  /** If each is a basis. `dimension` counts all its values. */
+  rank?: number;
 }
 
 export interface Settings {
   metric?: "l2" | "ip" | "cosine";
+  rank?: number;
+  p?: number;
   index?: string;
   shards?: number;
   codesOnly?: boolean;

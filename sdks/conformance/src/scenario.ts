@@ -139,6 +139,32 @@ function stringIds(data: Data): Script {
   return script;
 }
 
+function subspaces(data: Data): Script {
+  const script = new Script(data, { name: "planes", dimension: 3 });
+  const upsert = (ids: string[], bases: number[][]) =>
+    ({ op: "upsert", ids, vectors: { ...data.pack(bases, 6), rank: 2 } }) as const;
+  const [floor, wall] = [
+    [1, 0, 0, 1, 1, 0],
+    [0, 2, 0, 0, 0, -1],
+  ];
+  script.call({ op: "create", dimension: 3, options: { rank: 2, p: 1.5 } }, { equals: null });
+  script.call(upsert(["1", "2"], [floor, wall]), { matches: /^\d+\.\d+$/ });
+  script.call(upsert(["3"], [[1, 2, 3, 2, 4, 6]]), refused(/row 0 has rank 1/));
+  script.call(
+    { op: "search", vectors: script.pack([[3, 4, 5]]), options: { k: 2 } },
+    {
+      equals: [
+        ["2", 3, {}],
+        ["1", 5, {}],
+      ],
+    },
+  );
+  script.call({ op: "get", ids: ["2"] }, { equals: [["2", wall, {}]] });
+  script.call({ op: "info" }, { has: { count: 2, dimension: 3, rank: 2, metric: "lp", p: 1.5 } });
+  script.drop();
+  return script;
+}
+
 function refusals(data: Data): Script {
   const script = new Script(data, { name: "strict", dimension: 2 });
   const vectors = script.pack([[1, 2]]);
@@ -275,6 +301,7 @@ export const CHAPTERS: Record<string, (data: Data) => Script> = {
   "rows with every type of attribute are written, filtered, deleted and read": rowsAndFilters,
   "ids and integers keep all 64 bits": largeIntegers,
   "string ids stay as they are": stringIds,
+  "bases are written and read, and points find their subspaces": subspaces,
   "bad input is refused with its cause, and writes nothing": refusals,
   "files are imported and indexed, and large answers come whole": importsAndIndexes,
   "writes and searches that are too large for a message are split": largeCalls,

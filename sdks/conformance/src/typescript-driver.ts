@@ -222,6 +222,8 @@ function showInfo(info: CollectionInfo) {
     count,
     dimension,
     metric,
+    rank: info.rank ?? 0,
+    p: info.p ?? 0,
     index,
     idType,
     elementType,

@@ -25,7 +25,7 @@ const (
 // but not change it.
 type CollectionSettings struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Default: L2.
+	// Default: L2; with a `rank`, L1; with a `p`, LP.
 	Metric Metric `protobuf:"varint,1,opt,name=metric,proto3,enum=nearfield.v1.Metric" json:"metric,omitempty"`
 	// A spec such as "IVF1024,PQ16". Default: "auto".
 	Index *string `protobuf:"bytes,2,opt,name=index,proto3,oneof" json:"index,omitempty"`
@@ -40,8 +40,14 @@ type CollectionSettings struct {
 	// Has "auto" choose the most accurate index whose `Collection.bytes_per_vector` is at most this.
 	// At least 8, and not with any other index. Default: no budget.
 	BytesPerVector *uint32 `protobuf:"varint,7,opt,name=bytes_per_vector,json=bytesPerVector,proto3,oneof" json:"bytes_per_vector,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Makes a collection of subspaces. Each row is then a basis: this many independent vectors of the
+	// collection's dimension, end to end, which travel as one vector of rank * dimension values.
+	// Queries are points. Default: that of a first input with three axes, or none.
+	Rank *uint32 `protobuf:"varint,8,opt,name=rank,proto3,oneof" json:"rank,omitempty"`
+	// Of the metric LP, from 1 to 2.
+	P             *float64 `protobuf:"fixed64,9,opt,name=p,proto3,oneof" json:"p,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CollectionSettings) Reset() {
@@ -123,6 +129,20 @@ func (x *CollectionSettings) GetBytesPerVector() uint32 {
 	return 0
 }
 
+func (x *CollectionSettings) GetRank() uint32 {
+	if x != nil && x.Rank != nil {
+		return *x.Rank
+	}
+	return 0
+}
+
+func (x *CollectionSettings) GetP() float64 {
+	if x != nil && x.P != nil {
+		return *x.P
+	}
+	return 0
+}
+
 // A collection as of one snapshot.
 type Collection struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -134,7 +154,7 @@ type Collection struct {
 	Snapshot string `protobuf:"bytes,2,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
 	// Live rows.
 	Count uint64 `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
-	// Of every vector.
+	// Of every vector. A row has `settings.rank` of them, if that is set.
 	Dimension uint32 `protobuf:"varint,4,opt,name=dimension,proto3" json:"dimension,omitempty"`
 	// With the defaults filled in, and `index` as it was requested.
 	Settings *CollectionSettings `protobuf:"bytes,5,opt,name=settings,proto3" json:"settings,omitempty"`
@@ -429,7 +449,7 @@ var File_nearfield_v1_collection_proto protoreflect.FileDescriptor
 
 const file_nearfield_v1_collection_proto_rawDesc = "" +
 	"\n" +
-	"\x1dnearfield/v1/collection.proto\x12\fnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\x1a\x17nearfield/v1/rows.proto\"\xe3\x02\n" +
+	"\x1dnearfield/v1/collection.proto\x12\fnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\x1a\x17nearfield/v1/rows.proto\"\x9e\x03\n" +
 	"\x12CollectionSettings\x12,\n" +
 	"\x06metric\x18\x01 \x01(\x0e2\x14.nearfield.v1.MetricR\x06metric\x12\x19\n" +
 	"\x05index\x18\x02 \x01(\tH\x00R\x05index\x88\x01\x01\x12-\n" +
@@ -438,12 +458,16 @@ const file_nearfield_v1_collection_proto_rawDesc = "" +
 	"\breplicas\x18\x05 \x01(\rH\x02R\breplicas\x88\x01\x01\x12\"\n" +
 	"\n" +
 	"codes_only\x18\x06 \x01(\bH\x03R\tcodesOnly\x88\x01\x01\x12-\n" +
-	"\x10bytes_per_vector\x18\a \x01(\rH\x04R\x0ebytesPerVector\x88\x01\x01B\b\n" +
+	"\x10bytes_per_vector\x18\a \x01(\rH\x04R\x0ebytesPerVector\x88\x01\x01\x12\x17\n" +
+	"\x04rank\x18\b \x01(\rH\x05R\x04rank\x88\x01\x01\x12\x11\n" +
+	"\x01p\x18\t \x01(\x01H\x06R\x01p\x88\x01\x01B\b\n" +
 	"\x06_indexB\t\n" +
 	"\a_shardsB\v\n" +
 	"\t_replicasB\r\n" +
 	"\v_codes_onlyB\x13\n" +
-	"\x11_bytes_per_vector\"\xeb\x04\n" +
+	"\x11_bytes_per_vectorB\a\n" +
+	"\x05_rankB\x04\n" +
+	"\x02_p\"\xeb\x04\n" +
 	"\n" +
 	"Collection\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +

@@ -33,6 +33,10 @@ const (
 	Metric_METRIC_IP Metric = 2
 	// 1 - cos.
 	Metric_METRIC_COSINE Metric = 3
+	// Only with a rank: the least sum of absolute differences from any point of a subspace.
+	Metric_METRIC_L1 Metric = 4
+	// Likewise the least Lp norm, with the p of the settings.
+	Metric_METRIC_LP Metric = 5
 )
 
 // Enum value maps for Metric.
@@ -42,12 +46,16 @@ var (
 		1: "METRIC_L2",
 		2: "METRIC_IP",
 		3: "METRIC_COSINE",
+		4: "METRIC_L1",
+		5: "METRIC_LP",
 	}
 	Metric_value = map[string]int32{
 		"METRIC_UNSPECIFIED": 0,
 		"METRIC_L2":          1,
 		"METRIC_IP":          2,
 		"METRIC_COSINE":      3,
+		"METRIC_L1":          4,
+		"METRIC_LP":          5,
 	}
 )
 
@@ -197,10 +205,13 @@ type Vectors struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The type of each coordinate in `data`.
 	ElementType ElementType `protobuf:"varint,1,opt,name=element_type,json=elementType,proto3,enum=nearfield.v1.ElementType" json:"element_type,omitempty"`
-	// Must be the collection's.
+	// Must be the collection's or, for bases, that times its rank.
 	Dimension uint32 `protobuf:"varint,2,opt,name=dimension,proto3" json:"dimension,omitempty"`
 	// Row-major.
-	Data          []byte `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	Data []byte `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	// For bases: how many vectors the `dimension` values of each make. An answer has it, and an upsert
+	// that gives it is refused if the collection has another.
+	Rank          *uint32 `protobuf:"varint,4,opt,name=rank,proto3,oneof" json:"rank,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -254,6 +265,13 @@ func (x *Vectors) GetData() []byte {
 		return x.Data
 	}
 	return nil
+}
+
+func (x *Vectors) GetRank() uint32 {
+	if x != nil && x.Rank != nil {
+		return *x.Rank
+	}
+	return 0
 }
 
 // A list of ids.
@@ -516,11 +534,13 @@ var File_nearfield_v1_rows_proto protoreflect.FileDescriptor
 
 const file_nearfield_v1_rows_proto_rawDesc = "" +
 	"\n" +
-	"\x17nearfield/v1/rows.proto\x12\fnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\"y\n" +
+	"\x17nearfield/v1/rows.proto\x12\fnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\"\x9b\x01\n" +
 	"\aVectors\x12<\n" +
 	"\felement_type\x18\x01 \x01(\x0e2\x19.nearfield.v1.ElementTypeR\velementType\x12\x1c\n" +
 	"\tdimension\x18\x02 \x01(\rR\tdimension\x12\x12\n" +
-	"\x04data\x18\x03 \x01(\fR\x04data\"]\n" +
+	"\x04data\x18\x03 \x01(\fR\x04data\x12\x17\n" +
+	"\x04rank\x18\x04 \x01(\rH\x00R\x04rank\x88\x01\x01B\a\n" +
+	"\x05_rank\"]\n" +
 	"\x03Ids\x12(\n" +
 	"\x04type\x18\x01 \x01(\x0e2\x14.nearfield.v1.IdTypeR\x04type\x12\x18\n" +
 	"\anumbers\x18\x02 \x01(\fR\anumbers\x12\x12\n" +
@@ -540,12 +560,14 @@ const file_nearfield_v1_rows_proto_rawDesc = "" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x1e\n" +
 	"\n" +
 	"overloaded\x18\x03 \x01(\bR\n" +
-	"overloaded*Q\n" +
+	"overloaded*o\n" +
 	"\x06Metric\x12\x16\n" +
 	"\x12METRIC_UNSPECIFIED\x10\x00\x12\r\n" +
 	"\tMETRIC_L2\x10\x01\x12\r\n" +
 	"\tMETRIC_IP\x10\x02\x12\x11\n" +
-	"\rMETRIC_COSINE\x10\x03*\x8e\x01\n" +
+	"\rMETRIC_COSINE\x10\x03\x12\r\n" +
+	"\tMETRIC_L1\x10\x04\x12\r\n" +
+	"\tMETRIC_LP\x10\x05*\x8e\x01\n" +
 	"\vElementType\x12\x1c\n" +
 	"\x18ELEMENT_TYPE_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14ELEMENT_TYPE_FLOAT32\x10\x01\x12\x18\n" +
@@ -603,6 +625,7 @@ func file_nearfield_v1_rows_proto_init() {
 		return
 	}
 	file_nearfield_v1_attributes_proto_init()
+	file_nearfield_v1_rows_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -28,7 +28,8 @@ def snake_case(options):
 
 def read_vectors(request):
     file = request["vectors"]
-    return np.fromfile(file["path"], file["type"]).reshape(-1, file["dimension"])
+    vectors = np.fromfile(file["path"], file["type"]).reshape(-1, file["dimension"])
+    return vectors.reshape(len(vectors), file["rank"], -1) if "rank" in file else vectors
 
 
 def read_values(values):
@@ -44,7 +45,7 @@ def show_ids(ids):
 
 
 def show_rows(rows):
-    vectors = [None] * len(rows) if rows.vectors is None else rows.vectors.tolist()
+    vectors = [None] * len(rows) if rows.vectors is None else [v.ravel().tolist() for v in rows.vectors]
     return list(zip(show_ids(rows.ids), vectors, map(show_values, rows.attributes), strict=True))
 
 
@@ -55,6 +56,8 @@ def show_vote(vote):
 def show_info(info):
     same = ("count", "dimension", "metric", "index", "shards", "backlog", "attributes")
     return {name: getattr(info, name) for name in same} | {
+        "rank": info.rank or 0,
+        "p": info.p or 0,
         "idType": info.id_type,
         "elementType": info.element_type,
         "tuned": bool(info.calibration and info.calibration.tuned),

@@ -1,4 +1,4 @@
-import type { Collection, TaskOptions } from "@nearfield/common";
+import { type Collection, rowLengthOf, type TaskOptions } from "@nearfield/common";
 import type { Command } from "commander";
 import { withCollection } from "../database.ts";
 import { globalOptions } from "../global-options.ts";
@@ -41,9 +41,11 @@ async function writeRows(
   { signal, onProgress }: TaskOptions,
 ) {
   const { createRowWriter } = await import("@nearfield/formats");
-  const { dimension, idType, elementType, attributes, codesOnly, count } = await collection.info();
+  const info = await collection.info();
+  const { rank, idType, elementType, attributes, codesOnly, count } = info;
   const writer = await createRowWriter(out, {
-    dimension,
+    dimension: rowLengthOf(info),
+    rank,
     idType,
     elementType,
     attributes,

@@ -1,16 +1,16 @@
 import {
+  COLLECTION_METRICS,
   ID_TYPES,
   type ImportOptions,
   type ImportResult,
   invalid,
-  METRICS,
 } from "@nearfield/common";
 import { type Command, Option } from "commander";
 import { summarizeCollection } from "../collection-text.ts";
 import { addRowOptions, type RowFlags } from "../column-options.ts";
 import { withDatabase } from "../database.ts";
 import { type GlobalOptions, globalOptions } from "../global-options.ts";
-import { wholeNumber } from "../option-values.ts";
+import { parseP, wholeNumber } from "../option-values.ts";
 import { printJson, printLines, warn } from "../output.ts";
 import { runTask } from "../task.ts";
 import { counted, formatDuration } from "../text.ts";
@@ -32,7 +32,17 @@ export function registerImport(program: Command): void {
       "have auto choose the most accurate index within this memory",
       wholeNumber(1),
     )
-    .addOption(new Option("--metric <metric>", "the distance (default: l2)").choices(METRICS))
+    .addOption(
+      new Option("--metric <metric>", "the distance (default: l2, or l1 for subspaces)").choices(
+        COLLECTION_METRICS,
+      ),
+    )
+    .option(
+      "--rank <n>",
+      "each row is a basis of n vectors (default: the middle axis of a 3-D .npy)",
+      wholeNumber(1),
+    )
+    .option("--p <p>", "of the metric lp, from 1 to 2", parseP)
     .option("--shards <n>", "how many parts the index has (default: 1)", wholeNumber(1))
     .option("--replicas <n>", "copies of each shard in a cluster (default: 1)", wholeNumber(1))
     .option("--train <file>", "train on these vectors, in place of a sample of the input")

@@ -2,10 +2,12 @@ import {
   type Collection,
   type CollectionInfo,
   type Database,
+  describeRowLength,
   invalid,
   isLocalInput,
   type NewRows,
   type RowBatch,
+  rowLengthOf,
   show,
   type TaskOptions,
   throwIfCancelled,
@@ -14,7 +16,6 @@ import {
 import { openVectorFile, type ReadOptions, toFloat32, type VectorFile } from "@nearfield/formats";
 import type { RowFlags } from "../column-options.ts";
 import { namingItems } from "../naming-items.ts";
-import { dimensionMismatch } from "../search/query-source.ts";
 
 /** Half of what one request may be, which leaves room for however it is encoded. */
 const MAX_UPSERT_BYTES = 32 * 2 ** 20;
@@ -110,7 +111,11 @@ function checkFile(
       `${name} has no ids; name their column with --id-column, or append the rows with import`,
     );
   }
-  if (dimension !== info.dimension) throw dimensionMismatch(name, dimension, info);
+  if (dimension !== rowLengthOf(info)) {
+    throw invalid(
+      `${name} has dimension ${dimension}, but collection "${info.name}" has ${describeRowLength(info)}`,
+    );
+  }
   if (otherColumns.length === 0) return [];
   return [
     `${name}: left out the columns that no attribute can hold: ${otherColumns.map(show).join(", ")}`,

@@ -1,6 +1,7 @@
 import {
   type Collection,
   type CollectionInfo,
+  checkRowsArePoints,
   NearfieldError,
   type Vectors,
 } from "@nearfield/common";
@@ -62,6 +63,7 @@ export async function queryFromRow(
   collection: Collection,
   info: CollectionInfo,
 ): Promise<QuerySource> {
+  checkRowsArePoints(info, "--id");
   const [row] = await collection.get([parseId(idText, info, "--id")], { strong: true });
   const name = `id ${JSON.stringify(idText)}`;
   if (!row) throw new NearfieldError("not_found", `collection "${info.name}" has no ${name}`);

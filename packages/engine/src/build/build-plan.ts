@@ -1,7 +1,7 @@
 // Decides what a build does: whether it trains, and which rows it encodes under which ids.
 
 import { isDeepStrictEqual } from "node:util";
-import { invalid, MAX_UINT64, NearfieldError, VECTOR_ARRAYS } from "@nearfield/common";
+import { invalid, MAX_UINT64, NearfieldError, rowLengthOf, VECTOR_ARRAYS } from "@nearfield/common";
 import { describeSpec } from "@nearfield/native";
 import { keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
@@ -119,7 +119,7 @@ export function storedRanges(
 ): InputRange[] {
   if (!model) return [];
   return segments.flatMap(({ key, hidden, liveRows, elementType = "float32" }) => {
-    const rowBytes = settings.dimension * VECTOR_ARRAYS[elementType].BYTES_PER_ELEMENT;
+    const rowBytes = rowLengthOf(settings) * VECTOR_ARRAYS[elementType].BYTES_PER_ELEMENT;
     const source = { kind: "stored", modelKey: model.key, segment: { key, hidden } } as const;
     return splitRange(
       { source, name: key, start: 0, rows: liveRows, rowBytes },

@@ -8,12 +8,12 @@ import { describeSpec, type SpecTraits } from "@nearfield/native";
 import { calibrationQueriesFor } from "../calibration/truth.ts";
 import type { Calibration, Manifest, SegmentEntry } from "../catalog/manifest.ts";
 import { keepsVectors, liveRowsOf } from "../catalog/manifest.ts";
-import { groupBySize, segmentBytesFor } from "./budget.ts";
+import { groupBySize, rowsPerRange, segmentBytesFor } from "./budget.ts";
 import type { BuildPlan } from "./build-plan.ts";
 import { type BuildWork, runAlone, runTogether } from "./builder.ts";
 import { type CalibrateTask, readCalibration } from "./calibrate-task.ts";
 import { type DedupeTask, readDeduped } from "./dedupe-task.ts";
-import { countRows, type NumberedRange } from "./input-range.ts";
+import { countRows, type NumberedRange, splitNumbered } from "./input-range.ts";
 import { bytesOfPieces, type MapTask, readPartitions } from "./map-task.ts";
 import { type ReduceTask, readSegmentOutlines } from "./reduce-task.ts";
 import { readValue, writeValue } from "./scratch-format.ts";
@@ -137,7 +137,17 @@ function mapTasks(
       base.querySample?.heldOut ?? Number.POSITIVE_INFINITY,
     ),
   } as const;
-  return plan.ranges.map((range, index) => ({
+  // The images of a basis can be many times its size.
+  const ranges =
+    base.settings.rank === undefined
+      ? plan.ranges
+      : plan.ranges.flatMap((range) =>
+          splitNumbered(
+            range,
+            rowsPerRange(2 * budget.rangeBytes, range.rowBytes + traits.codeBytes),
+          ),
+        );
+  return ranges.map((range, index) => ({
     kind: "map",
     output: keys.run(index),
     modelKey,

@@ -14,7 +14,7 @@ import { loadModel, type SegmentLocation, withSegments } from "../catalog/open-i
 import type { TaskContext } from "../environment.ts";
 import { mapInTurns } from "../promises.ts";
 import { SeededRandom } from "../random.ts";
-import { joinRows } from "../row-batches.ts";
+import { joinRows, pickRows } from "../row-batches.ts";
 import { groupBySize } from "./budget.ts";
 import { readResults, readValue, writeValue } from "./scratch-format.ts";
 import { readQueries } from "./truth-task.ts";
@@ -38,6 +38,8 @@ export interface CalibrateTask {
 }
 
 const TRUTHS_AT_ONCE = 16;
+/** The distance to a subspace costs hundreds of times that to a point. */
+const SUBSPACE_QUERIES = 256;
 
 export async function runCalibrate(task: CalibrateTask, context: TaskContext): Promise<void> {
   const { store, signal, onProgress } = context;
@@ -47,18 +49,23 @@ export async function runCalibrate(task: CalibrateTask, context: TaskContext): P
     model,
     task.segments,
     async (segments): Promise<Calibration> => {
-      const { rowsKey, queriesKey, mostQueries, seed } = task;
+      const { rowsKey, queriesKey, seed } = task;
+      const { rank } = model.traits;
+      const mostQueries = Math.min(task.mostQueries, rank ? SUBSPACE_QUERIES : Infinity);
       const mostRows = queriesKey ? CALIBRATION_QUERIES : mostQueries;
       const rows = await (rowsKey
         ? readQueries(store, rowsKey, mostRows)
         : drawStored(segments, mostRows, seed));
-      const queries = queriesKey ? await readQueries(store, queriesKey, mostQueries) : rows;
+      const queries = queriesKey
+        ? await readQueries(store, queriesKey, mostQueries)
+        : pointsOf(rows, rank);
       const depths = depthsFor(queries, segments.liveRows);
       const truths = await readTruths(context, task.truthKeys ?? [], depths);
       return {
         id: sha256(task.output).slice(0, 16),
         changes: task.changes,
-        distortion: await model.distortion(rows.vectors),
+        // No index of subspaces is fitted to where they lie, so none can drift.
+        distortion: rank ? 0 : await model.distortion(rows.vectors),
         ...(await calibrate(segments, queries, { truths, signal, onProgress })),
       };
     },
@@ -68,6 +75,17 @@ export async function runCalibrate(task: CalibrateTask, context: TaskContext): P
 
 export function readCalibration(store: ObjectStore, key: string): Promise<Calibration> {
   return readValue(store, key);
+}
+
+/** A basis is stood in for by its first vector, which finds that basis as a row would find itself. */
+function pointsOf(rows: RowBatch, rank = 1): RowBatch {
+  const vectors = {
+    count: rows.count * rank,
+    dimension: rows.dimension / rank,
+    vectors: rows.vectors,
+  };
+  const firsts = Uint32Array.from({ length: rows.count }, (_, row) => row * rank);
+  return { ...pickRows(vectors, firsts), ids: rows.ids };
 }
 
 /** `undefined` if there are no keys. */

@@ -1,6 +1,13 @@
 // Reads an import's files, and checks that they fit each other and the collection.
 
-import { extendBySchema, invalid, type Schema, show } from "@nearfield/common";
+import {
+  describeRowLength,
+  extendBySchema,
+  invalid,
+  rowLengthOf,
+  type Schema,
+  show,
+} from "@nearfield/common";
 import type { ReadOptions } from "@nearfield/formats";
 import type { Head } from "../catalog/catalog.ts";
 import type { Settings } from "../catalog/manifest.ts";
@@ -21,6 +28,8 @@ export interface ImportInput extends BuildInput {
   schema: Schema;
   warnings: string[];
 }
+
+type Lengths = Pick<Settings, "dimension" | "rank">;
 
 type Read = (
   files: readonly InputFile[],
@@ -57,7 +66,10 @@ export async function readImport(
       idType: settings?.idType ?? asked.idType,
       rowsNeeded,
     };
-    for (const outline of await read(next, { options, dimension: settings?.dimension })) {
+    for (const outline of await read(next, {
+      options,
+      dimension: settings && rowLengthOf(settings),
+    })) {
       outlines.push(outline);
       if (rowsNeeded !== undefined) rowsNeeded -= countRows(outline.ranges);
       schema = extendBySchema(schema, outline.schema, outline.name);
@@ -65,7 +77,7 @@ export async function readImport(
       if (dimension === 0) continue;
       settings ??= newSettings({
         ...asked,
-        dimension,
+        ...lengthsOf(outline, asked.rank),
         metric: asked.metric ?? metric,
         idType: asked.idType ?? idType,
       });
@@ -82,9 +94,22 @@ export async function readImport(
   const warnings: string[] = [];
   for (const file of filled) {
     const first = filled[0] ?? file;
-    checkDimension(file, settings, head.manifest ? `collection "${head.name}"` : first.name);
+    checkDimension(
+      file,
+      settings,
+      head.manifest || asked.rank ? `collection "${head.name}"` : first.name,
+    );
     checkIds(file, first, settings);
     warnings.push(...warningsAbout(file, settings));
+  }
+  if (
+    !head.manifest &&
+    settings.rank === 1 &&
+    (asked.rank ?? asked.metric ?? asked.p) === undefined
+  ) {
+    warnings.push(
+      `${filled[0]?.name} has three axes, so its rows were taken for subspaces of rank 1; if they are plain vectors, drop the collection, and import array.squeeze(1)`,
+    );
   }
   if (request.rows && rowsNeeded) {
     throw invalid(
@@ -106,6 +131,16 @@ export async function readImport(
     hasIds: filled[0]?.idType !== undefined,
     warnings,
   };
+}
+
+/** A file of long vectors holds bases too, if it is given their rank. */
+function lengthsOf(file: FileOutline, askedRank: number | undefined): Lengths {
+  const rank = askedRank ?? file.rank;
+  const dimension = file.dimension / (rank ?? 1);
+  if (Number.isInteger(dimension)) return { dimension, rank };
+  throw invalid(
+    `${file.name} has ${file.dimension} values in a row, which do not make ${rank} vectors; check the rank`,
+  );
 }
 
 /** Numbers the read tasks in the order in which they are asked for. */
@@ -161,7 +196,7 @@ async function readVectorsOnly(
   const outlines = await read(files, {
     options: { attributes: false },
     fallbackOptions: { ...columns, attributes: false },
-    dimension: settings.dimension,
+    dimension: rowLengthOf(settings),
   });
   for (const outline of outlines) checkDimension(outline, settings, "the input");
   return outlines.flatMap((outline) => outline.ranges);
@@ -169,7 +204,7 @@ async function readVectorsOnly(
 
 const readQueryFiles: typeof readVectorsOnly = async (read, files, settings, columns) => {
   if (files.length === 0) return [];
-  const ranges = await readVectorsOnly(read, files, settings, columns);
+  const ranges = await readVectorsOnly(read, files, { ...settings, rank: undefined }, columns);
   if (countRows(ranges) >= LEAST_SAMPLE_QUERIES) return ranges;
   throw invalid(
     `${files[0]?.name} has ${countRows(ranges)} queries, but training needs at least ${LEAST_SAMPLE_QUERIES}; give a larger file, or none`,
@@ -188,14 +223,21 @@ const readTraining: typeof readVectorsOnly = async (read, files, settings, colum
   return ranges;
 };
 
-function checkDimension(file: FileOutline, { dimension }: Settings, other: string): void {
+function checkDimension(file: FileOutline, lengths: Lengths, other: string): void {
+  const dimension = rowLengthOf(lengths);
+  const { rank } = file;
+  if (rank !== undefined && (rank !== lengths.rank || file.dimension !== dimension)) {
+    const bases = describeRowLength({ rank, dimension: file.dimension / rank });
+    const wanted = lengths.rank ? describeRowLength(lengths) : `points of dimension ${dimension}`;
+    throw invalid(`${file.name} has ${bases}, but ${other} has ${wanted}`);
+  }
   if (file.dimension === dimension) return;
   const hint =
     file.dimension === dimension + 1 && !file.idType
       ? "; if one column is an id, name it with --id-column"
       : "";
   throw invalid(
-    `${file.name} has dimension ${file.dimension}, but ${other} has ${dimension}${hint}`,
+    `${file.name} has dimension ${file.dimension}, but ${other} has ${describeRowLength(lengths)}${hint}`,
   );
 }
 

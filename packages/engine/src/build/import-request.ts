@@ -1,11 +1,11 @@
 import {
   ATTRIBUTE_TYPES,
+  COLLECTION_METRICS,
   checkGeneratedTotal,
   checkImportSettings,
   ID_TYPES,
   type ImportOptions,
   invalid,
-  METRICS,
 } from "@nearfield/common";
 import * as z from "zod/mini";
 import type { InputFile } from "./input-file.ts";
@@ -14,7 +14,9 @@ import type { InputFile } from "./input-file.ts";
 export const importSettingsSchema = z.object({
   collection: z.string(),
   settings: z.object({
-    metric: z.optional(z.enum(METRICS)),
+    metric: z.optional(z.enum(COLLECTION_METRICS)),
+    rank: z.optional(z.int()),
+    p: z.optional(z.number()),
     index: z.optional(z.string()),
     bytesPerVector: z.optional(z.int()),
     idType: z.optional(z.enum(ID_TYPES)),

@@ -10,7 +10,8 @@ import { readRows } from "./scratch-format.ts";
 export interface InputRange {
   source:
     | { kind: "file"; file: InputFile; vectorColumn?: string; rowsNeeded?: number }
-    | { kind: "staged"; key: string }
+    /** `start` is the place in the file of the first staged row, if the range starts later. */
+    | { kind: "staged"; key: string; start?: number }
     /** Rows that the collection already has, which a new model encodes again. */
     | { kind: "stored"; modelKey: string; segment: SegmentLocation };
   /** The file that the rows are from, as the user named it. */
@@ -49,6 +50,17 @@ export function splitRange(range: InputRange, step: number): InputRange[] {
   }));
 }
 
+/** As `splitRange`, and every row keeps its number. */
+export function splitNumbered(range: NumberedRange, step: number): NumberedRange[] {
+  const source =
+    range.source.kind === "staged" ? { start: range.start, ...range.source } : range.source;
+  return splitRange({ ...range, source }, step).map((part) => ({
+    ...part,
+    firstInputRow: range.firstInputRow + part.start - range.start,
+    firstId: range.firstId && String(numberedId(range, part.start - range.start)),
+  }));
+}
+
 export function rowName(range: InputRange, offset: number): string {
   return `${range.name}: row ${range.start + offset}`;
 }
@@ -78,7 +90,10 @@ async function openRange(
 ): Promise<RangeReader & { close?(): void | Promise<void> }> {
   if (source.kind === "staged") {
     const batch = await readRows(environment.store, source.key);
-    return { read: async (offset, count) => sliceRows(batch, offset, offset + count) };
+    const first = start - (source.start ?? start);
+    return {
+      read: async (offset, count) => sliceRows(batch, first + offset, first + offset + count),
+    };
   }
   if (source.kind === "stored") {
     // Damage that went in here would come out under a fresh checksum. The first range checks for all.

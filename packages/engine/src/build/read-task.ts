@@ -38,6 +38,7 @@ export interface FileOutline {
   name: string;
   /** 0 only when the file has no rows and does not state one. */
   dimension: number;
+  rank?: number;
   idType?: IdType;
   metric?: Metric;
   otherColumns: readonly string[];
@@ -48,7 +49,7 @@ export interface FileOutline {
 export async function runRead(task: ReadTask, context: TaskContext): Promise<void> {
   const { file, options } = await openWithEither(task, context);
   try {
-    const { name, dimension, idType, metric } = file;
+    const { name, dimension, rank, idType, metric } = file;
     const isWanted = dimension === (task.dimension ?? dimension);
     const contents = isWanted
       ? await contentsOf(task, file, options, context)
@@ -56,6 +57,7 @@ export async function runRead(task: ReadTask, context: TaskContext): Promise<voi
     const outline: FileOutline = {
       name,
       dimension,
+      rank,
       idType,
       metric,
       otherColumns: file.otherColumns,

@@ -25,8 +25,11 @@ interface Reading {
 
 export interface SampleRequest {
   ranges: readonly NumberedRange[];
+  /** How many values a row has. */
   dimension: number;
   metric: Metric;
+  /** If the rows are bases. */
+  rank?: number;
   /** Training rows. All rows are taken if there are fewer. */
   rows: number;
   /** The fewest training rows that will do. */
@@ -82,7 +85,7 @@ export async function drawSample(
         const rows = whole
           ? pickRows({ ...whole, attributes: undefined }, wanted)
           : await readRuns(reader, wanted, dimension);
-        const check = environment.runtime.checkRows(rows, request.metric);
+        const check = environment.runtime.checkRows(rows, request.metric, request.rank);
         await namingRows(check, (row) => rowName(range, wanted[row] ?? 0));
         return rows;
       };

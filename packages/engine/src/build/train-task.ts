@@ -1,3 +1,4 @@
+import { rowLengthOf } from "@nearfield/common";
 import { describeSpec, Model } from "@nearfield/native";
 import { CALIBRATION_QUERIES } from "../calibration/truth.ts";
 import type { Settings } from "../catalog/manifest.ts";
@@ -49,7 +50,7 @@ export function sampleRowsOf({
   sampleBytes,
   settings,
 }: Pick<TrainTask, "sampleBytes" | "settings">): number {
-  return Math.floor(sampleBytes / (4 * settings.dimension));
+  return Math.floor(sampleBytes / (4 * rowLengthOf(settings)));
 }
 
 export function resolveSpec(task: TrainTask, varianceShares: ArrayLike<number>): string {
@@ -66,7 +67,7 @@ export function resolveSpec(task: TrainTask, varianceShares: ArrayLike<number>):
 
 export async function runTrain(task: TrainTask, context: TaskContext): Promise<void> {
   const { settings, seed } = task;
-  const { dimension, metric } = settings;
+  const { dimension, metric, rank, p } = settings;
   const { store, runtime, signal, onProgress } = context;
   const draw = (
     ranges: readonly NumberedRange[],
@@ -76,8 +77,9 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
   ): Promise<Sample> =>
     drawSample(context, {
       ranges,
-      dimension,
+      dimension: rowLengthOf(settings),
       metric,
+      rank,
       rows,
       leastRows,
       queries,
@@ -89,8 +91,7 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
   const ownFile = task.trainingRanges.length > 0;
   const source = sourceOf(task);
   const budgetRows = sampleRowsOf(task);
-  const axes =
-    settings.index === AUTO && resolveSpec(task, []) !== "Flat" ? axesToProfile(dimension) : 0;
+  const axes = settings.index === AUTO && resolveSpec(task, []) !== "Flat" ? axesToProfile(dimension) : 0;
   const profiled = axes > 0 && (await draw(source, Math.min(PROFILE_ROWS, budgetRows))).rows;
   const spec = resolveSpec(
     task,
@@ -111,6 +112,8 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
   const file = await Model.train(runtime, sample.rows, {
     spec,
     metric,
+    rank,
+    p,
     seed,
     centroids,
     queries: fitted?.vectors,

@@ -13,6 +13,9 @@ export interface CalibrateOptions extends TaskOptions {
   truths?: readonly BatchResult[];
 }
 
+/** `theta` is relative to the k-th distance, so what serves this k serves any larger. */
+const DEEPEST_SUBSPACES = 100;
+
 /** Measures recall against effort, at several k. docs/recall.md explains the method. */
 export async function calibrate(
   segments: SegmentSet,
@@ -20,8 +23,8 @@ export async function calibrate(
   { truths, signal, onProgress }: CalibrateOptions,
 ): Promise<Pick<Calibration, "source" | "queries" | "rows" | "curves">> {
   const rows = segments.liveRows;
-  const { hasRefiner, decoderRows, needsVectors, cellCount } = segments.model.traits;
-  const depths = depthsFor(queries, rows);
+  const { hasRefiner, decoderRows, needsVectors, cellCount, rank } = segments.model.traits;
+  const depths = depthsFor(queries, rank ? Math.min(rows, DEEPEST_SUBSPACES) : rows);
   const report = (done: number): void =>
     onProgress?.({ step: "calibrate", done, total: depths.length + 1, unit: "steps" });
 

@@ -25,6 +25,8 @@ export function infoOf(
     count,
     dimension: settings.dimension,
     metric: settings.metric,
+    rank: settings.rank,
+    p: settings.p,
     index: model?.spec ?? "Flat",
     requestedIndex: settings.index,
     requestedBytesPerVector: settings.bytesPerVector,

@@ -1,6 +1,6 @@
 // A manifest is the whole state of a collection at one commit. docs/storage.md describes it.
 
-import { ATTRIBUTE_TYPES, ELEMENT_TYPES, ID_TYPES, METRICS } from "@nearfield/common";
+import { ATTRIBUTE_TYPES, COLLECTION_METRICS, ELEMENT_TYPES, ID_TYPES } from "@nearfield/common";
 import * as z from "zod/mini";
 import { decodeDocument, encodeDocument } from "./document.ts";
 
@@ -11,7 +11,11 @@ const storedObject = { key: z.string(), sizeBytes: count };
 
 const settingsSchema = z.object({
   dimension: count,
-  metric: z.enum(METRICS),
+  metric: z.enum(COLLECTION_METRICS),
+  /** If the rows are bases, how many vectors of `dimension` each has. */
+  rank: z.optional(count),
+  /** Of the metric `lp`. */
+  p: z.optional(z.number()),
   /** As requested: a spec, or `auto`. */
   index: z.string(),
   /** The budget of `auto`, if it has one. */

@@ -4,6 +4,7 @@ import {
   checkAskedSettings,
   checkDimension,
   NearfieldError,
+  toGeometry,
 } from "@nearfield/common";
 import { describeSpec } from "@nearfield/native";
 import type { Settings } from "./manifest.ts";
@@ -14,9 +15,18 @@ export const AUTO = "auto";
 export function newSettings(options: CreateOptions): Settings {
   const dimension = checkDimension(options.dimension);
   const asked = checkAskedSettings(options);
-  const { metric = "l2", idType = "uint64", shards = 1, replicas = 1, codesOnly = false } = asked;
+  const geometry = toGeometry({ ...asked, dimension });
+  const { idType = "uint64", shards = 1, replicas = 1, codesOnly = false } = asked;
   let index = asked.index ?? AUTO;
   const { bytesPerVector } = asked;
+  if (geometry.rank !== undefined && (codesOnly || bytesPerVector !== undefined)) {
+    throw new NearfieldError(
+      "invalid_argument",
+      'subspaces are measured on their original bases, so they can be neither codes-only nor within a budget of bytes; their smallest index is "Flat"',
+    );
+  }
+  // No ranking of subspaces keeps its recall for points with outliers, which L1 is chosen for.
+  if (index === AUTO && geometry.rank !== undefined) index = "Flat";
   if (index !== AUTO) {
     if (bytesPerVector !== undefined) {
       throw new NearfieldError(
@@ -24,7 +34,7 @@ export function newSettings(options: CreateOptions): Settings {
         `a budget of bytes per vector has auto choose the index, so it cannot go with index "${index}"; give only one of them`,
       );
     }
-    const traits = describeSpec(index, { dimension, metric });
+    const traits = describeSpec(index, geometry);
     index = traits.spec;
     if (codesOnly && traits.hasRefiner && traits.needsVectors) {
       const codes = index.slice(0, index.lastIndexOf(","));
@@ -34,7 +44,7 @@ export function newSettings(options: CreateOptions): Settings {
       );
     }
   }
-  return { dimension, metric, index, bytesPerVector, idType, shards, replicas, codesOnly };
+  return { ...geometry, index, bytesPerVector, idType, shards, replicas, codesOnly };
 }
 
 /** An index and a budget are two ways to ask for one thing, so either replaces both. */
@@ -51,7 +61,9 @@ export function indexAskedFor(
 export function checkUnchanged(name: string, settings: Settings, asked: CollectionSettings): void {
   const wanted = newSettings({
     ...settings,
-    metric: asked.metric ?? settings.metric,
+    metric: asked.metric ?? (asked.p === undefined ? settings.metric : "lp"),
+    rank: asked.rank ?? settings.rank,
+    p: asked.p ?? (asked.metric === "l1" ? undefined : settings.p),
     ...indexAskedFor(asked, settings),
     idType: asked.idType ?? settings.idType,
     shards: asked.shards ?? settings.shards,

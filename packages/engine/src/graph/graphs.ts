@@ -1,6 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import {
+  checkChoice,
   checkGraphSettings,
+  checkRowsArePoints,
+  GRAPH_METRICS,
   type Graph,
   type GraphOptions,
   type GraphPage,
@@ -90,14 +93,18 @@ export class Graphs {
     const { builder, snapshots, jobs } = this.#session;
     const checked = checkGraphSettings(asked);
     const { number, position, manifest } = await snapshots.latest(collection);
-    const { metric, idType, codesOnly } = manifest.settings;
+    const { metric, rank, idType, codesOnly } = manifest.settings;
+    checkRowsArePoints({ name: collection, rank }, "a graph");
     if (codesOnly) {
       throw new NearfieldError(
         "failed_precondition",
         `collection "${collection}" is codes-only, and a graph needs the original vectors; import them without --codes-only`,
       );
     }
-    const settings = { ...checked, metric: checked.metric ?? metric };
+    const settings = {
+      ...checked,
+      metric: checked.metric ?? checkChoice("metric", metric, GRAPH_METRICS),
+    };
     const earlier = await findJob(builder.store, jobId);
     if (earlier) {
       const { request } = earlier;

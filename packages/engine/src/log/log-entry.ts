@@ -1,6 +1,13 @@
 // A log entry is one group commit: rows to write and ids to delete, with no id twice.
 
-import { extendSchema, type Id, type IdArray, type RowBatch, type Schema } from "@nearfield/common";
+import {
+  extendSchema,
+  type Id,
+  type IdArray,
+  type RowBatch,
+  rowLengthOf,
+  type Schema,
+} from "@nearfield/common";
 import { numberedKey } from "@nearfield/store";
 import {
   ArrayReader,
@@ -67,7 +74,7 @@ export function decodeEntry(bytes: Uint8Array, log: LogAddress, number: number):
 /** What a series of writes comes to: for each id, the last thing that was done to it. */
 export function combineWrites(
   series: readonly Writes[],
-  { dimension, idType }: Pick<Settings, "dimension" | "idType">,
+  { idType, ...lengths }: Pick<Settings, "dimension" | "rank" | "idType">,
 ): Required<Writes> {
   const areText = idType === "string";
   const seen = new Set<Id>();
@@ -88,7 +95,7 @@ export function combineWrites(
     }
   }
   const [only] = batches.length === 1 ? batches : [];
-  const rows = only ?? joinRows(batches.reverse(), dimension);
+  const rows = only ?? joinRows(batches.reverse(), rowLengthOf(lengths));
   return {
     rows: { ...rows, ids: rows.ids ?? toIdArray([], areText) },
     deleted: toIdArray(deleted, areText),

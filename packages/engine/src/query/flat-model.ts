@@ -1,11 +1,11 @@
-import type { Geometry } from "@nearfield/common";
+import { type Geometry, rowLengthOf } from "@nearfield/common";
 import { Model, type Runtime } from "@nearfield/native";
 
 /** The model of an exact scan, which needs no training. */
-export async function flatModel(runtime: Runtime, { dimension, metric }: Geometry): Promise<Model> {
-  const nothing = { count: 0, dimension, vectors: new Float32Array() };
+export async function flatModel(runtime: Runtime, geometry: Geometry): Promise<Model> {
+  const nothing = { count: 0, dimension: rowLengthOf(geometry), vectors: new Float32Array() };
   return Model.load(
     runtime,
-    await Model.train(runtime, nothing, { spec: "Flat", metric, seed: 0 }),
+    await Model.train(runtime, nothing, { ...geometry, spec: "Flat", seed: 0 }),
   );
 }

@@ -12,6 +12,7 @@ import {
   invalid,
   type ReadOptions,
   type RowBatch,
+  rowLengthOf,
   type Shape,
   show,
   throwIfCancelled,
@@ -31,7 +32,7 @@ import { planSearch } from "./plan.ts";
 import type { ShardScope } from "./shard-transport.ts";
 
 export function shapeOf({ name, manifest: { settings } }: Version): Shape {
-  return { name, dimension: settings.dimension, idType: settings.idType };
+  return { name, dimension: settings.dimension, rank: settings.rank, idType: settings.idType };
 }
 
 /** A snapshot is gone only after a drop or gc, so a read seldom has to start over twice. */
@@ -116,7 +117,7 @@ export class PinnedCollection {
   /** The rows that pass, in order of id, a page at a time. No page is empty. */
   async *pages(filter: string | undefined, signal?: AbortSignal): AsyncGenerator<FoundRows> {
     const scope = { filter: this.session.filters.compile(this.snapshot, filter), signal };
-    const limit = Math.ceil(Math.min(PAGE_ROWS, PAGE_VECTOR_BYTES / (4 * this.shape.dimension)));
+    const limit = Math.ceil(Math.min(PAGE_ROWS, PAGE_VECTOR_BYTES / (4 * rowLengthOf(this.shape))));
     yield* paged(limit, (afterId) => this.#wholeRows({ afterId, limit }, scope));
   }
 

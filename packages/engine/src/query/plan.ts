@@ -65,6 +65,9 @@ export async function planSearch(
     return { ...scope, ...withoutSampling(manifest, plain) };
   }
 
+  // Where the search of subspaces stops follows from the rows that it has found, however few pass.
+  if (manifest.settings.rank !== undefined) return { ...scope, ...byCells(plain) };
+
   const count = filter ? await facts.count(snapshot, scope) : estimateLive(snapshot);
   if (!filter && count.rows >= THINNED_SHARE * calibration.rows)
     return { ...scope, ...byCells(plain) };

@@ -1,4 +1,10 @@
-import { type BatchResult, packHits, unpackHits, type VectorArray } from "@nearfield/common";
+import {
+  type BatchResult,
+  packHits,
+  rowLengthOf,
+  unpackHits,
+  type VectorArray,
+} from "@nearfield/common";
 import {
   type Model,
   type RowCount,
@@ -65,7 +71,7 @@ export class ShardsAndTail implements ShardTransport {
       () => this.shards.selectRows(snapshot, query, scope),
       () => this.#tails.use(snapshot, filter, (tail) => tail.selectRows(query, { signal })),
     );
-    return withIdType(snapshot, combineRows(parts, query, snapshot.manifest.settings.dimension));
+    return withIdType(snapshot, combineRows(parts, query, rowLengthOf(snapshot.manifest.settings)));
   }
 
   async countRows(snapshot: Snapshot, scope: ShardScope): Promise<RowCount> {
@@ -98,7 +104,7 @@ export class ShardsAndTail implements ShardTransport {
   }
 
   #modelFor({ manifest: { settings } }: Snapshot): Promise<Model> {
-    const key = `${settings.dimension} ${settings.metric}`;
+    const key = `${settings.dimension} ${settings.metric} ${settings.rank} ${settings.p}`;
     const model = this.#models.get(key) ?? flatModel(this.runtime, settings);
     this.#models.set(key, model);
     return model;

@@ -17,6 +17,7 @@ import { testRecall, testRecallOnRealRows } from "./behaviour/recall.ts";
 import { testRefiners } from "./behaviour/refiners.ts";
 import { testRefusals } from "./behaviour/refusals.ts";
 import { testShortLists } from "./behaviour/short-lists.ts";
+import { testSubspaces } from "./behaviour/subspaces.ts";
 import { testTies } from "./behaviour/ties.ts";
 import { testTrainingQueries } from "./behaviour/training-queries.ts";
 import { testUpkeep } from "./behaviour/upkeep.ts";
@@ -49,6 +50,7 @@ export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits =
   if (!traits.sharesEngine) {
     describe("indexes", () => testIndexes(factory, traits));
     describe("short lists", () => testShortLists(factory, traits));
+    describe("subspaces", () => testSubspaces(factory));
     describe("ties", () => testTies(factory, traits));
   }
   if (!traits.remote || (IS_THOROUGH && !traits.sharesEngine)) {

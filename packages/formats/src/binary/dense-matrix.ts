@@ -9,6 +9,8 @@ export interface DenseLayout {
   type: NumberType;
   rowCount: number;
   dimension: number;
+  /** The length of a middle axis, if there is one. `dimension` is then that of two axes together. */
+  rank?: number;
   bigEndian?: boolean;
   columnMajor?: boolean;
   /** The size of a second array that may follow the first, and is ignored. */
@@ -65,6 +67,7 @@ export async function openDenseMatrix(input: Input, layout: DenseLayout): Promis
     name: input.name,
     type,
     dimension,
+    rank: layout.rank,
     rowCount,
     seekable,
     async read(start, count) {
@@ -84,7 +87,7 @@ async function readColumnMajor(
   start: number,
   count: number,
 ): Promise<Uint8Array> {
-  const { headerBytes, rowCount, dimension } = layout;
+  const { headerBytes, rowCount, dimension, rank = 1 } = layout;
   const size = sizeOf(layout.type);
   // Moved as unsigned words, which keeps every bit whatever the type and the byte order.
   const wordType = size === 1 ? "uint8" : size === 2 ? "uint16" : "uint32";
@@ -95,8 +98,10 @@ async function readColumnMajor(
   for (let column = 0; column < dimension; column++) {
     const offset = headerBytes + (column * rowCount + start) * size;
     const words = numbersOf(await input.read(offset, count * size), wordType);
+    // The middle axis runs faster than the last.
+    const place = (column % rank) * (dimension / rank) + Math.floor(column / rank);
     for (let row = 0; row < count; row++) {
-      const target = (row * dimension + column) * wordsPerNumber;
+      const target = (row * dimension + place) * wordsPerNumber;
       for (let word = 0; word < wordsPerNumber; word++) {
         rows[target + word] = words[row * wordsPerNumber + word] as number;
       }

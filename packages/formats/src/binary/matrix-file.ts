@@ -12,7 +12,7 @@ import { blocksOf, type Matrix, type MatrixBlock } from "./matrix.ts";
 
 /** The rows of `matrix` as vectors without ids. */
 export function matrixFile(matrix: Matrix): VectorFile {
-  const { name, dimension, rowCount, metric } = matrix;
+  const { name, dimension, rank, rowCount, metric } = matrix;
   const storedType = ELEMENT_TYPES.find((type) => type === matrix.type);
   const elementType: ElementType = storedType ?? "float32";
   let rowsRead = 0;
@@ -37,6 +37,7 @@ export function matrixFile(matrix: Matrix): VectorFile {
   return {
     name,
     dimension,
+    rank,
     elementType,
     rowCount,
     metric,

@@ -7,7 +7,7 @@ export type MatrixRole = "base" | "queries" | "neighbours";
 
 /** Rows of numbers of one type, as a binary format stores them. Vectors and ground truth are both read from it. */
 export interface Matrix
-  extends Pick<VectorFile, "name" | "dimension" | "rowCount" | "metric" | "close"> {
+  extends Pick<VectorFile, "name" | "dimension" | "rank" | "rowCount" | "metric" | "close"> {
   readonly type: NumberType;
   /** Whether rows can be read in any order. If so, `rowCount` is known. */
   readonly seekable: boolean;

@@ -39,6 +39,24 @@ test("a 1-D array is one vector", async () => {
   expect((await readAll(memoryFile("a.npy", content))).rows).toEqual([[7, 8, 9]]);
 });
 
+test.each([
+  ["False", [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11]],
+  // As numpy.arange(12).reshape(2, 2, 3).ravel("F") has them.
+  ["True", [0, 6, 3, 9, 1, 7, 4, 10, 2, 8, 5, 11]],
+])("a 3-D array is rows of bases, with fortran_order %s", async (order, values) => {
+  const header = Buffer.from(npyHeader("|u1", "2, 2, 3")).toString("latin1");
+  const content = Buffer.concat([
+    Buffer.from(header.replace("False", order.padEnd(5)), "latin1"),
+    Buffer.from(values),
+  ]);
+  expect((await readAll(memoryFile("a.npy", content))).rows).toEqual([
+    [0, 1, 2, 3, 4, 5],
+    [6, 7, 8, 9, 10, 11],
+  ]);
+  const asQueries = readAll(memoryFile("a.npy", content), { role: "queries" });
+  expect(await refusal(asQueries)).toContain("not (rows, dimension)");
+});
+
 test("an array without rows keeps its dimension", async () => {
   expect(await readAll(memoryFile("a.npy", npyHeader("<f4", "0, 5")))).toMatchObject({
     rows: [],
@@ -49,7 +67,8 @@ test("an array without rows keeps its dimension", async () => {
 test.each([
   ["|O", "2,", "numpy.stack"],
   ["<c8", "1, 2", 'type "<c8"'],
-  ["<f4", "2, 3, 4", 'shape "(2, 3, 4)"'],
+  ["<f4", "2, 3, 4, 5", 'shape "(2, 3, 4, 5)"'],
+  ["<f4", "2, 0, 4", 'shape "(2, 0, 4)"'],
   ["<f4", "", 'shape "()"'],
   ["<f4", "1, 65537", "the dimension is 65537, but must be from 1 to 65536"],
   ["<f4", "99999999999999, 8", "but the data ends at byte"],

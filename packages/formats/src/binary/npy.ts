@@ -4,7 +4,7 @@ import { checkDimension } from "../checks.ts";
 import { badFile, FETCH_AGAIN, quote } from "../errors.ts";
 import { bufferOf, type Input, viewOf } from "../io/input.ts";
 import { openDenseMatrix } from "./dense-matrix.ts";
-import { emptyMatrix, type Matrix } from "./matrix.ts";
+import { emptyMatrix, type Matrix, type MatrixRole } from "./matrix.ts";
 import { type NumberType, numberType } from "./number-type.ts";
 
 const VERSION_OFFSET = 6;
@@ -12,7 +12,8 @@ const LENGTH_OFFSET = 8;
 const MAX_HEADER_BYTES = 1 << 20;
 const KINDS = { f: "float", i: "int", u: "uint" } as const;
 
-export async function openNpy(input: Input): Promise<Matrix> {
+/** Rows to import may be bases, with the axes (rows, rank, dimension). */
+export async function openNpy(input: Input, role: MatrixRole): Promise<Matrix> {
   const { name } = input;
   const { text, headerBytes } = await readHeader(input);
   const order = /['"]fortran_order['"]\s*:\s*(True|False)/.exec(text)?.[1];
@@ -24,16 +25,26 @@ export async function openNpy(input: Input): Promise<Matrix> {
   const { type, bigEndian } = parseType(name, text);
 
   const shape = (shapeText.match(/\d+/g) ?? []).map(Number);
-  const [rowCount, dimension] = shape.length === 1 ? [1, ...shape] : shape;
-  if (rowCount === undefined || dimension === undefined || shape.length > 2) {
+  const rank = shape.length === 3 && role === "base" ? shape[1] : undefined;
+  const [rowCount, last] = shape.length === 1 ? [1, ...shape] : [shape[0], shape.at(-1)];
+  if (rowCount === undefined || last === undefined || (shape.length > 2 && !rank)) {
     const problem = `the array has shape ${quote(`(${shape.join(", ")})`)}, not (rows, dimension)`;
     throw badFile(name, `${problem}; save array.reshape(len(array), -1)`);
   }
+  const dimension = last * (rank ?? 1);
   if (dimension === 0 && shape[0] === 0) return emptyMatrix(input, type);
   checkDimension(name, dimension);
 
-  const columnMajor = order === "True" && rowCount > 1 && dimension > 1;
-  return openDenseMatrix(input, { headerBytes, type, rowCount, dimension, bigEndian, columnMajor });
+  const columnMajor = order === "True" && shape.filter((length) => length > 1).length > 1;
+  return openDenseMatrix(input, {
+    headerBytes,
+    type,
+    rowCount,
+    dimension,
+    rank,
+    bigEndian,
+    columnMajor,
+  });
 }
 
 async function readHeader(input: Input): Promise<{ text: string; headerBytes: number }> {

@@ -13,7 +13,10 @@ import type { Encoder } from "../io/file-writer.ts";
 
 /** What a collection's rows are like. */
 export interface RowFileOptions {
+  /** How many values a row has. */
   dimension: number;
+  /** If the rows are bases, how many vectors those values make. */
+  rank?: number;
   idType: IdType;
   elementType: ElementType;
   attributes: Schema;

@@ -33,8 +33,10 @@ export function vecsEncoder(file: RowFile, type: ElementType): RowEncoder {
 }
 
 export function npyEncoder(file: RowFile): RowEncoder {
+  const { dimension, rank } = file;
+  const axes = rank === undefined ? [dimension] : [rank, dimension / rank];
   return {
     ...vectorEncoder(file, file.elementType, new Uint8Array(0)),
-    header: (rowCount) => npyHeader(NPY_TYPES[file.elementType], rowCount, file.dimension),
+    header: (rowCount) => npyHeader(NPY_TYPES[file.elementType], rowCount, ...axes),
   };
 }

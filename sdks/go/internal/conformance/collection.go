@@ -164,7 +164,7 @@ func showVote(vote nearfield.Classification) any {
 func showInfo(info nearfield.Info, err error) (any, error) {
 	return object{
 		"count": info.Count, "dimension": info.Dimension, "metric": info.Settings.Metric, "index": info.Index,
-		"idType": info.IDType, "elementType": info.ElementType, "shards": info.Settings.Shards, "backlog": info.Backlog,
+		"idType": info.IDType, "rank": info.Settings.Rank, "p": info.Settings.P, "elementType": info.ElementType, "shards": info.Settings.Shards, "backlog": info.Backlog,
 		"attributes": info.Attributes, "tuned": info.Calibration != nil && info.Calibration.Tuned,
 	}, err
 }

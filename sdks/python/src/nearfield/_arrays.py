@@ -1,5 +1,6 @@
 """Vectors and ids, between NumPy and their messages."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -23,15 +24,18 @@ _ELEMENT_TYPES = {
 }
 
 
-def to_vectors(values: ArrayLike, what: str, axes: int = 2) -> NDArray[Any]:
-    """A matrix of a type that travels. With one axis, `values` becomes its only row."""
+def to_vectors(values: ArrayLike, what: str, axes: int = 2, *, or_bases: bool = False) -> NDArray[Any]:
+    """A matrix of a type that travels. With one axis, `values` becomes its only row.
+
+    Bases have the shape (rows, rank, dimension), and keep it.
+    """
     try:
         array = np.asarray(values)
     except ValueError:
         raise invalid(f"{what} must be numbers, in rows of one length") from None
     if array.dtype.kind not in "fiu":
         raise invalid(f"{what} must be real numbers, not {array.dtype}")
-    if array.ndim != axes or array.shape[-1] == 0:
+    if array.ndim not in ((2, 3) if or_bases else (axes,)) or array.shape[-1] == 0:
         wanted = "(rows, dimension)" if axes == 2 else "(dimension,)"
         raise invalid(f"{what} must have the shape {wanted}, not {array.shape}")
     if array.dtype.str not in _ELEMENT_TYPES:
@@ -44,9 +48,15 @@ def to_vectors(values: ArrayLike, what: str, axes: int = 2) -> NDArray[Any]:
 def pack_vectors(vectors: NDArray[Any]) -> rows_pb2.Vectors:
     return rows_pb2.Vectors(
         element_type=_ELEMENT_TYPES[vectors.dtype.str],
-        dimension=vectors.shape[1],
+        dimension=math.prod(vectors.shape[1:]),
+        rank=vectors.shape[1] if vectors.ndim == 3 else None,
         data=vectors.tobytes(),
     )
+
+
+def unpack_vectors(message: rows_pb2.Vectors) -> NDArray[np.float32]:
+    values, length, rank = unpack(message.data, "<f4"), message.dimension, message.rank
+    return values.reshape((-1, rank, length // rank) if rank else (-1, length))
 
 
 class Ids:

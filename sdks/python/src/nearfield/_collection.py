@@ -138,8 +138,10 @@ class Collection:
         """Writes rows, each in place of any with its id: all or none, and at most 256 MiB.
 
         `attributes` is a dict for each row, or a dict of columns. `None` is no value.
+        The bases of subspaces have the shape (rows, rank, dimension).
         """
-        checked_ids, matrix = await self._ids(ids), to_vectors(vectors, "the vectors")
+        checked_ids = await self._ids(ids)
+        matrix = to_vectors(vectors, "the vectors", or_bases=True)
         after = self._transport.seen.for_write(self.name)
         requests = await self._transport.channel.run_slow(
             lambda: upsert_requests(self.name, after, checked_ids, matrix, attributes)

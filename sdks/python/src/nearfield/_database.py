@@ -29,6 +29,8 @@ class ImportOptions(TypedDict, total=False):
     """See `Database.start_import`."""
 
     metric: Metric | None
+    rank: int | None
+    p: float | None
     index: str | None
     bytes_per_vector: int | None
     id_type: IdType | None
@@ -57,7 +59,9 @@ class Database:
         name: str,
         dimension: int,
         *,
-        metric: Metric = "l2",
+        metric: Metric | None = None,
+        rank: int | None = None,
+        p: float | None = None,
         index: str = "auto",
         bytes_per_vector: int | None = None,
         id_type: IdType = "uint64",
@@ -65,9 +69,12 @@ class Database:
         replicas: int = 1,
         codes_only: bool = False,
     ) -> Collection:
-        """Creates an empty collection."""
+        """Creates an empty collection. The metric is by default "l2".
+
+        With a `rank`, its rows are subspaces, and the metric is "l1" or, with a `p`, "lp".
+        """
         settings = pack_settings(
-            metric, index, id_type, shards, replicas, codes_only, bytes_per_vector
+            metric, index, id_type, shards, replicas, codes_only, bytes_per_vector, rank, p
         )
         request = checked(
             pb.CreateCollectionRequest, name=name, dimension=dimension, settings=settings
@@ -94,6 +101,8 @@ class Database:
         files: File | Iterable[File],
         *,
         metric: Metric | None = None,
+        rank: int | None = None,
+        p: float | None = None,
         index: str | None = None,
         bytes_per_vector: int | None = None,
         id_type: IdType | None = None,
@@ -117,7 +126,7 @@ class Database:
             pb.StartImportRequest,
             collection=name,
             settings=pack_settings(
-                metric, index, id_type, shards, replicas, codes_only, bytes_per_vector
+                metric, index, id_type, shards, replicas, codes_only, bytes_per_vector, rank, p
             ),
             id_column=None if id_column is None else str(id_column),
             vector_column=None if vector_column is None else str(vector_column),

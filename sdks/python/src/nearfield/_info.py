@@ -8,11 +8,17 @@ from ._errors import checked, invalid
 from ._transport import Transport
 from .v1 import attributes_pb2, collection_pb2, nearfield_pb2, rows_pb2
 
-Metric = Literal["l2", "ip", "cosine"]
+Metric = Literal["l2", "ip", "cosine", "l1", "lp"]
 IdType = Literal["uint64", "string"]
 AttributeType = Literal["integer", "float", "boolean", "string", "strings"]
 
-METRICS = {"l2": rows_pb2.METRIC_L2, "ip": rows_pb2.METRIC_IP, "cosine": rows_pb2.METRIC_COSINE}
+METRICS = {
+    "l2": rows_pb2.METRIC_L2,
+    "ip": rows_pb2.METRIC_IP,
+    "cosine": rows_pb2.METRIC_COSINE,
+    "l1": rows_pb2.METRIC_L1,
+    "lp": rows_pb2.METRIC_LP,
+}
 ID_TYPES = {"uint64": rows_pb2.ID_TYPE_UINT64, "string": rows_pb2.ID_TYPE_STRING}
 ELEMENT_TYPES = {
     "float32": rows_pb2.ELEMENT_TYPE_FLOAT32,
@@ -55,6 +61,10 @@ class CollectionInfo:
     count: int
     dimension: int
     metric: str
+    rank: int | None
+    """In a collection of subspaces, how many vectors each basis has."""
+    p: float | None
+    """Of the metric "lp"."""
     index: str
     """The spec in use. It is "Flat" while there are too few rows to train."""
     requested_index: str
@@ -104,10 +114,14 @@ def pack_settings(
     replicas: int | None,
     codes_only: bool | None,
     bytes_per_vector: int | None,
+    rank: int | None,
+    p: float | None,
 ) -> collection_pb2.CollectionSettings:
     return checked(
         collection_pb2.CollectionSettings,
         metric=None if metric is None else choose("metric", metric, METRICS),
+        rank=rank,
+        p=p,
         index=index,
         bytes_per_vector=bytes_per_vector,
         id_type=None if id_type is None else choose("id_type", id_type, ID_TYPES),
@@ -125,6 +139,8 @@ def unpack_info(message: collection_pb2.Collection) -> CollectionInfo:
         count=message.count,
         dimension=message.dimension,
         metric=name_of(settings.metric, METRICS),
+        rank=settings.rank or None,
+        p=settings.p or None,
         index=message.index,
         requested_index=settings.index,
         requested_bytes_per_vector=settings.bytes_per_vector or None,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Id, IdArray, unpack, unpack_ids
+from ._arrays import Id, IdArray, unpack_ids, unpack_vectors
 from ._attributes import Attributes, unpack_attributes
 from ._errors import NearfieldError
 from .v1 import rows_pb2
@@ -65,7 +65,7 @@ class Rows:
 
     ids: IdArray
     vectors: NDArray[np.float32] | None
-    """Of the shape (rows, dimension). `None` if the collection is codes-only."""
+    """Of the shape (rows, dimension) or (rows, rank, dimension). `None` if only codes are kept."""
     attributes: list[Attributes]
 
     def __len__(self) -> int:
@@ -98,9 +98,5 @@ def unpack_rows(pieces: Sequence[rows_pb2.Rows]) -> Rows:
     attributes: list[Attributes] = []
     for piece, its_ids in zip(pieces, ids, strict=True):
         attributes += unpack_attributes(piece.attributes) or [{} for _ in its_ids]
-    vectors = [
-        unpack(piece.vectors.data, "<f4").reshape(-1, piece.vectors.dimension)
-        for piece in pieces
-        if piece.vectors.dimension > 0
-    ]
+    vectors = [unpack_vectors(piece.vectors) for piece in pieces if piece.vectors.dimension > 0]
     return Rows(np.concatenate(ids), np.concatenate(vectors) if vectors else None, attributes)

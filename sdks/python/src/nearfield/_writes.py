@@ -29,7 +29,7 @@ def upsert_requests(
         raise invalid(f"there are {len(ids)} ids, but {len(vectors)} vectors")
     columns = to_columns(attributes, len(ids))
     slot_bytes = _SLOT_BYTES * len({column.name for column in columns})
-    row_bytes = ids.text_bytes() + _ROW_BYTES + slot_bytes + vectors.shape[1] * vectors.itemsize
+    row_bytes = ids.text_bytes() + _ROW_BYTES + slot_bytes + vectors[:1].nbytes
     for column in columns:
         row_bytes[column.rows] += column.text_bytes()
     return [

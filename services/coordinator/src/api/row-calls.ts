@@ -1,4 +1,4 @@
-import type { FoundRows, ReadOptions } from "@nearfield/common";
+import { type FoundRows, type ReadOptions, rowLengthOf } from "@nearfield/common";
 import type { PinnedCollection } from "@nearfield/engine";
 import { toWirePieces, type v1 } from "@nearfield/proto";
 import type { ApiContext, Calls } from "./context.ts";
@@ -19,9 +19,10 @@ export function rowCalls(context: ApiContext): Calls<"getRows" | "exportRows"> {
     let hasSent = false;
     return database.collectionNamed(collection).read(options, async (pinned) => {
       if (hasSent) throw replacedDuring("read", collection);
-      const { dimension, idType } = pinned.shape;
+      const { rank, idType } = pinned.shape;
       const sendPage = async (page: FoundRows): Promise<void> => {
-        for (const rows of toWirePieces(page, dimension)) {
+        for (const rows of toWirePieces(page, rowLengthOf(pinned.shape))) {
+          if (rows.vectors) rows.vectors.rank = rank;
           hasSent = true;
           await send({ rows, snapshot: pinned.token });
         }
@@ -37,7 +38,7 @@ export function rowCalls(context: ApiContext): Calls<"getRows" | "exportRows"> {
       return admission.admit(numbers.length + text.length, (grow) =>
         sendRows(request.collection, request, send, async function* (pinned) {
           const ids = readIds(request.ids, pinned.shape);
-          const rowBytes = pinned.shape.dimension * Float32Array.BYTES_PER_ELEMENT;
+          const rowBytes = rowLengthOf(pinned.shape) * Float32Array.BYTES_PER_ELEMENT;
           const mostRows = pinned.snapshot.schema.length > 0 ? ATTRIBUTE_PAGE_ROWS : ids.length;
           const pageRows = Math.min(ids.length, mostRows, Math.floor(PAGE_BYTES / rowBytes));
           grow(pageRows * rowBytes);

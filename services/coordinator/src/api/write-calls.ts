@@ -3,10 +3,12 @@
 import {
   checkIdSizes,
   type DeleteTarget,
+  describeRowLength,
   type IdArray,
   invalid,
   MAX_ATTRIBUTES,
   type RowBatch,
+  rowLengthOf,
   type Shape,
 } from "@nearfield/common";
 import { joinIds, joinRows } from "@nearfield/engine";
@@ -127,24 +129,31 @@ class UpsertBatch implements Batch<v1.UpsertRequest> {
 
   /** `now` is the collection's shape at the commit. */
   finish(now: Shape): RowBatch {
-    const { name, dimension, idType } = this.shape;
-    if (now.dimension !== dimension || now.idType !== idType) {
+    const { name, dimension, rank, idType } = this.shape;
+    if (now.dimension !== dimension || now.rank !== rank || now.idType !== idType) {
+      const rows = now.rank === undefined ? `dimension ${now.dimension}` : describeRowLength(now);
       throw invalid(
-        `collection "${name}" now has dimension ${now.dimension} and ${now.idType} ids, so the rows do not fit it`,
+        `collection "${name}" now has ${rows} and ${now.idType} ids, so the rows do not fit it`,
       );
     }
     const pieces = this.#pieces;
     this.#pieces = [];
-    return pieces.length === 1 && pieces[0] ? pieces[0] : joinRows(pieces, dimension);
+    return pieces.length === 1 && pieces[0] ? pieces[0] : joinRows(pieces, rowLengthOf(now));
   }
 
   #readIdsAndVectors(rows: v1.Rows, firstRow: number): RowBatch & { ids: IdArray } {
     const { shape } = this;
     const ids = checkIdSizes(readIds(rows.ids, shape), firstRow);
     const batch = readVectors(rows.vectors, "vectors");
-    if (batch.dimension !== shape.dimension) {
+    const { rank = shape.rank } = rows.vectors ?? {};
+    if (rank !== shape.rank) {
       throw invalid(
-        `the rows have dimension ${batch.dimension}, but collection "${shape.name}" has ${shape.dimension}`,
+        `the rows are bases of rank ${rank}, but collection "${shape.name}" has ${shape.rank ? describeRowLength(shape) : "points"}`,
+      );
+    }
+    if (batch.dimension !== rowLengthOf(shape)) {
+      throw invalid(
+        `the rows have dimension ${batch.dimension}, but collection "${shape.name}" has ${describeRowLength(shape)}`,
       );
     }
     if (batch.count !== ids.length)

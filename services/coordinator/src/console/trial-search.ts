@@ -2,6 +2,7 @@
 
 import {
   checkCollectionName,
+  checkRowsArePoints,
   checkSearchOptions,
   invalid,
   MAX_UINT64,
@@ -89,6 +90,7 @@ function vectorOfRow(
   signal: AbortSignal,
 ): Promise<Float32Array> {
   return database.collectionNamed(collection).read({}, async (pinned) => {
+    checkRowsArePoints(pinned.shape, "a search by id");
     const { ids, vectors } = await pinned.findRows(
       pinned.shape.idType === "string" ? [query] : BigUint64Array.of(parseId(query)),
       signal,

@@ -1,6 +1,6 @@
 // Reads and counts rows over searchers. Any shard may have any id, so all are asked.
 
-import { NearfieldError } from "@nearfield/common";
+import { NearfieldError, rowLengthOf } from "@nearfield/common";
 import { addCounts, combineRows, type ShardScope, type Snapshot } from "@nearfield/engine";
 import type { RowCount, RowQuery, StoredRows } from "@nearfield/native";
 import { internal } from "@nearfield/proto";
@@ -18,7 +18,7 @@ export async function selectRemotely(
   query: RowQuery,
   scope: ShardScope,
 ): Promise<StoredRows> {
-  const { dimension } = snapshot.manifest.settings;
+  const dimension = rowLengthOf(snapshot.manifest.settings);
   const parts: StoredRows[] = [];
   for (const piece of piecesOf(query, dimension)) {
     const select = internal.toWireQuery(piece);

@@ -11,7 +11,7 @@ import { ElementType, IdType, Metric } from "./rows.ts";
  * but not change it.
  */
 export interface CollectionSettings {
-  /** Default: L2. */
+  /** Default: L2; with a `rank`, L1; with a `p`, LP. */
   metric: Metric;
   /** A spec such as "IVF1024,PQ16". Default: "auto". */
   index?:
@@ -35,7 +35,19 @@ export interface CollectionSettings {
    * Has "auto" choose the most accurate index whose `Collection.bytes_per_vector` is at most this.
    * At least 8, and not with any other index. Default: no budget.
    */
-  bytesPerVector?: number | undefined;
+  bytesPerVector?:
+    | number
+    | undefined;
+  /**
+   * Makes a collection of subspaces. Each row is then a basis: this many independent vectors of the
+   * collection's dimension, end to end, which travel as one vector of rank * dimension values.
+   * Queries are points. Default: that of a first input with three axes, or none.
+   */
+  rank?:
+    | number
+    | undefined;
+  /** Of the metric LP, from 1 to 2. */
+  p?: number | undefined;
 }
 
 /** A collection as of one snapshot. */
@@ -50,7 +62,7 @@ export interface Collection {
   snapshot: string;
   /** Live rows. */
   count: bigint;
-  /** Of every vector. */
+  /** Of every vector. A row has `settings.rank` of them, if that is set. */
   dimension: number;
   /** With the defaults filled in, and `index` as it was requested. */
   settings:
@@ -109,6 +121,8 @@ function createBaseCollectionSettings(): CollectionSettings {
     replicas: undefined,
     codesOnly: undefined,
     bytesPerVector: undefined,
+    rank: undefined,
+    p: undefined,
   };
 }
 
@@ -134,6 +148,12 @@ export const CollectionSettings: MessageFns<CollectionSettings> = {
     }
     if (message.bytesPerVector !== undefined) {
       writer.uint32(56).uint32(message.bytesPerVector);
+    }
+    if (message.rank !== undefined) {
+      writer.uint32(64).uint32(message.rank);
+    }
+    if (message.p !== undefined) {
+      writer.uint32(73).double(message.p);
     }
     return writer;
   },
@@ -205,6 +225,22 @@ export const CollectionSettings: MessageFns<CollectionSettings> = {
             }
 
             message.bytesPerVector = reader.uint32();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.rank = reader.uint32();
+            continue;
+          }
+          case 9: {
+            if (tag !== 73) {
+              break;
+            }
+
+            message.p = reader.double();
             continue;
           }
         }

@@ -15,6 +15,10 @@ export enum Metric {
   IP = 2,
   /** COSINE - 1 - cos. */
   COSINE = 3,
+  /** L1 - Only with a rank: the least sum of absolute differences from any point of a subspace. */
+  L1 = 4,
+  /** LP - Likewise the least Lp norm, with the p of the settings. */
+  LP = 5,
   UNRECOGNIZED = -1,
 }
 
@@ -48,10 +52,15 @@ export enum IdType {
 export interface Vectors {
   /** The type of each coordinate in `data`. */
   elementType: ElementType;
-  /** Must be the collection's. */
+  /** Must be the collection's or, for bases, that times its rank. */
   dimension: number;
   /** Row-major. */
   data: Uint8Array;
+  /**
+   * For bases: how many vectors the `dimension` values of each make. An answer has it, and an upsert
+   * that gives it is refused if the collection has another.
+   */
+  rank?: number | undefined;
 }
 
 /** A list of ids. */
@@ -99,7 +108,7 @@ export interface Failure {
 }
 
 function createBaseVectors(): Vectors {
-  return { elementType: 0, dimension: 0, data: new Uint8Array(0) };
+  return { elementType: 0, dimension: 0, data: new Uint8Array(0), rank: undefined };
 }
 
 export const Vectors: MessageFns<Vectors> = {
@@ -112,6 +121,9 @@ export const Vectors: MessageFns<Vectors> = {
     }
     if (message.data.length !== 0) {
       writer.uint32(26).bytes(message.data);
+    }
+    if (message.rank !== undefined) {
+      writer.uint32(32).uint32(message.rank);
     }
     return writer;
   },
@@ -151,6 +163,14 @@ export const Vectors: MessageFns<Vectors> = {
             }
 
             message.data = reader.bytes();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.rank = reader.uint32();
             continue;
           }
         }

@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class CollectionSettings(_message.Message):
-    __slots__ = ("metric", "index", "id_type", "shards", "replicas", "codes_only", "bytes_per_vector")
+    __slots__ = ("metric", "index", "id_type", "shards", "replicas", "codes_only", "bytes_per_vector", "rank", "p")
     METRIC_FIELD_NUMBER: _ClassVar[int]
     INDEX_FIELD_NUMBER: _ClassVar[int]
     ID_TYPE_FIELD_NUMBER: _ClassVar[int]
@@ -16,6 +16,8 @@ class CollectionSettings(_message.Message):
     REPLICAS_FIELD_NUMBER: _ClassVar[int]
     CODES_ONLY_FIELD_NUMBER: _ClassVar[int]
     BYTES_PER_VECTOR_FIELD_NUMBER: _ClassVar[int]
+    RANK_FIELD_NUMBER: _ClassVar[int]
+    P_FIELD_NUMBER: _ClassVar[int]
     metric: _rows_pb2.Metric
     index: str
     id_type: _rows_pb2.IdType
@@ -23,7 +25,9 @@ class CollectionSettings(_message.Message):
     replicas: int
     codes_only: bool
     bytes_per_vector: int
-    def __init__(self, metric: _Optional[_Union[_rows_pb2.Metric, str]] = ..., index: _Optional[str] = ..., id_type: _Optional[_Union[_rows_pb2.IdType, str]] = ..., shards: _Optional[int] = ..., replicas: _Optional[int] = ..., codes_only: bool = ..., bytes_per_vector: _Optional[int] = ...) -> None: ...
+    rank: int
+    p: float
+    def __init__(self, metric: _Optional[_Union[_rows_pb2.Metric, str]] = ..., index: _Optional[str] = ..., id_type: _Optional[_Union[_rows_pb2.IdType, str]] = ..., shards: _Optional[int] = ..., replicas: _Optional[int] = ..., codes_only: bool = ..., bytes_per_vector: _Optional[int] = ..., rank: _Optional[int] = ..., p: _Optional[float] = ...) -> None: ...
 
 class Collection(_message.Message):
     __slots__ = ("name", "snapshot", "count", "dimension", "settings", "index", "element_type", "segments", "bytes_per_vector", "stored_bytes", "search_params", "calibration", "attributes", "backlog", "measured_recall")

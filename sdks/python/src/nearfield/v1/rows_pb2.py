@@ -25,27 +25,27 @@ _sym_db = _symbol_database.Default()
 from nearfield.v1 import attributes_pb2 as nearfield_dot_v1_dot_attributes__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17nearfield/v1/rows.proto\x12\x0cnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\"[\n\x07Vectors\x12/\n\x0c\x65lement_type\x18\x01 \x01(\x0e\x32\x19.nearfield.v1.ElementType\x12\x11\n\tdimension\x18\x02 \x01(\r\x12\x0c\n\x04\x64\x61ta\x18\x03 \x01(\x0c\"H\n\x03Ids\x12\"\n\x04type\x18\x01 \x01(\x0e\x32\x14.nearfield.v1.IdType\x12\x0f\n\x07numbers\x18\x02 \x01(\x0c\x12\x0c\n\x04text\x18\x03 \x01(\x0c\"|\n\x04Rows\x12\x1e\n\x03ids\x18\x01 \x01(\x0b\x32\x11.nearfield.v1.Ids\x12&\n\x07vectors\x18\x02 \x01(\x0b\x32\x15.nearfield.v1.Vectors\x12,\n\nattributes\x18\x03 \x01(\x0b\x32\x18.nearfield.v1.Attributes\"J\n\x04Hits\x12\x0f\n\x07offsets\x18\x01 \x01(\x0c\x12\x11\n\tdistances\x18\x02 \x01(\x0c\x12\x1e\n\x03ids\x18\x03 \x01(\x0b\x32\x11.nearfield.v1.Ids\"<\n\x07\x46\x61ilure\x12\x0c\n\x04\x63ode\x18\x01 \x01(\r\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x12\n\noverloaded\x18\x03 \x01(\x08*Q\n\x06Metric\x12\x16\n\x12METRIC_UNSPECIFIED\x10\x00\x12\r\n\tMETRIC_L2\x10\x01\x12\r\n\tMETRIC_IP\x10\x02\x12\x11\n\rMETRIC_COSINE\x10\x03*\x8e\x01\n\x0b\x45lementType\x12\x1c\n\x18\x45LEMENT_TYPE_UNSPECIFIED\x10\x00\x12\x18\n\x14\x45LEMENT_TYPE_FLOAT32\x10\x01\x12\x18\n\x14\x45LEMENT_TYPE_FLOAT16\x10\x02\x12\x16\n\x12\x45LEMENT_TYPE_UINT8\x10\x03\x12\x15\n\x11\x45LEMENT_TYPE_INT8\x10\x04*I\n\x06IdType\x12\x17\n\x13ID_TYPE_UNSPECIFIED\x10\x00\x12\x12\n\x0eID_TYPE_UINT64\x10\x01\x12\x12\n\x0eID_TYPE_STRING\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17nearfield/v1/rows.proto\x12\x0cnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\"w\n\x07Vectors\x12/\n\x0c\x65lement_type\x18\x01 \x01(\x0e\x32\x19.nearfield.v1.ElementType\x12\x11\n\tdimension\x18\x02 \x01(\r\x12\x0c\n\x04\x64\x61ta\x18\x03 \x01(\x0c\x12\x11\n\x04rank\x18\x04 \x01(\rH\x00\x88\x01\x01\x42\x07\n\x05_rank\"H\n\x03Ids\x12\"\n\x04type\x18\x01 \x01(\x0e\x32\x14.nearfield.v1.IdType\x12\x0f\n\x07numbers\x18\x02 \x01(\x0c\x12\x0c\n\x04text\x18\x03 \x01(\x0c\"|\n\x04Rows\x12\x1e\n\x03ids\x18\x01 \x01(\x0b\x32\x11.nearfield.v1.Ids\x12&\n\x07vectors\x18\x02 \x01(\x0b\x32\x15.nearfield.v1.Vectors\x12,\n\nattributes\x18\x03 \x01(\x0b\x32\x18.nearfield.v1.Attributes\"J\n\x04Hits\x12\x0f\n\x07offsets\x18\x01 \x01(\x0c\x12\x11\n\tdistances\x18\x02 \x01(\x0c\x12\x1e\n\x03ids\x18\x03 \x01(\x0b\x32\x11.nearfield.v1.Ids\"<\n\x07\x46\x61ilure\x12\x0c\n\x04\x63ode\x18\x01 \x01(\r\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x12\n\noverloaded\x18\x03 \x01(\x08*o\n\x06Metric\x12\x16\n\x12METRIC_UNSPECIFIED\x10\x00\x12\r\n\tMETRIC_L2\x10\x01\x12\r\n\tMETRIC_IP\x10\x02\x12\x11\n\rMETRIC_COSINE\x10\x03\x12\r\n\tMETRIC_L1\x10\x04\x12\r\n\tMETRIC_LP\x10\x05*\x8e\x01\n\x0b\x45lementType\x12\x1c\n\x18\x45LEMENT_TYPE_UNSPECIFIED\x10\x00\x12\x18\n\x14\x45LEMENT_TYPE_FLOAT32\x10\x01\x12\x18\n\x14\x45LEMENT_TYPE_FLOAT16\x10\x02\x12\x16\n\x12\x45LEMENT_TYPE_UINT8\x10\x03\x12\x15\n\x11\x45LEMENT_TYPE_INT8\x10\x04*I\n\x06IdType\x12\x17\n\x13ID_TYPE_UNSPECIFIED\x10\x00\x12\x12\n\x0eID_TYPE_UINT64\x10\x01\x12\x12\n\x0eID_TYPE_STRING\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'nearfield.v1.rows_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_METRIC']._serialized_start=503
-  _globals['_METRIC']._serialized_end=584
-  _globals['_ELEMENTTYPE']._serialized_start=587
-  _globals['_ELEMENTTYPE']._serialized_end=729
-  _globals['_IDTYPE']._serialized_start=731
-  _globals['_IDTYPE']._serialized_end=804
+  _globals['_METRIC']._serialized_start=531
+  _globals['_METRIC']._serialized_end=642
+  _globals['_ELEMENTTYPE']._serialized_start=645
+  _globals['_ELEMENTTYPE']._serialized_end=787
+  _globals['_IDTYPE']._serialized_start=789
+  _globals['_IDTYPE']._serialized_end=862
   _globals['_VECTORS']._serialized_start=72
-  _globals['_VECTORS']._serialized_end=163
-  _globals['_IDS']._serialized_start=165
-  _globals['_IDS']._serialized_end=237
-  _globals['_ROWS']._serialized_start=239
-  _globals['_ROWS']._serialized_end=363
-  _globals['_HITS']._serialized_start=365
-  _globals['_HITS']._serialized_end=439
-  _globals['_FAILURE']._serialized_start=441
-  _globals['_FAILURE']._serialized_end=501
+  _globals['_VECTORS']._serialized_end=191
+  _globals['_IDS']._serialized_start=193
+  _globals['_IDS']._serialized_end=265
+  _globals['_ROWS']._serialized_start=267
+  _globals['_ROWS']._serialized_end=391
+  _globals['_HITS']._serialized_start=393
+  _globals['_HITS']._serialized_end=467
+  _globals['_FAILURE']._serialized_start=469
+  _globals['_FAILURE']._serialized_end=529
 # @@protoc_insertion_point(module_scope)

@@ -12,6 +12,8 @@ class Metric(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     METRIC_L2: _ClassVar[Metric]
     METRIC_IP: _ClassVar[Metric]
     METRIC_COSINE: _ClassVar[Metric]
+    METRIC_L1: _ClassVar[Metric]
+    METRIC_LP: _ClassVar[Metric]
 
 class ElementType(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -30,6 +32,8 @@ METRIC_UNSPECIFIED: Metric
 METRIC_L2: Metric
 METRIC_IP: Metric
 METRIC_COSINE: Metric
+METRIC_L1: Metric
+METRIC_LP: Metric
 ELEMENT_TYPE_UNSPECIFIED: ElementType
 ELEMENT_TYPE_FLOAT32: ElementType
 ELEMENT_TYPE_FLOAT16: ElementType
@@ -40,14 +44,16 @@ ID_TYPE_UINT64: IdType
 ID_TYPE_STRING: IdType
 
 class Vectors(_message.Message):
-    __slots__ = ("element_type", "dimension", "data")
+    __slots__ = ("element_type", "dimension", "data", "rank")
     ELEMENT_TYPE_FIELD_NUMBER: _ClassVar[int]
     DIMENSION_FIELD_NUMBER: _ClassVar[int]
     DATA_FIELD_NUMBER: _ClassVar[int]
+    RANK_FIELD_NUMBER: _ClassVar[int]
     element_type: ElementType
     dimension: int
     data: bytes
-    def __init__(self, element_type: _Optional[_Union[ElementType, str]] = ..., dimension: _Optional[int] = ..., data: _Optional[bytes] = ...) -> None: ...
+    rank: int
+    def __init__(self, element_type: _Optional[_Union[ElementType, str]] = ..., dimension: _Optional[int] = ..., data: _Optional[bytes] = ..., rank: _Optional[int] = ...) -> None: ...
 
 class Ids(_message.Message):
     __slots__ = ("type", "numbers", "text")
