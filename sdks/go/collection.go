@@ -179,8 +179,12 @@ func nth[T any](values []T, row, width int) []T {
 	return values[row*width : (row+1)*width : (row+1)*width]
 }
 
-// measure gives how many vectors of this length there are, and the bytes of each.
-func (c *Collection[T]) measure(what string, vectors Vectors, length int) (count, vectorBytes int, err error) {
+// measure gives how many points there are, and the bytes of each.
+func (c *Collection[T]) measure(what string, points Vectors) (count, vectorBytes int, err error) {
+	return c.measureBy(c.dimension, what, points)
+}
+
+func (c *Collection[T]) measureBy(length int, what string, vectors Vectors) (count, vectorBytes int, err error) {
 	if vectors == nil {
 		return 0, 0, invalid("%s are nil; give a Float32s, Uint8s or Int8s", what)
 	}

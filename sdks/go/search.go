@@ -125,7 +125,7 @@ func (options SearchOptions) template() (*pb.SearchRequest, error) {
 // search splits large requests, and has large answers streamed. The template says what is asked of
 // each query. Without a k, the answer is streamed.
 func (c *Collection[T]) search(ctx context.Context, template *pb.SearchRequest, queries Vectors, options ReadOptions) (*BatchResult[T], error) {
-	count, queryBytes, err := c.measure("the queries", queries, c.dimension)
+	count, queryBytes, err := c.measure("the queries", queries)
 	if err != nil {
 		return nil, err
 	}

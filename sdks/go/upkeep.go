@@ -70,7 +70,7 @@ func (c *Collection[T]) Reindex(ctx context.Context, options ReindexOptions) (In
 
 // Tune calibrates recall targets on these queries. Of more than 64 MiB, it sends every nth.
 func (c *Collection[T]) Tune(ctx context.Context, queries Vectors, options TaskOptions) (Info, error) {
-	count, queryBytes, err := c.measure("the queries", queries, c.dimension)
+	count, queryBytes, err := c.measure("the queries", queries)
 	if err != nil {
 		return Info{}, err
 	}

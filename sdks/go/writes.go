@@ -44,7 +44,7 @@ func (c *Collection[T]) Upsert(ctx context.Context, rows []Row[T]) (WriteResult,
 
 // UpsertColumns is [Collection.Upsert] for vectors that lie end to end. The attributes may be nil.
 func (c *Collection[T]) UpsertColumns(ctx context.Context, ids []T, vectors Vectors, attributes []Attributes) (WriteResult, error) {
-	count, vectorBytes, err := c.measure("the vectors", vectors, c.rowLength)
+	count, vectorBytes, err := c.measureBy(c.rowLength, "the vectors", vectors)
 	switch {
 	case err != nil:
 		return WriteResult{}, err

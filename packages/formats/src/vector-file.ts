@@ -1,4 +1,4 @@
-import type { AttributeType, ElementType, IdType, RowBatch } from "@nearfield/common";
+import type { AttributeType, ElementType, IdType, Metric, RowBatch } from "@nearfield/common";
 
 export interface ReadOptions {
   /** A column's name, or its position: from 0, or from −1 at the end. */
@@ -39,7 +39,7 @@ export interface VectorFile {
   /** Columns that are left out because no attribute can hold them. Empty if attributes are not read. */
   readonly otherColumns: readonly string[];
   /** The metric that the file says its vectors are meant for. */
-  readonly metric?: "l2" | "ip" | "cosine";
+  readonly metric?: Metric;
   /** All rows in order, in batches of at most `maxRows` that the caller may keep. Call it once. */
   batches(maxRows: number): AsyncIterable<RowBatch>;
   /** Present, with `rowCount`, when any range of rows can be read cheaply. Such files have no ids. */

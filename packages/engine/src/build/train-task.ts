@@ -91,7 +91,8 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
   const ownFile = task.trainingRanges.length > 0;
   const source = sourceOf(task);
   const budgetRows = sampleRowsOf(task);
-  const axes = settings.index === AUTO && resolveSpec(task, []) !== "Flat" ? axesToProfile(dimension) : 0;
+  const axes =
+    settings.index === AUTO && resolveSpec(task, []) !== "Flat" ? axesToProfile(dimension) : 0;
   const profiled = axes > 0 && (await draw(source, Math.min(PROFILE_ROWS, budgetRows))).rows;
   const spec = resolveSpec(
     task,

@@ -100,6 +100,8 @@ export function testSubspaces(factory: DatabaseFactory): void {
     });
     await check();
 
+    const voting = { attribute: "isNew", k: 3, filter: "id >= 280" };
+    expect(await spans.classify(draw().slice(DIMENSION), voting)).toMatchObject({ label: true });
     expect(await spans.get([281])).toEqual([
       { id: 281n, vector: Float32Array.from(rows.get(281) ?? []), attributes: { isNew: true } },
     ]);
