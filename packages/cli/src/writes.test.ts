@@ -76,3 +76,23 @@ test("an upsert too large for one request replaces rows all the same", async () 
   expect(await box.json("info c")).toMatchObject({ count: 600 });
   expect(await box.json("get c 2")).toEqual({ id: "2", vector: [2, 1], attributes: { text } });
 });
+
+test("subspaces are imported flat, exported with three axes, and found by a point", async () => {
+  await box.write("planes.csv", 'id,vector\n0,"[1,0,0,1,1,0]"\n1,"[0,2,0,0,0,-1]"\n');
+  await box.ok("import flat planes.csv --rank 2 --p 1.5");
+  await box.ok("export flat --out planes.npy");
+  expect(await box.ok("import planes planes.npy")).toContain(
+    "2 subspaces of rank 2 in dimension 3: metric l1",
+  );
+  await box.ok("upsert planes planes.csv");
+  expect(await box.search("planes --vector 3,4,5")).toMatchObject([
+    {
+      hits: [
+        { id: "1", distance: 3 },
+        { id: "0", distance: 5 },
+      ],
+    },
+  ]);
+  expect(await box.refusal("import odd planes.csv --rank 4")).toContain("do not make 4 vectors");
+  expect((await box.run("search planes --id 0")).stderr).toContain("are subspaces");
+});

@@ -137,3 +137,12 @@ test("a process reads a large model once, but verify reads it again", async () =
   await writeFile(join(space.storeFolder, key), "damaged");
   expect((await collection.verify()).problems).toEqual([expect.stringContaining(key)]);
 });
+
+test("ranges of bases are cut to fit their images, and every row keeps its id", async () => {
+  const { space } = await embedded({ budget: BUDGET, upkeep: false });
+  const bases = ROWS.slice(0, 300);
+  const file = await space.write("csv", bases.map((basis) => basis.join(",")).join("\n"));
+  await space.db.import(NAME, file, { rank: 2, index: "StableLSH4x1" });
+  const rows = await (await space.db.collection(NAME)).get([...bases.keys()]);
+  expect(rows.map((row) => row?.vector)).toEqual(bases.map((basis) => Float32Array.from(basis)));
+});
