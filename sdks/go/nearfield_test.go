@@ -78,7 +78,7 @@ func TestBadInputIsNamedAndWritesNothing(t *testing.T) {
 		"not valid UTF-8":       errorOf(points.DeleteWhere(ctx, "n = '\xff'")),
 		"split it":              errorOf(points.Delete(ctx, make([]uint64, tooMany))),
 		"use Open[uint64]":      errorOf(nearfield.Open[string](ctx, db, points.Name())),
-		`Metric is "manhattan"`:        errorOf(nearfield.Create[string](ctx, db, "other", 2, nearfield.Settings{Metric: "manhattan"})),
+		`Metric is "l3"`:        errorOf(nearfield.Create[string](ctx, db, "other", 2, nearfield.Settings{Metric: "l3"})),
 		"HOST:PORT":             errorOf(nearfield.Connect(ctx, "localhost", nearfield.Options{})),
 	} {
 		if status.Code(err) != codes.InvalidArgument || !strings.Contains(err.Error(), message) {
