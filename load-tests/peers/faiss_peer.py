@@ -1,40 +1,42 @@
 """Faiss as a peer. Its clock covers only its own calls, never reading or converting vectors."""
 
 import re
+from functools import cached_property
 from pathlib import Path
 from time import perf_counter, thread_time
 
 import faiss
 import numpy as np
 from datasets import vecs
+from datasets.vecs import Rows
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from .protocol import Reply, encode_ids, serve
-
-Floats = NDArray[np.float32]
-Params = dict[str, float]
+from .searcher import Calls, Params, Searcher
 
 PARAMETER_NAMES = {"nprobe": "nprobe", "k_factor": "k_factor_rf", "ef_search": "efSearch"}
+INNER_PRODUCT = " (ip)"
+# Where a fast scan chooses the cells, it passes on so many times more to be ranked exactly.
+CELL_FACTOR_TO_ADD = 16
+CELL_FACTOR_TO_SEARCH = 2
 
 
-def read(path: str, metric: str) -> Floats:
-    rows: Floats = vecs.read(Path(path)).astype(np.float32)
-    if metric == "cosine":
-        faiss.normalize_L2(rows)
-    return rows
+def set_cell_factor(index: faiss.Index, factory: str, factor: int) -> None:
+    if re.search(r"IVF\d+\(", factory):
+        faiss.downcast_index(faiss.extract_index_ivf(index).quantizer).k_factor = factor
 
 
-def squared_error(index: faiss.Index, factory: str, rows: Floats) -> float | None:
+def squared_error(index: faiss.Index, factory: str, rows: Rows) -> float | None:
     """Faiss decodes only the first bit of RaBitQ's several."""
     if re.search(r"RaBitQ(fs)?[2-9]", factory):
         return None
     return float(np.square(rows - index.sa_decode(index.sa_encode(rows))).sum(axis=1).mean())
 
 
-class FaissPeer:
+class FaissPeer(Searcher):
     def __init__(self) -> None:
-        self.indexes: dict[str, faiss.Index] = {}
+        super().__init__()
         self.passing: NDArray[np.int64] | None = None
 
     def describe(self) -> Reply:
@@ -43,35 +45,48 @@ class FaissPeer:
             for library in threadpool_info()
             if library["internal_api"] == "openblas" and "faiss" in library["filepath"]
         ]
+        simd, kernel = faiss.SIMDConfig.get_level_name(), kernels[0] if kernels else "unknown"
         return {
             "version": faiss.__version__,
-            "simd": faiss.SIMDConfig.get_level_name(),
-            "blasKernel": kernels[0] if kernels else "unknown",
+            "details": f"{simd}, OpenBLAS kernel {kernel}",
+            "simd": simd,
+            "blasKernel": kernel,
         }
 
-    def load(self, base: str, queries: str, learn: str | None, metric: str) -> Reply:
-        self.base = read(base, metric)
-        self.queries = read(queries, metric)
-        self.learn = read(learn, metric) if learn else self.base
-        return {}
+    @cached_property
+    def learn(self) -> Rows:
+        return self.read(self.learn_file) if self.learn_file else self.base
 
-    def build(self, name: str, factory: str, inner_product: bool, threads: int) -> Reply:
-        self.indexes.pop(name, None)
+    def build(self, spec: str, threads: int) -> Reply:
+        self.indexes.pop(spec, None)
         faiss.omp_set_num_threads(threads)
-        metric = faiss.METRIC_INNER_PRODUCT if inner_product else faiss.METRIC_L2
+        # `np` skips polysemous training, which is slow and which no search here would use.
+        factory = re.sub(r"PQ\d+$", r"\g<0>np", spec.removesuffix(INNER_PRODUCT))
+        is_ip = self.metric == "ip" or spec.endswith(INNER_PRODUCT)
+        metric = faiss.METRIC_INNER_PRODUCT if is_ip else faiss.METRIC_L2
+        base, learn = self.base, self.learn
         start = perf_counter()
-        index = faiss.index_factory(self.base.shape[1], factory, metric)
-        index.train(self.learn)
+        index = faiss.index_factory(base.shape[1], factory, metric)
+        set_cell_factor(index, factory, CELL_FACTOR_TO_ADD)
+        index.train(learn)
         graph = self.indexes.get(factory.split(",")[0]) if factory.startswith("HNSW") else None
         if graph is None:
-            index.add(self.base)
+            index.add(base)
         else:
             # The same graph over other codes. One made of the exact vectors is no worse for them.
-            index.storage.add(self.base)
+            index.storage.add(base)
             index.hnsw, index.ntotal = graph.hnsw, graph.ntotal
         seconds = perf_counter() - start
-        self.indexes[name] = index
+        set_cell_factor(index, factory, CELL_FACTOR_TO_SEARCH)
+        self.indexes[spec] = index
         return {"seconds": seconds}
+
+    def store(self, spec: str, folder: str, threads: int) -> None:
+        self.build(spec, threads)
+        faiss.write_index(self.indexes.pop(spec), f"{folder}/index")
+
+    def restore(self, spec: str, folder: str) -> None:
+        self.indexes[spec] = faiss.read_index(f"{folder}/index")
 
     def run_codec(
         self, factory: str, beam: int | None, k: int, error_rows: int, scan_budget: float
@@ -82,8 +97,9 @@ class FaissPeer:
             index = faiss.index_factory(self.base.shape[1], factory)
             if beam:
                 index.rq.max_beam_size = beam
+            learn = self.learn
             start = thread_time()
-            index.train(self.learn)
+            index.train(learn)
             trained = thread_time()
             index.add(self.base)
             encoded = thread_time()
@@ -101,28 +117,33 @@ class FaissPeer:
                 "ids": encode_ids(ids),
             }
 
-    def select(self, ranks: str, column: int, limit: int) -> Reply:
+    def select(self, ranks: str, column: int, limit: int) -> None:
         """The selectors borrow these arrays, and making them is not timed."""
         passes = vecs.read(Path(ranks))[:, column] < limit
         self.passing = np.flatnonzero(passes)
         self.bitmap = np.packbits(passes, bitorder="little")
-        return {}
 
-    def search_batch(self, name: str, params: Params, count: int, k: int, threads: int) -> Reply:
-        index = self._configured(name, params, threads)
+    def calls(self, spec: str, params: Params, k: int, threads: int) -> Calls:
+        faiss.omp_set_num_threads(threads)
+        index = self.indexes[spec]
+        for key, value in params.items():
+            faiss.ParameterSpace().set_index_parameter(index, PARAMETER_NAMES[key], value)
         selection = self._selection(params)
-        start = perf_counter()
-        _, ids = index.search(self.queries[:count], k, params=selection)
-        return {"seconds": perf_counter() - start, "ids": encode_ids(ids)}
+        # The pointers only borrow these.
+        self.lone_distances, ids = np.empty(k, np.float32), np.empty(k, np.int64)
+        outputs = faiss.swig_ptr(self.lone_distances), faiss.swig_ptr(ids)
 
-    def search_each(self, name: str, params: Params, count: int, k: int, threads: int) -> Reply:
-        index = self._configured(name, params, threads)
-        each = []
-        for query in self.queries[:count, np.newaxis]:
-            start = perf_counter()
-            index.search(query, k)
-            each.append(perf_counter() - start)
-        return {"seconds": sum(each), "each": each}
+        def lone(query: Rows) -> Rows:
+            # Beneath the Python wrapper, which checks its arguments and allocates the outputs.
+            index.search_c(1, faiss.swig_ptr(query), k, *outputs, selection)
+            return ids.copy()
+
+        return Calls(
+            batch=lambda queries: index.search(queries, k, params=selection),
+            lone=lone,
+            batch_ids=lambda result: result[1],
+            lone_ids=lambda result: result,
+        )
 
     def _selection(self, params: Params) -> faiss.SearchParameters | None:
         if self.passing is None:
@@ -137,13 +158,6 @@ class FaissPeer:
         return faiss.IndexRefineSearchParameters(
             k_factor=params["k_factor"], base_index_params=cells
         )
-
-    def _configured(self, name: str, params: Params, threads: int) -> faiss.Index:
-        faiss.omp_set_num_threads(threads)
-        index = self.indexes[name]
-        for key, value in params.items():
-            faiss.ParameterSpace().set_index_parameter(index, PARAMETER_NAMES[key], value)
-        return index
 
 
 if __name__ == "__main__":

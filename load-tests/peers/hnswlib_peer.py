@@ -1,52 +1,50 @@
-"""hnswlib as a peer. pip compiles it for this processor. Its clock covers only its own calls."""
+"""hnswlib as a peer. pip compiles it for this processor. Specs are like `M16,efConstruction200`."""
 
+import re
 from importlib.metadata import version
-from pathlib import Path
 from time import perf_counter
 
 import hnswlib
-import numpy as np
-from datasets import vecs
 
-from .protocol import Reply, encode_ids, serve
-
-Params = dict[str, int]
+from .protocol import Reply, serve
+from .searcher import Calls, Params, Searcher
 
 
-class HnswlibPeer:
-    def __init__(self) -> None:
-        self.indexes: dict[str, hnswlib.Index] = {}
+class HnswlibPeer(Searcher):
+    def describe(self) -> Reply:
+        return {"version": version("hnswlib"), "details": "compiled for this processor"}
 
-    def load(self, base: str, queries: str, metric: str) -> Reply:
-        self.base = vecs.read(Path(base)).astype(np.float32)
-        self.queries = vecs.read(Path(queries)).astype(np.float32)
-        self.metric = metric
-        return {"version": version("hnswlib")}
-
-    def build(self, name: str, links: int, width: int, threads: int) -> Reply:
+    def build(self, spec: str, threads: int) -> Reply:
+        links, width = map(int, re.findall(r"\d+", spec))
+        base = self.base
         start = perf_counter()
-        index = hnswlib.Index(space=self.metric, dim=self.base.shape[1])
-        index.init_index(max_elements=len(self.base), M=links, ef_construction=width)
-        index.add_items(self.base, num_threads=threads)
-        self.indexes[name] = index
+        index = self._empty()
+        index.init_index(max_elements=len(base), M=links, ef_construction=width)
+        index.add_items(base, num_threads=threads)
+        self.indexes[spec] = index
         return {"seconds": perf_counter() - start}
 
-    def search_batch(self, name: str, params: Params, count: int, k: int, threads: int) -> Reply:
-        index = self.indexes[name]
-        index.set_ef(params["ef_search"])
-        start = perf_counter()
-        ids, _ = index.knn_query(self.queries[:count], k, num_threads=threads)
-        return {"seconds": perf_counter() - start, "ids": encode_ids(ids)}
+    def store(self, spec: str, folder: str, threads: int) -> None:
+        self.build(spec, threads)
+        self.indexes.pop(spec).save_index(f"{folder}/index")
 
-    def search_each(self, name: str, params: Params, count: int, k: int, threads: int) -> Reply:
-        index = self.indexes[name]
+    def restore(self, spec: str, folder: str) -> None:
+        self.indexes[spec] = self._empty()
+        self.indexes[spec].load_index(f"{folder}/index")
+
+    def calls(self, spec: str, params: Params, k: int, threads: int) -> Calls:
+        index = self.indexes[spec]
         index.set_ef(params["ef_search"])
-        each = []
-        for query in self.queries[:count, np.newaxis]:
-            start = perf_counter()
-            index.knn_query(query, k, num_threads=threads)
-            each.append(perf_counter() - start)
-        return {"seconds": sum(each), "each": each}
+        return Calls(
+            batch=lambda queries: index.knn_query(queries, k, threads),
+            lone=lambda query: index.knn_query(query, k, threads),
+            batch_ids=lambda result: result[0],
+            lone_ids=lambda result: result[0][0],
+        )
+
+    def _empty(self) -> hnswlib.Index:
+        # For cosine, the vectors have unit length already.
+        return hnswlib.Index("l2" if self.metric == "l2" else "ip", self.queries.shape[1])
 
 
 if __name__ == "__main__":

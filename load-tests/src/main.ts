@@ -4,7 +4,6 @@ import { PHASE_NAMES } from "./cluster/phase.ts";
 import { checkCluster } from "./commands/cluster.ts";
 import { raceCodes } from "./commands/codes.ts";
 import { prepareData } from "./commands/data.ts";
-import { raceFaiss } from "./commands/faiss.ts";
 import { raceFilters } from "./commands/filters.ts";
 import { compareGenerated } from "./commands/generated.ts";
 import { GRAPH_DATASETS, raceGraphs } from "./commands/graphs.ts";
@@ -12,12 +11,16 @@ import { checkGrowth, parseSizes } from "./commands/growth.ts";
 import { checkKnnGraph, GRAPH_PHASES } from "./commands/knn-graph.ts";
 import { generateLoad } from "./commands/load.ts";
 import { checkMethods, METHODS } from "./commands/methods.ts";
+import { PART_NAMES, PEER_DATASETS, racePeers } from "./commands/peers.ts";
 import { compareQuantizers } from "./commands/quantizers.ts";
 import { checkRecall } from "./commands/recall.ts";
 import { checkScale } from "./commands/scale.ts";
+import { raceServers } from "./commands/servers.ts";
 import { checkWrites } from "./commands/writes.ts";
+import { SERVER_NAMES } from "./contenders/servers.ts";
 import { DATASET_NAMES, type DatasetName, USUAL_DATASETS } from "./datasets.ts";
 import { RESULTS } from "./paths.ts";
+import { PEER_NAMES } from "./peers/part.ts";
 import { QUANTIZER_DATASETS } from "./quantizers/entries.ts";
 import { collectParam, decimal, log, parseRecall, wholeNumber, withInterrupt } from "./toolkit.ts";
 
@@ -35,6 +38,11 @@ const rounds = (preset: number) =>
     .default(preset);
 const stockBlas = () =>
   new Option("--stock-blas", "leave Faiss's OpenBLAS on a slow fallback kernel if it picks one");
+const peers = (names: readonly string[]) =>
+  new Option("--peer <name...>", "whom to race").choices(names).default(names, "all");
+const fresh = () => new Option("--fresh", "build and tune the peers anew, and keep nothing");
+const fill = () =>
+  new Option("--fill", "only build and tune the peers, for later runs").conflicts("fresh");
 const seed = () =>
   new Option("--seed <n>", "decides the arrival times").argParser(wholeNumber(0)).default(0);
 
@@ -63,13 +71,29 @@ program
   .addOption(metrics("each data set's own"))
   .action(action(prepareData));
 program
-  .command("faiss")
-  .description("race Faiss at equal measured recall")
-  .addOption(datasets(["photo-sift"]))
+  .command("peers")
+  .description("race Faiss, ScaNN and hnswlib at equal measured recall")
+  .addOption(datasets(PEER_DATASETS))
+  .addOption(peers(PEER_NAMES))
+  .addOption(
+    new Option("--only <part...>", "what to race").choices(PART_NAMES).default(PART_NAMES, "all"),
+  )
   .addOption(rounds(3))
+  .addOption(fresh())
+  .addOption(fill())
   .addOption(stockBlas())
   .addOption(out())
-  .action(action(raceFaiss));
+  .action(action(racePeers));
+program
+  .command("servers")
+  .description("race LanceDB and Milvus Lite with nearfield serve, from Python clients")
+  .addOption(dataset())
+  .addOption(peers(SERVER_NAMES))
+  .addOption(rounds(3))
+  .addOption(fresh())
+  .addOption(fill())
+  .addOption(out())
+  .action(action(raceServers));
 program
   .command("codes")
   .description("race Faiss's IMI and IVF-PQ with IMI, VLQ and GroupedIVF, at equal codes and R@10")

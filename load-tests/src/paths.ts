@@ -5,3 +5,4 @@ export const ROOT = resolve(LOAD_TESTS, "..");
 export const CACHE = join(ROOT, ".cache");
 export const DATASETS = resolve(process.env.NEARFIELD_DATASETS || join(CACHE, "datasets"));
 export const RESULTS = join(CACHE, "results");
+export const METHODS_PROGRAM = join(ROOT, "native", "build", "release", "nearfield_methods");

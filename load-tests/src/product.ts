@@ -7,6 +7,8 @@ import type * as library from "../../src/index.ts";
 import { type RunOptions, run } from "./child.ts";
 import { ROOT } from "./paths.ts";
 
+export const BIN = join(ROOT, "bin", "nearfield.js");
+
 export function loadLibrary(): Promise<typeof library> {
   return import(pathToFileURL(join(ROOT, "dist", "index.js")).href);
 }
@@ -16,7 +18,7 @@ export async function openStore(store: string, threads?: number): Promise<Databa
 }
 
 export function runCommand(args: readonly string[], options: RunOptions): Promise<string> {
-  return run(process.execPath, [join(ROOT, "bin", "nearfield.js"), ...args], options);
+  return run(process.execPath, [BIN, ...args], options);
 }
 
 /** The processor, and the kernels that nearfield chose for it. */

@@ -10,6 +10,8 @@ const REQUIREMENTS = {
   embedding: "requirements-embedding.txt",
   hnswlib: "requirements-hnswlib.txt",
   pynndescent: "requirements-pynndescent.txt",
+  scann: "requirements-scann.txt",
+  servers: "requirements-servers.txt",
 } as const;
 export type Environment = keyof typeof REQUIREMENTS;
 

@@ -6,6 +6,7 @@
 #include <span>
 
 #include "methods/additive.h"
+#include "methods/scan_bounds.h"
 #include "methods/support.h"
 
 int main(int count, char** arguments) {
@@ -13,6 +14,10 @@ int main(int count, char** arguments) {
   try {
     if (count == 3 && arguments[1] == std::string("footprint")) {
       print_footprint(arguments[2]);
+      return 0;
+    }
+    if (count == 2 && arguments[1] == std::string("scan-bounds")) {
+      print_scan_bounds();
       return 0;
     }
     if (count < 4) {

@@ -1,7 +1,7 @@
 // The race of indexes that keep only codes: at equal code bytes, and equal R@10.
 
 import { type Check, checkLines, isMet } from "../checks.ts";
-import type { Contender, Index } from "../contenders/contender.ts";
+import { BUILD_THREADS, type Builder, type Index } from "../contenders/contender.ts";
 import { type FaissOptions, startFaiss } from "../contenders/faiss.ts";
 import { startNearfield } from "../contenders/nearfield.ts";
 import { loadDataset } from "../datasets.ts";
@@ -22,7 +22,6 @@ import {
 } from "../toolkit.ts";
 
 const SEARCH = { count: 5000, k: 10, threads: 1 };
-const BUILD_THREADS = 2;
 const LEAST_RATIO = 3;
 
 /** Each pair is a little below, and close to, the most that Faiss's IVF-PQ reaches. */
@@ -106,7 +105,7 @@ async function tune(
 
 async function raceCodec(
   { codec, targets }: (typeof RACES)[number],
-  contenderOf: (family: Family) => Contender,
+  contenderOf: (family: Family) => Builder,
   truth: Truth,
   rounds: number,
 ): Promise<Finish[]> {

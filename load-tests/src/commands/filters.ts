@@ -7,6 +7,8 @@ import { type Dataset, loadDataset, loadFilters, type RankFilter } from "../data
 import { fill } from "../fill.ts";
 import { CACHE } from "../paths.ts";
 import { describeHardware, openStore } from "../product.ts";
+import { BATCH, K } from "../race/modes.ts";
+import { untried } from "../race/trials.ts";
 import { tune } from "../race/tune.ts";
 import {
   bestOfInterleaved,
@@ -29,7 +31,6 @@ export interface FiltersFlags extends FaissOptions {
 }
 
 const NAME = "bench";
-const K = 10;
 const TOLERANCE = 0.02;
 /** Faiss's winner without filters, and an index that skips the rows that fail instead of scanning them. */
 const FAISS_INDEXES = ["IVF1024,PQ64x4fs,RFlat", "IVF1024,Flat"];
@@ -80,7 +81,11 @@ async function raceFilter(
 
   await faiss.select(rankFilter);
   const hopeful = indexes.filter(({ spec }) => spec !== "Flat" || limit <= FEW_MATCHES);
-  const finalists = await tune(hopeful, { truth, k: K, target: Math.min(recall, DEFAULT_RECALL) });
+  const finalists = await tune(hopeful.map(untried), {
+    truth,
+    mode: BATCH,
+    target: Math.min(recall, DEFAULT_RECALL),
+  });
   const [own, ...peers] = await bestOfInterleaved([undefined, ...finalists], rounds, (entry) =>
     entry ? entry.index.searchBatch({ setting: entry.setting, count, k: K, threads: 1 }) : ours(),
   );

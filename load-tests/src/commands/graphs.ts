@@ -1,15 +1,16 @@
 // Graph against graph, at equal measured recall.
 
 import { type Check, checkLines, isMet } from "../checks.ts";
-import type { Contender } from "../contenders/contender.ts";
+import type { Builder } from "../contenders/contender.ts";
 import { startFaiss } from "../contenders/faiss.ts";
 import { startHnswlib } from "../contenders/hnswlib.ts";
 import { startNearfield } from "../contenders/nearfield.ts";
 import { type Dataset, loadDataset } from "../datasets.ts";
 import { CACHE } from "../paths.ts";
-import { buildGrid, raceAtRecall, type Team } from "../race/race.ts";
+import { BATCH, LONE } from "../race/modes.ts";
+import { builtTeam, describeLibraries, raceAtRecall, withContenders } from "../race/race.ts";
 import { finishTable } from "../race/report.ts";
-import { batchRatio, singleRatio } from "../race/verdict.ts";
+import { leadCheck } from "../race/verdict.ts";
 import { log, printLines, withScratchFolder, writeResults } from "../toolkit.ts";
 
 const GRIDS = {
@@ -33,21 +34,17 @@ interface GraphsFlags {
   out: string;
 }
 
-async function raceOn(dataset: Dataset, contenders: readonly Contender[], rounds: number) {
-  const teams: Team[] = [];
-  for (const contender of contenders) teams.push(await buildGrid(contender));
+async function raceOn(dataset: Dataset, contenders: readonly Builder[], rounds: number) {
+  const teams = [];
+  for (const contender of contenders) teams.push(await builtTeam(contender));
   const checks: Check[] = [];
   const heats = [];
   for (const target of TARGETS) {
-    const finishes = await raceAtRecall(teams, target, { truth: dataset.truth, k: 10, rounds });
-    await printLines(finishTable(`${dataset.name}, recall ${target}`, finishes));
-    heats.push({ target, finishes });
+    const heat = await raceAtRecall(teams, target, [BATCH, LONE], { truth: dataset.truth, rounds });
+    await printLines(finishTable(`${dataset.name}, recall ${target}`, heat.finishes));
+    heats.push(heat);
     for (const { name } of contenders.slice(1)) {
-      const label = (how: string) => `recall ${target}, ${how}: queries/s ÷ ${name}'s`;
-      checks.push(
-        { name: label("batch"), value: batchRatio(finishes, name), atLeast: 1.5 },
-        { name: label("one at a time"), value: singleRatio(finishes, name) },
-      );
+      checks.push(leadCheck(heat, [name], BATCH, 1.5), leadCheck(heat, [name], LONE));
     }
   }
   for (const { contender, buildSeconds } of teams) {
@@ -56,8 +53,7 @@ async function raceOn(dataset: Dataset, contenders: readonly Contender[], rounds
       checks.push({ name: `seconds to build ${contender.name}'s ${spec}`, value });
     }
   }
-  const libraries = contenders.map(({ name, description }) => ({ name, description }));
-  return { libraries, heats, checks };
+  return { libraries: describeLibraries(teams), heats, checks };
 }
 
 export async function raceGraphs(flags: GraphsFlags, signal: AbortSignal): Promise<boolean> {
@@ -65,20 +61,16 @@ export async function raceGraphs(flags: GraphsFlags, signal: AbortSignal): Promi
   for (const name of flags.dataset) {
     const dataset = await loadDataset(name, signal);
     const grids = GRIDS[name];
-    const results = await withScratchFolder(CACHE, async (scratch) => {
-      const contenders: Contender[] = [];
-      try {
-        contenders.push({
-          ...(await startNearfield(dataset, scratch, signal)),
-          grid: grids.nearfield,
-        });
-        contenders.push(await startHnswlib(dataset, grids.hnswlib, signal));
-        contenders.push({ ...(await startFaiss(dataset, signal, {})), grid: grids.faiss });
-        return await raceOn(dataset, contenders, flags.rounds);
-      } finally {
-        for (const contender of contenders) await contender.close();
-      }
-    });
+    const results = await withScratchFolder(CACHE, (scratch) =>
+      withContenders(async (enter) => {
+        const contenders = [
+          { ...(await enter(startNearfield(dataset, scratch, signal))), grid: grids.nearfield },
+          { ...(await enter(startHnswlib(dataset, signal))), grid: grids.hnswlib },
+          { ...(await enter(startFaiss(dataset, signal, {}))), grid: grids.faiss },
+        ];
+        return raceOn(dataset, contenders, flags.rounds);
+      }),
+    );
     await printLines(["", ...checkLines(results.checks)]);
     log(`Wrote ${await writeResults(flags.out, `graphs-${name}`, results)}`);
     allMet &&= results.checks.every(isMet);

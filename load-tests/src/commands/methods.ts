@@ -1,14 +1,12 @@
 // Runs native/methods, which looks inside the indexes, and judges what it measured.
 
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { type Check, checkLines, isMet } from "../checks.ts";
 import { run } from "../child.ts";
 import { loadDataset } from "../datasets.ts";
-import { ROOT } from "../paths.ts";
+import { METHODS_PROGRAM } from "../paths.ts";
 import { runModule } from "../python.ts";
 import { log, printLines, writeResults } from "../toolkit.ts";
-
-const PROGRAM = join(ROOT, "native", "build", "release", "nearfield_methods");
 
 export const METHODS = [
   "vlq",
@@ -46,7 +44,7 @@ export async function checkMethods(
   if (only.includes("nvq")) await loadDataset("sentences-12k", signal);
   if (only.includes("vaq")) await loadDataset("glove", signal);
   if (only.includes("garlic")) await runModule("datasets.labels", folders.slice(1), signal);
-  const lines = (await run(PROGRAM, [...folders, ...only], { signal })).trim().split("\n");
+  const lines = (await run(METHODS_PROGRAM, [...folders, ...only], { signal })).trim().split("\n");
   const checks = lines.map((line): Check => JSON.parse(line));
   await printLines(checkLines(checks));
   log(`Wrote ${(await writeResults(out, "methods", { checks })).join(" and ")}`);

@@ -1,15 +1,32 @@
-import type { Answers, Setting, Timed } from "../toolkit.ts";
+import type { SearchOptions } from "@nearfield/common";
+import type { Answers, Timed } from "../toolkit.ts";
 
-/** A library in a race, with one data set loaded. nearfield and each peer implement it. */
+export const OURS = "nearfield";
+export const BUILD_THREADS = 2;
+
+/** A library in a race, with one data set loaded. */
 export interface Contender {
   readonly name: string;
   /** Its version and the kernels that it runs. */
   readonly description: string;
   /** The indexes to tune. The fastest at each recall represents the library. */
   readonly grid: readonly string[];
-  /** Builds an index, in place of an earlier one of the same spec. */
-  build(spec: string, threads: number): Promise<Timed<Index>>;
   close(): Promise<void>;
+}
+
+export interface Builder extends Contender {
+  /** Builds an index for this run, in place of an earlier one of the same spec. */
+  build(spec: string, threads: number): Promise<Timed<Index>>;
+}
+
+/** Another library, whose indexes can outlast a run. */
+export interface Peer extends Contender {
+  readonly version: string;
+  /** Builds an index, and leaves it in an empty folder. */
+  store(spec: string, folder: string): Promise<void>;
+  restore(spec: string, folder: string): Promise<void>;
+  /** It can be searched once it has been restored. */
+  index(spec: string): Index;
 }
 
 export interface Index {
@@ -17,12 +34,14 @@ export interface Index {
   readonly spec: string;
   /** What the library made of it. */
   readonly label: string;
-  /** Ways to trade speed for recall. The one that is surest to reach the target comes first. */
+  /** Ways to trade speed for recall, from the one that is surest to reach the target to the least. */
   dials(target: number): Dial[];
-  searchBatch(request: SearchRequest): Promise<Timed<Answers>>;
-  /** One query at a time. The value is the seconds that each took. */
-  searchEach(request: SearchRequest): Promise<Timed<number[]>>;
+  searchBatch(request: SearchRequest): Promise<Run>;
+  /** One query in each call. */
+  searchEach(request: SearchRequest): Promise<Run>;
 }
+
+export type Setting = Pick<SearchOptions, "recall" | "params" | "exact">;
 
 /** Settings at the positions 1 to `last`, in order of rising recall and cost. */
 export interface Dial {
@@ -38,4 +57,13 @@ export interface SearchRequest {
   count: number;
   k: number;
   threads: number;
+  /** For `searchEach` through a Python client: the calls in flight. Default: 1. */
+  callers?: number;
+}
+
+export interface Run extends Timed<Answers> {
+  /** Of all the threads of the process that called. */
+  cpuSeconds: number;
+  /** From `searchEach`: the seconds that each query took. */
+  each?: number[];
 }

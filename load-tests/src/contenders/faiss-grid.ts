@@ -1,52 +1,48 @@
 import type { DatasetName } from "../datasets.ts";
 import type { Dial } from "./contender.ts";
+import { nprobeDials, widthDials } from "./dials.ts";
 
-/** Ends a spec that ranks by inner product. On unit vectors L2 ranks alike, but quantizes differently. */
-export const INNER_PRODUCT = " (ip)";
+const SENTENCE_GRID = [
+  "IVF1024,PQ192x4fs,RFlat",
+  "IVF1024,PQ96x4fsr,RFlat (ip)",
+  "IVF512,PQ192x4fs,RFlat (ip)",
+  "PCAR256,IVF1024,PQ128x4fs,RFlat",
+  "HNSW32,SQ8 (ip)",
+];
 
-const SENTENCE_GRID = ["IVF128,PQ192x4fs,RFlat", "IVF512,PQ192x4fs,RFlat", "IVF512,PQ96x4fs,RFlat"];
-
-/** Fast-scan indexes, varied in cells, code size, residuals and refiner around Faiss's best known one. */
+/**
+ * Fast-scan indexes, varied in cells, code size, residuals, transform and refiner, and a graph where
+ * one could win with lone queries. `(ip)` ranks by inner product: on unit vectors L2 ranks alike,
+ * but quantizes differently.
+ */
 export const GRIDS: Record<DatasetName, string[]> = {
   "photo-sift": [
-    "IVF2048,PQ64x4fs,RFlat",
     "IVF1024,PQ64x4fs,RFlat",
-    "IVF4096,PQ64x4fs,RFlat",
-    "IVF2048,PQ32x4fs,RFlat",
-    "IVF2048,PQ64x4fsr,RFlat",
-    "IVF2048,PQ64x4fs,Refine(SQ8)",
+    "IVF2048,PQ64x4fs,RFlat",
+    "IVF2048,PQ64x4fs,Refine(SQ8_direct)",
+    "IVF4096(PQ64x4fs,RFlat),PQ64x4fs,RFlat",
   ],
   "fashion-mnist": [
+    "PCAR128,IVF256,PQ64x4fs,Refine(SQ8_direct)",
+    "PCA128,IVF256,PQ128x4fs,Refine(SQ8_direct)",
+    "IVF256,PQ196x4fs,Refine(SQ8_direct)",
     "IVF256,PQ196x4fs,RFlat",
-    "IVF128,PQ196x4fs,RFlat",
-    "IVF512,PQ196x4fs,RFlat",
-    "IVF256,PQ98x4fs,RFlat",
-    "IVF256,PQ392x4fs,RFlat",
-    "IVF256,PQ196x4fs,Refine(SQ8)",
+    "HNSW16,SQ8",
   ],
   glove: [
-    "IVF1024,PQ25x4fs,RFlat",
     "IVF1024,PQ50x4fs,RFlat",
-    "IVF2048,PQ50x4fs,RFlat",
-    `IVF1024,PQ50x4fs,RFlat${INNER_PRODUCT}`,
-    `IVF1024,PQ25x4fsr,RFlat${INNER_PRODUCT}`,
-    `IVF2048,PQ25x4fsr,RFlat${INNER_PRODUCT}`,
+    "IVF2048,PQ50x4fs,RFlat (ip)",
+    "IVF1024,PQ25x4fsr,RFlat (ip)",
+    "HNSW32",
   ],
   sentences: SENTENCE_GRID,
   "sentences-12k": SENTENCE_GRID,
 };
 
-const K_FACTORS = [48, 24, 16, 12, 8, 6, 4, 3, 2];
-
-/** For each length of shortlist, a dial of `nprobe`. */
-export function nprobeDials(spec: string): Dial[] {
+export function faissDials(spec: string): Dial[] {
+  const isRefined = /RFlat|Refine/.test(spec);
+  if (spec.startsWith("HNSW")) return widthDials(isRefined);
   const cells = Number(/IVF(\d+)/.exec(spec)?.[1]);
-  if (!cells) return [{ last: 1, guess: 1, settingAt: () => ({ params: {} }) }];
-  const dial = { last: cells, guess: Math.ceil(cells / 64) };
-  if (!/RFlat|Refine/.test(spec))
-    return [{ ...dial, settingAt: (nprobe) => ({ params: { nprobe } }) }];
-  return K_FACTORS.map((kFactor) => ({
-    ...dial,
-    settingAt: (nprobe) => ({ params: { nprobe, k_factor: kFactor } }),
-  }));
+  if (cells) return nprobeDials(cells, isRefined);
+  return [{ last: 1, guess: 1, settingAt: () => ({ params: {} }) }];
 }

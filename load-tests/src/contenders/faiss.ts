@@ -4,14 +4,14 @@ import type { Dataset, RankFilter } from "../datasets.ts";
 import type { Entry } from "../quantizers/entries.ts";
 import { type CodecRun, ERROR_ROWS, K, SCAN_BUDGET_SECONDS } from "../quantizers/measure.ts";
 import { log } from "../toolkit.ts";
-import type { Contender } from "./contender.ts";
-import { GRIDS, INNER_PRODUCT, nprobeDials } from "./faiss-grid.ts";
-import { answersOf, Clocked, peerIndex } from "./peer-index.ts";
+import type { Builder, Peer } from "./contender.ts";
+import { faissDials, GRIDS } from "./faiss-grid.ts";
 import { type PeerProcess, startPeerProcess } from "./peer-process.ts";
-import { widthDials } from "./width-dials.ts";
+import { answersOf, buildingPeer } from "./python-peer.ts";
 
+export const FAISS = "Faiss";
 const MODULE = "peers.faiss_peer";
-const Description = z.object({ version: z.string(), simd: z.string(), blasKernel: z.string() });
+const Kernels = z.object({ simd: z.string(), blasKernel: z.string() });
 const CodecReply = z.object({
   bytes: z.number(),
   squaredError: z.number().nullable(),
@@ -29,7 +29,7 @@ export interface FaissOptions {
   stockBlas?: boolean;
 }
 
-export interface Faiss extends Contender {
+export interface Faiss extends Peer, Builder {
   /** Gives every later batch an id selector. */
   select(filter: RankFilter): Promise<void>;
   runCodec(entry: Entry): Promise<CodecRun>;
@@ -40,7 +40,7 @@ async function startOnBestBlas(
   { stockBlas }: FaissOptions,
 ): Promise<PeerProcess> {
   const peer = await startPeerProcess(MODULE, signal);
-  const { simd, blasKernel } = await peer.call("describe", {}, Description);
+  const { simd, blasKernel } = await peer.call("describe", {}, Kernels);
   if (stockBlas || !FALLBACK_KERNELS.includes(blasKernel) || !simd.startsWith("AVX")) return peer;
   await peer.close();
   const kernel = simd.startsWith("AVX512") ? "SkylakeX" : "Haswell";
@@ -59,37 +59,22 @@ export async function startFaiss(
   signal: AbortSignal,
   options: FaissOptions,
 ): Promise<Faiss> {
-  const { files, metric } = dataset;
   const peer = await startOnBestBlas(signal, options);
-  const { version, simd, blasKernel } = await peer.call("describe", {}, Description);
+  const { simd } = await peer.call("describe", {}, Kernels);
   if (await isHeldBack(simd)) {
     await peer.close();
     throw new Error(
       `Faiss runs its ${simd} code on a processor with AVX-512, so a race would be unfair`,
     );
   }
-  await peer.call("load", { ...files, learn: files.learn ?? null, metric }, z.object({}));
-
   return {
-    name: "Faiss",
-    description: `faiss-cpu ${version}, ${simd}, OpenBLAS kernel ${blasKernel}`,
-    grid: GRIDS[dataset.name],
-    async build(spec, threads) {
-      // `np` skips polysemous training, which is slow and which no search here would use.
-      const label = spec.replace(/PQ\d+$/, "$&np");
-      const factory = label.replace(INNER_PRODUCT, "");
-      const args = {
-        name: spec,
-        factory,
-        inner_product: metric === "ip" || factory !== label,
-        threads,
-      };
-      const { seconds } = await peer.call("build", args, Clocked);
-      const dials = spec.startsWith("HNSW") ? widthDials(spec) : nprobeDials(spec);
-      return { value: peerIndex(peer, spec, label, dials), seconds };
-    },
+    ...(await buildingPeer(peer, dataset, {
+      name: FAISS,
+      grid: GRIDS[dataset.name],
+      dials: faissDials,
+    })),
     async select({ ranks, column, limit }) {
-      await peer.call("select", { ranks, column, limit }, z.object({}));
+      await peer.call("select", { ranks, column, limit }, z.null());
     },
     async runCodec({ spec, beam = null }) {
       const args = {
@@ -102,6 +87,5 @@ export async function startFaiss(
       const { ids, ...run } = await peer.call("run_codec", args, CodecReply);
       return { ...run, answers: answersOf(ids, K) };
     },
-    close: () => peer.close(),
   };
 }

@@ -1,30 +1,59 @@
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import type { Collection, Database } from "@nearfield/common";
+import type { Collection, Database, Hit, SearchOptions } from "@nearfield/common";
 import type { Dataset } from "../datasets.ts";
 import { describeHardware, openStore, runCommand } from "../product.ts";
-import { firstQueries, timed, timeEachQuery } from "../toolkit.ts";
-import type { Contender, Dial, Index } from "./contender.ts";
-import { widthDials } from "./width-dials.ts";
+import { firstQueries, type Queries, timed } from "../toolkit.ts";
+import { type Builder, type Index, OURS, type Run } from "./contender.ts";
+import { recallDial, widthDials } from "./dials.ts";
 
-const NAME = "bench";
-/** Each position of the dial lowers the share of missed neighbours by 2.3%. */
-const POSITIONS_PER_DECADE = 100;
-const LAST_POSITION = 4 * POSITIONS_PER_DECADE;
+export const COLLECTION = "bench";
 
-function recallDial(target: number): Dial {
-  const recallAt = (position: number) =>
-    Number((1 - 10 ** (-position / POSITIONS_PER_DECADE)).toFixed(6));
-  return {
-    last: LAST_POSITION,
-    guess: Math.round(-POSITIONS_PER_DECADE * Math.log10(1 - target)),
-    settingAt: (position) => ({ recall: position === LAST_POSITION ? 1 : recallAt(position) }),
-  };
+/** The whole command. `auto` is as people type it; a named index learns from the peers' rows. */
+export async function runImport(
+  { files, metric }: Dataset,
+  { spec, store, threads }: { spec: string; store: string; threads: number },
+  signal: AbortSignal,
+): Promise<void> {
+  const args = ["import", COLLECTION, files.base, "--index", spec, "--metric", metric];
+  if (spec !== "auto" && files.learn) args.push("--train", files.learn);
+  await runCommand([...args, "--store", store, "--threads", String(threads)], { signal });
+}
+
+async function clocked<T>(work: () => Promise<T>) {
+  const start = process.cpuUsage();
+  const run = await timed(work);
+  const { user, system } = process.cpuUsage(start);
+  return { ...run, cpuSeconds: (user + system) / 1e6 };
+}
+
+async function searchEach(
+  collection: Collection,
+  { count, dimension, vectors }: Queries,
+  options: SearchOptions,
+): Promise<Run> {
+  const hits: Hit[][] = [];
+  const each: number[] = [];
+  const run = await clocked(async () => {
+    for (let query = 0; query < count; query++) {
+      const vector = vectors.subarray(query * dimension, (query + 1) * dimension);
+      const startMs = performance.now();
+      hits.push(await collection.search(vector, options));
+      each.push((performance.now() - startMs) / 1000);
+    }
+  });
+  let found = 0;
+  const offsets = Uint32Array.from([[], ...hits], ({ length }) => {
+    found += length;
+    return found;
+  });
+  const ids = BigUint64Array.from(hits.flat(), ({ id }) => BigInt(id));
+  return { ...run, value: { ids, offsets }, each };
 }
 
 /** The stores of a race. Threads are fixed on opening, so a store is opened once for each number. */
 class Stores {
-  private readonly databases: { store: string; threads: number; database: Database }[] = [];
+  private databases: { store: string; threads: number; database: Database }[] = [];
 
   async collection(store: string, threads: number): Promise<Collection> {
     let opened = this.databases.find((entry) => entry.store === store && entry.threads === threads);
@@ -32,11 +61,14 @@ class Stores {
       opened = { store, threads, database: await openStore(store, threads) };
       this.databases.push(opened);
     }
-    return opened.database.collection(NAME);
+    return opened.database.collection(COLLECTION);
   }
 
-  async close(): Promise<void> {
-    for (const { database } of this.databases.splice(0)) await database.close();
+  /** Default: all. */
+  async close(store?: string): Promise<void> {
+    const closing = this.databases.filter((entry) => entry.store === (store ?? entry.store));
+    this.databases = this.databases.filter((entry) => !closing.includes(entry));
+    for (const { database } of closing) await database.close();
   }
 }
 
@@ -45,8 +77,8 @@ export async function startNearfield(
   dataset: Dataset,
   scratch: string,
   signal: AbortSignal,
-): Promise<Contender> {
-  const { files, metric, queries } = dataset;
+): Promise<Builder> {
+  const { queries } = dataset;
   const stores = new Stores();
 
   async function openIndex(spec: string, store: string): Promise<Index> {
@@ -54,34 +86,31 @@ export async function startNearfield(
     return {
       spec,
       label: spec === index ? spec : `${spec} = ${index}`,
-      dials: (target) => (/(^|,)HNSW/.test(spec) ? widthDials(spec) : [recallDial(target)]),
+      dials: (target) =>
+        /(^|,)HNSW/.test(spec) ? widthDials(spec.endsWith("RFlat")) : [recallDial(target)],
       async searchBatch({ setting, count, k, threads }) {
         signal.throwIfAborted();
         const collection = await stores.collection(store, threads);
         const { vectors } = firstQueries(queries, count);
-        return timed(() => collection.searchBatch(vectors, { ...setting, k }));
+        return clocked(() => collection.searchBatch(vectors, { ...setting, k }));
       },
       async searchEach({ setting, count, k, threads }) {
         signal.throwIfAborted();
         const collection = await stores.collection(store, threads);
-        return timeEachQuery(collection, firstQueries(queries, count), { ...setting, k });
+        return searchEach(collection, firstQueries(queries, count), { ...setting, k });
       },
     };
   }
 
   return {
-    name: "nearfield",
+    name: OURS,
     description: await describeHardware(),
     grid: ["auto"],
     async build(spec, threads) {
       const store = join(scratch, spec);
-      await stores.close();
+      await stores.close(store);
       await rm(store, { recursive: true, force: true });
-      const args = ["import", NAME, files.base, "--index", spec, "--metric", metric];
-      // `auto` is the command as people type it. A named index learns from the same rows as the peers'.
-      if (spec !== "auto" && files.learn) args.push("--train", files.learn);
-      args.push("--store", store, "--threads", String(threads));
-      const { seconds } = await timed(() => runCommand(args, { signal }));
+      const { seconds } = await timed(() => runImport(dataset, { spec, store, threads }, signal));
       return { value: await openIndex(spec, store), seconds };
     },
     close: () => stores.close(),

@@ -23,3 +23,16 @@ test("a hopeless trial ends the search", async () => {
   );
   expect(found).toBeUndefined();
 });
+
+test("with a tolerance, the answer reaches and is at most that much too high", async () => {
+  const position = fc.integer({ min: 1, max: 300 });
+  await fc.assert(
+    fc.asyncProperty(position, position, async (lowest, guess) => {
+      const found = await lowestReaching({ guess, last: 300, tolerance: 0.1 }, async (at) =>
+        at >= lowest ? "reached" : "short",
+      );
+      expect(found).toBeGreaterThanOrEqual(lowest);
+      expect(found).toBeLessThanOrEqual(1.1 * lowest);
+    }),
+  );
+});

@@ -3,10 +3,11 @@ export type Verdict = "reached" | "short" | "hopeless";
 
 /**
  * The lowest position from 1 to `last` that is `reached`, given that verdicts rise with position.
- * Steps double away from `guess` before they halve, so a good guess needs two trials.
+ * Steps double away from `guess` before they halve, so a good guess needs two trials. The answer
+ * may be too high by the share `tolerance`.
  */
 export async function lowestReaching(
-  { guess, last }: { guess: number; last: number },
+  { guess, last, tolerance = 0 }: { guess: number; last: number; tolerance?: number },
   trial: (position: number) => Promise<Verdict>,
 ): Promise<number | undefined> {
   let short = 0;
@@ -19,6 +20,7 @@ export async function lowestReaching(
     else short = position;
 
     if (short + 1 === (reached ?? last + 1)) return reached;
+    if (reached !== undefined && reached - short - 1 <= tolerance * short) return reached;
     if (reached === undefined) position = Math.min(short + step, last);
     else if (short === 0) position = Math.max(reached - step, 1);
     else position = Math.floor((short + reached) / 2);

@@ -1,18 +1,15 @@
-import type { Index } from "../contenders/contender.ts";
+import type { Index, Run, Setting } from "../contenders/contender.ts";
 import {
   bestOfInterleaved,
   type Latency,
   measureRecall,
-  type Setting,
   summariseLatency,
   type Truth,
 } from "../toolkit.ts";
-
-const LATENCY_QUERIES = 2000;
+import { atMost, K, type Mode, send } from "./modes.ts";
 
 export interface Rules {
   truth: Truth;
-  k: number;
   rounds: number;
 }
 
@@ -20,7 +17,7 @@ export interface Entrant {
   library: string;
   index: Index;
   setting: Setting;
-  threads: number;
+  mode: Mode;
 }
 
 export interface Finish {
@@ -28,43 +25,46 @@ export interface Finish {
   spec: string;
   label: string;
   setting: Setting;
-  threads: number;
+  mode: Mode;
   recall: number;
-  /** With all the queries in one batch. */
   queriesPerSecond: number;
-  latency: Latency;
+  /** Of lone queries. */
+  latency?: Latency;
 }
 
-/** Times the entrants in turn, round after round: in one batch, and then one query at a time. */
+/** Times the entrants in turn, round after round, by the wall clock. The best run of each counts. */
 export async function runHeat(
   entrants: readonly Entrant[],
-  { truth, k, rounds }: Rules,
+  { truth, rounds }: Rules,
 ): Promise<Finish[]> {
-  const { count } = truth;
-  const batches = await bestOfInterleaved(entrants, rounds, ({ index, setting, threads }) =>
-    index.searchBatch({ setting, threads, count, k }),
-  );
-  const singles = await bestOfInterleaved(
-    batches,
-    rounds,
-    ({ entry: { index, setting, threads } }) =>
-      index.searchEach({ setting, threads, count: Math.min(count, LATENCY_QUERIES), k }),
-  );
-  return singles.map((single) => {
-    const batch = single.entry;
-    const { index, ...entrant } = batch.entry;
-    return {
-      ...entrant,
+  const fitted = entrants.map((each) => ({ ...each, mode: atMost(each.mode, truth.count) }));
+  const runs = await bestOfInterleaved<Entrant, Run>(fitted, rounds, async (entrant) => {
+    const run = await send(entrant.index, entrant.setting, entrant.mode);
+    return { value: run, seconds: run.seconds };
+  });
+  return runs.map(
+    ({ entry: { library, index, setting, mode }, value: { value, each }, seconds }) => ({
+      library,
       spec: index.spec,
       label: index.label,
-      recall: measureRecall(truth, batch.value, k),
-      queriesPerSecond: count / batch.seconds,
-      latency: summariseLatency(single),
-    };
-  });
+      setting,
+      mode,
+      recall: measureRecall(truth, value, K),
+      queriesPerSecond: mode.count / seconds,
+      latency: each && summariseLatency({ value: each, seconds }),
+    }),
+  );
 }
 
-export function fastest(finishes: readonly Finish[], library: string): Finish | undefined {
-  const own = finishes.filter((finish) => finish.library === library);
+export function finishesOf(finishes: readonly Finish[], library: string, mode: Mode): Finish[] {
+  return finishes.filter((finish) => finish.library === library && finish.mode.name === mode.name);
+}
+
+export function fastest(
+  finishes: readonly Finish[],
+  library: string,
+  mode: Mode,
+): Finish | undefined {
+  const own = finishesOf(finishes, library, mode);
   return own.sort((a, b) => b.queriesPerSecond - a.queriesPerSecond)[0];
 }

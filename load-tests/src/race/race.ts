@@ -1,127 +1,89 @@
-import type { Contender, Index } from "../contenders/contender.ts";
-import type { Dataset } from "../datasets.ts";
-import { bestOfInterleaved, log } from "../toolkit.ts";
-import { type Entrant, type Finish, fastest, type Rules, runHeat } from "./heat.ts";
-import { tune } from "./tune.ts";
+import { BUILD_THREADS, type Builder, type Contender, type Peer } from "../contenders/contender.ts";
+import { log, type Truth } from "../toolkit.ts";
+import { type Entrant, type Finish, type Rules, runHeat } from "./heat.ts";
+import type { Mode } from "./modes.ts";
+import type { Shelf } from "./shelf.ts";
+import { type Subject, untried } from "./trials.ts";
+import { type Tuned, tune } from "./tune.ts";
 
-const K = 10;
-const TARGETS = [0.9, 0.95, 0.99];
-/** The winners at this recall go on to the races of two threads and of builds. */
-export const MAIN_TARGET = 0.95;
-export const SAME_INDEX = { spec: "IVF1024,PQ16", subspaces: 16, nprobe: 64 };
-export const BUILD_THREADS = 2;
-
-export interface RaceResults {
-  dataset: Dataset["name"];
-  metric: Dataset["metric"];
-  queries: number;
-  k: number;
-  rounds: number;
-  libraries: { name: string; description: string; grid: readonly string[] }[];
-  /** For each target, the finalists of every library. */
-  equalRecall: { target: number; finishes: Finish[] }[];
-  threads: Finish[];
-  /** Empty when the dimension does not divide into the subspaces. */
-  sameIndex: Finish[];
-  builds: { library: string; label: string; seconds: number }[];
-}
-
+/** A library with the indexes of its grid. */
 export interface Team {
   contender: Contender;
-  indexes: Index[];
-  buildSeconds: number[];
+  subjects: Subject[];
 }
 
-async function build(contender: Contender, spec: string) {
-  log(`Building ${contender.name}'s ${spec}`);
-  return contender.build(spec, BUILD_THREADS);
+export type Finalist = Entrant & Tuned;
+
+/** The finishes of every library's finalists at one recall. */
+export interface Heat {
+  target: number;
+  finishes: Finish[];
 }
 
-export async function buildGrid(contender: Contender): Promise<Team> {
+export async function builtTeam(contender: Builder): Promise<Team & { buildSeconds: number[] }> {
   const builds = [];
-  for (const spec of contender.grid) builds.push(await build(contender, spec));
+  for (const spec of contender.grid) {
+    log(`Building ${contender.name}'s ${spec}`);
+    builds.push(await contender.build(spec, BUILD_THREADS));
+  }
   return {
     contender,
-    indexes: builds.map(({ value }) => value),
+    subjects: builds.map(({ value }) => untried(value)),
     buildSeconds: builds.map(({ seconds }) => seconds),
   };
+}
+
+export async function shelvedTeam(contender: Peer, shelf: Shelf): Promise<Team> {
+  const subjects: Subject[] = [];
+  for (const spec of contender.grid) subjects.push(await shelf.take(contender, spec));
+  return { contender, subjects };
+}
+
+/** By mode, so that the runs that are compared are close in time. */
+export async function chooseFinalists(
+  teams: readonly Team[],
+  target: number,
+  modes: readonly Mode[],
+  truth: Truth,
+): Promise<Finalist[]> {
+  log(`Tuning ${teams.map(({ contender }) => contender.name).join(", ")} for recall ${target}`);
+  const finalists: Finalist[] = [];
+  for (const mode of modes) {
+    for (const { contender, subjects } of teams) {
+      const tuned = await tune(subjects, { truth, mode, target });
+      finalists.push(...tuned.map((each) => ({ ...each, library: contender.name, mode })));
+    }
+  }
+  return finalists;
 }
 
 export async function raceAtRecall(
   teams: readonly Team[],
   target: number,
+  modes: readonly Mode[],
   rules: Rules,
-): Promise<Finish[]> {
-  const entrants: Entrant[] = [];
-  for (const { contender, indexes } of teams) {
-    log(`Tuning ${contender.name} for recall ${target}`);
-    const finalists = await tune(indexes, { ...rules, target });
-    entrants.push(...finalists.map((tuned) => ({ ...tuned, library: contender.name, threads: 1 })));
-  }
+): Promise<Heat> {
+  const finalists = await chooseFinalists(teams, target, modes, rules.truth);
   log(`Racing at recall ${target}`);
-  return runHeat(entrants, rules);
+  return { target, finishes: await runHeat(finalists, rules) };
 }
 
-async function raceSameIndex(contenders: readonly Contender[], rules: Rules): Promise<Finish[]> {
-  const setting = { params: { nprobe: SAME_INDEX.nprobe } };
-  const entrants: Entrant[] = [];
-  for (const contender of contenders) {
-    const { value: index } = await build(contender, SAME_INDEX.spec);
-    entrants.push({ library: contender.name, index, setting, threads: 1 });
+/** Lends `work` a function that takes note of a contender, and closes them all at the end. */
+export async function withContenders<T>(
+  work: (enter: <C extends Contender>(starting: Promise<C>) => Promise<C>) => Promise<T>,
+): Promise<T> {
+  const entered: Contender[] = [];
+  try {
+    return await work(async (starting) => {
+      const contender = await starting;
+      entered.push(contender);
+      return contender;
+    });
+  } finally {
+    for (const contender of entered) await contender.close();
   }
-  log(`Racing ${SAME_INDEX.spec}`);
-  return runHeat(entrants, rules);
 }
 
-function winnersOf(teams: readonly Team[], finishes: readonly Finish[]) {
-  return teams.flatMap(({ contender, indexes }) => {
-    const best = fastest(finishes, contender.name);
-    const index = indexes.find(({ spec }) => spec === best?.spec);
-    return best && index ? [{ contender, index, setting: best.setting }] : [];
-  });
-}
-
-export async function race(
-  dataset: Dataset,
-  contenders: readonly Contender[],
-  rounds: number,
-): Promise<RaceResults> {
-  const rules = { truth: dataset.truth, k: K, rounds };
-  const teams: Team[] = [];
-  for (const contender of contenders) teams.push(await buildGrid(contender));
-
-  const equalRecall: RaceResults["equalRecall"] = [];
-  for (const target of TARGETS)
-    equalRecall.push({ target, finishes: await raceAtRecall(teams, target, rules) });
-  const winners = winnersOf(teams, equalRecall[TARGETS.indexOf(MAIN_TARGET)]?.finishes ?? []);
-
-  log("Racing two threads against one");
-  const threads = await runHeat(
-    winners.flatMap(({ contender, ...tuned }) =>
-      [1, 2].map((threads) => ({ ...tuned, library: contender.name, threads })),
-    ),
-    rules,
-  );
-  const divides = dataset.queries.dimension % SAME_INDEX.subspaces === 0;
-  const sameIndex = divides ? await raceSameIndex(contenders, rules) : [];
-  const builds = await bestOfInterleaved(winners, rounds, ({ contender, index }) =>
-    build(contender, index.spec),
-  );
-
-  return {
-    dataset: dataset.name,
-    metric: dataset.metric,
-    queries: dataset.queries.count,
-    k: K,
-    rounds,
-    libraries: contenders.map(({ name, description, grid }) => ({ name, description, grid })),
-    equalRecall,
-    threads,
-    sameIndex,
-    builds: builds.map(({ entry, value, seconds }) => ({
-      library: entry.contender.name,
-      label: value.label,
-      seconds,
-    })),
-  };
+export function describeLibraries(teams: readonly Team[]) {
+  return teams.map(({ contender: { name, description, grid } }) => ({ name, description, grid }));
 }

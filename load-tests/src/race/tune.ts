@@ -1,99 +1,145 @@
-import type { Dial, Index } from "../contenders/contender.ts";
-import { bestOfInterleaved, measureRecall, type Setting, type Truth } from "../toolkit.ts";
+import { hash } from "node:crypto";
+import type { Dial, Index, Setting } from "../contenders/contender.ts";
+import type { Truth } from "../toolkit.ts";
 import { lowestReaching } from "./bisect.ts";
+import { atMost, type Mode } from "./modes.ts";
+import { runTrial, type Subject, type Trial } from "./trials.ts";
 
 const SCREENING_QUERIES = 1000;
-const SCREENING_ROUNDS = 3;
-const FINALISTS = 3;
-/** Far beyond the noise between identical runs, so that no possible winner is dropped. */
-const HOPELESS_SLOWDOWN = 2.5;
+const SCREENING_TOLERANCE = 0.06;
+/** Enough lone queries to time a setting whose recall is known. */
+const TIMING_QUERIES = 300;
+const RUNOFF_ENTRANTS = 5;
+const RUNOFF_ROUNDS = 2;
+const FINALISTS = 2;
+
+// Slowdowns against the best so far. Each is beyond the noise of the trials that it is applied to.
+const HOPELESS = 2;
+const PAST_THE_BEST = 1.4;
+const NO_FINALIST = 1.25;
 
 export interface Goal {
   truth: Truth;
-  k: number;
+  mode: Mode;
   /** The measured recall to reach. */
   target: number;
 }
 
-export interface Tuned {
+export interface Tuned extends Trial {
   index: Index;
   setting: Setting;
 }
 
 interface Candidate {
-  index: Index;
+  subject: Subject;
   dial: Dial;
   position: number;
 }
 
-function search({ index, dial, position }: Candidate, count: number, k: number) {
-  return index.searchBatch({ setting: dial.settingAt(position), count, k, threads: 1 });
+type Costed = Candidate & Trial;
+
+const byCost = (a: Trial, b: Trial) => a.cost - b.cost;
+const leastCost = (trials: readonly Trial[]) => Math.min(...trials.map(({ cost }) => cost));
+
+function tryOut({ subject, dial, position }: Candidate, goal: Goal, label?: string) {
+  return runTrial(subject, dial.settingAt(position), goal, label);
 }
 
-/** Moves a candidate to the lowest position that reaches the goal on the first `count` queries. */
+/** Moves a candidate to the lowest position that reaches the goal, or gives up above `mostCost`. */
 async function turn(
   start: Candidate,
   goal: Goal,
-  count: number,
-  limitSeconds = Number.POSITIVE_INFINITY,
-) {
-  let seconds = Number.POSITIVE_INFINITY;
-  const position = await lowestReaching(
-    { guess: start.position, last: start.dial.last },
-    async (position) => {
-      const run = await search({ ...start, position }, count, goal.k);
-      if (measureRecall(goal.truth, run.value, goal.k) < goal.target) {
-        return run.seconds > limitSeconds ? "hopeless" : "short";
-      }
-      seconds = Math.min(seconds, run.seconds);
-      return "reached";
-    },
-  );
-  return position === undefined ? undefined : { ...start, position, seconds };
+  mostCost: number,
+  tolerance = 0,
+): Promise<Costed | undefined> {
+  const range = { guess: start.position, last: start.dial.last, tolerance };
+  const position = await lowestReaching(range, async (position) => {
+    const { recall, cost } = await tryOut({ ...start, position }, goal);
+    if (recall >= goal.target) return "reached";
+    return cost > mostCost ? "hopeless" : "short";
+  });
+  if (position === undefined) return undefined;
+  return { ...start, position, ...(await tryOut({ ...start, position }, goal)) };
 }
 
-/** Turns every dial of every index on a few queries. Returns those that may win, fastest first. */
-async function screen(indexes: readonly Index[], goal: Goal) {
-  const count = Math.min(SCREENING_QUERIES, goal.truth.count);
-  const found: (Candidate & { seconds: number })[] = [];
-  const limitSeconds = () => HOPELESS_SLOWDOWN * Math.min(...found.map(({ seconds }) => seconds));
-  for (const index of indexes) {
-    let previous: number | undefined;
-    for (const dial of index.dials(goal.target)) {
-      const turned = await turn(
-        { index, dial, position: previous ?? dial.guess },
-        goal,
-        count,
-        limitSeconds(),
-      );
+/** The goal on the few queries that compare settings by cost. */
+function shortened(goal: Goal): Goal {
+  const count = goal.mode.callers ? TIMING_QUERIES : SCREENING_QUERIES;
+  return { ...goal, mode: atMost(goal.mode, count) };
+}
+
+/** Turns the dials of every index in a small batch, which is the cheapest way to find recall. */
+async function screen(subjects: readonly Subject[], goal: Goal): Promise<Costed[]> {
+  const inBatch = shortened({ ...goal, mode: { ...goal.mode, callers: undefined } });
+  const found: Costed[] = [];
+  for (const subject of subjects) {
+    const own: Costed[] = [];
+    for (const dial of subject.index.dials(goal.target)) {
+      const start = { subject, dial, position: own.at(-1)?.position ?? dial.guess };
+      const turned = await turn(start, inBatch, HOPELESS * leastCost(found), SCREENING_TOLERANCE);
+      // The dials that follow are still less sure. But a first one may only have been too slow.
+      if (!turned && own.length > 0) break;
       if (!turned) continue;
-      found.push(turned);
-      previous = turned.position;
+      own.push(turned);
+      found.push({ ...turned, cost: (await tryOut(turned, shortened(goal))).cost });
+      if (turned.cost > PAST_THE_BEST * leastCost(own)) break;
     }
   }
-  const hopeful = found.filter(({ seconds }) => seconds <= limitSeconds());
-  const runs = await bestOfInterleaved(hopeful, SCREENING_ROUNDS, (entry) =>
-    search(entry, count, goal.k),
-  );
-  runs.sort((a, b) => a.seconds - b.seconds);
-  return runs.map(({ entry, seconds }) => ({ ...entry, secondsPerQuery: seconds / count }));
+  return found.sort(byCost);
 }
 
-/** The few fastest settings whose recall, measured on all the queries, reaches the target. */
-export async function tune(indexes: readonly Index[], goal: Goal): Promise<Tuned[]> {
-  const finalists: Tuned[] = [];
-  const { count } = goal.truth;
-  const candidates = await screen(indexes, goal);
+/** Screening takes long enough for the machine's speed to drift, so the best now take turns. */
+async function runOff(screened: readonly Costed[], goal: Goal): Promise<Costed[]> {
+  const hopeful = screened.filter(({ cost }) => cost <= HOPELESS * leastCost(screened));
+  const entrants = [...new Set([...hopeful.slice(0, RUNOFF_ENTRANTS), ...bestOfEach(hopeful)])];
+  if (entrants.length < 2) return entrants;
+  const names = entrants.map(({ subject, dial, position }) => [
+    subject.index.spec,
+    dial.settingAt(position),
+  ]);
+  const field = hash("sha1", JSON.stringify(names));
+  const timed = entrants.map((entrant) => ({ ...entrant, cost: Number.POSITIVE_INFINITY }));
+  for (let round = 0; round < RUNOFF_ROUNDS; round++) {
+    for (const entrant of timed) {
+      const { cost } = await tryOut(entrant, shortened(goal), `${field} ${round}`);
+      entrant.cost = Math.min(entrant.cost, cost);
+    }
+  }
+  return timed.sort(byCost);
+}
+
+function bestOfEach(sorted: readonly Costed[]): Costed[] {
+  return sorted.filter(
+    (entry) => entry === sorted.find(({ subject }) => subject === entry.subject),
+  );
+}
+
+/** The cheapest settings, of different indexes, that reach the target on all the mode's queries. */
+export async function tune(subjects: readonly Subject[], wanted: Goal): Promise<Tuned[]> {
+  const goal = { ...wanted, mode: atMost(wanted.mode, wanted.truth.count) };
+  const screened = await screen(subjects, goal);
+  const ranked = await runOff(screened, goal);
+  const finalists: Costed[] = [];
+  let mostCost = Number.POSITIVE_INFINITY;
+  // A recall that held on a few queries may be out of reach on all, so the rest stand by.
+  const candidates = [...ranked, ...screened];
   for (const candidate of candidates) {
+    if (finalists.length === FINALISTS || candidate.cost > mostCost) break;
+    if (finalists.some(({ subject }) => subject === candidate.subject)) continue;
     // A library's last hope is never given up.
     const isLastHope = finalists.length === 0 && candidate === candidates.at(-1);
-    const limitSeconds = isLastHope
-      ? undefined
-      : HOPELESS_SLOWDOWN * candidate.secondsPerQuery * count;
-    const turned = await turn(candidate, goal, count, limitSeconds);
+    const limit = isLastHope ? Number.POSITIVE_INFINITY : HOPELESS * candidate.cost;
+    const turned = await turn(candidate, goal, limit);
     if (!turned) continue;
-    finalists.push({ index: turned.index, setting: turned.dial.settingAt(turned.position) });
-    if (finalists.length === FINALISTS) break;
+    finalists.push(turned);
+    // A setting that had to be turned much further may have lost its lead.
+    const growth = Math.max(1, turned.position / candidate.position);
+    mostCost = Math.min(mostCost, NO_FINALIST * growth * candidate.cost);
   }
-  return finalists;
+  return finalists.sort(byCost).map(({ subject, dial, position, recall, cost }) => ({
+    index: subject.index,
+    setting: dial.settingAt(position),
+    recall,
+    cost,
+  }));
 }
