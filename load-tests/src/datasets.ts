@@ -8,7 +8,7 @@ import { runModule } from "./python.ts";
 import { type Queries, readQueries, type Truth } from "./toolkit.ts";
 
 export const USUAL_DATASETS = ["photo-sift", "fashion-mnist", "glove"] as const;
-/** The sentences have to be embedded, which is slow, so they are made only when they are named. */
+/** The sentences have to be embedded, which is slow, so most commands leave them out. */
 export const DATASET_NAMES = [...USUAL_DATASETS, "sentences", "sentences-12k"] as const;
 export type DatasetName = (typeof DATASET_NAMES)[number];
 

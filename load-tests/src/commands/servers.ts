@@ -72,7 +72,8 @@ function judge(heat: Heat, peers: readonly string[]): Check[] {
     return own.length > 0 ? Math.min(...own.map(({ p99Ms }) => p99Ms)) : Number.NaN;
   };
   // The recall of a run that was cut short says little.
-  const finishes = heat.finishes.filter(({ mode }) => mode.count === QUERIES);
+  const all = Math.max(...heat.finishes.map(({ mode }) => mode.count));
+  const finishes = heat.finishes.filter(({ mode }) => mode.count === all);
   return [
     ...peers.flatMap((peer) => [
       leadCheck(heat, [peer], BATCH, LEAST_LEAD),

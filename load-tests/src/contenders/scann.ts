@@ -20,6 +20,7 @@ const SENTENCE_GRID = [
 const GRIDS: Record<DatasetName, string[]> = {
   "photo-sift": [
     "leaves=2000,block=2,reorder=int8",
+    "leaves=2000,block=2,reorder=bfloat16",
     "dot,leaves=2000,block=2,soar=1,reorder=bfloat16",
   ],
   "fashion-mnist": [

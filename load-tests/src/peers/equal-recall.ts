@@ -34,15 +34,21 @@ export function judge(heats: readonly Heat[], peers: readonly string[], on: Data
 
 function plotOf({ dataset, rules }: Arena, heats: readonly Heat[], teams: readonly Team[]): Plot {
   const libraries = describeLibraries(teams);
-  const winners = (library: string, mode: Mode) =>
-    heats.flatMap(({ finishes }) => fastest(finishes, library, mode) ?? []);
+  const names = libraries.map(({ name }) => name);
+  const peers = names.filter((name) => name !== OURS);
+  const seriesOf = (name: string, among: readonly string[], mode: Mode) => ({
+    name: `${name}, ${mode.name}`,
+    points: heats.flatMap(({ finishes }) => fastest(finishes, among, mode) ?? []),
+  });
   return {
     title: `${OURS} and its peers on ${dataset.name}`,
     subtitle: `${dataset.metric}, one thread, best of ${rules.rounds} interleaved runs`,
     k: K,
-    series: MODES.flatMap((mode) =>
-      libraries.map(({ name }) => ({ name: `${name}, ${mode.name}`, points: winners(name, mode) })),
-    ),
+    series: [
+      ...names.map((name) => seriesOf(name, [name], BATCH)),
+      seriesOf(OURS, [OURS], LONE),
+      seriesOf("the fastest peer", peers, LONE),
+    ],
     notes: libraryLines(libraries),
   };
 }

@@ -34,7 +34,8 @@ function sameIndex({ spec, ours, theirs, mode, leastLead }: Match): Part {
       ];
       log(`Racing ${spec}`);
       const finishes = await runHeat(entrants, arena.rules);
-      const recallOf = (library: string) => fastest(finishes, library, mode)?.recall ?? Number.NaN;
+      const recallOf = (library: string) =>
+        fastest(finishes, [library], mode)?.recall ?? Number.NaN;
       return {
         lines: finishTable(`${arena.dataset.name}, the same index`, finishes),
         results: { finishes },

@@ -73,7 +73,7 @@ export const threads: Part = {
     log("Racing two threads against one");
     const finishes = await runHeat(entrants, arena.rules);
     const [one = Number.NaN, two = Number.NaN] = modes.map(
-      (mode) => fastest(finishes, OURS, mode)?.queriesPerSecond,
+      (mode) => fastest(finishes, [OURS], mode)?.queriesPerSecond,
     );
     return {
       lines: finishTable(`${arena.dataset.name}, recall ${TARGET}`, finishes),

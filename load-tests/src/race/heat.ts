@@ -62,9 +62,9 @@ export function finishesOf(finishes: readonly Finish[], library: string, mode: M
 
 export function fastest(
   finishes: readonly Finish[],
-  library: string,
+  libraries: readonly string[],
   mode: Mode,
 ): Finish | undefined {
-  const own = finishesOf(finishes, library, mode);
+  const own = libraries.flatMap((library) => finishesOf(finishes, library, mode));
   return own.sort((a, b) => b.queriesPerSecond - a.queriesPerSecond)[0];
 }

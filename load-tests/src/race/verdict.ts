@@ -9,9 +9,9 @@ const RECALL_SLACK = 0.001;
 
 /** Our queries a second over the best of the peers'. NaN if either side has no finish. */
 export function lead(finishes: readonly Finish[], peers: readonly string[], mode: Mode): number {
-  const rates = peers.flatMap((peer) => fastest(finishes, peer, mode)?.queriesPerSecond ?? []);
-  const ours = fastest(finishes, OURS, mode)?.queriesPerSecond;
-  return ours && rates.length > 0 ? ours / Math.max(...rates) : Number.NaN;
+  const rateOf = (libraries: readonly string[]) =>
+    fastest(finishes, libraries, mode)?.queriesPerSecond ?? Number.NaN;
+  return rateOf([OURS]) / rateOf(peers);
 }
 
 export function leadCheck(
