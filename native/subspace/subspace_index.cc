@@ -73,7 +73,7 @@ SubspaceIndex::SubspaceIndex(std::string_view spec, const SubspaceGeometry& geom
   } catch (const Error& error) {
     fail(error.code(), "index \"", compact, "\": ", error.what());
   }
-  if (is_plain) sketches_.emplace(geometry);
+  if (is_plain) sketches_ = std::make_unique<Sketches>(geometry);
 }
 
 void SubspaceIndex::read_stable_spec(std::string_view numbers) {
@@ -107,7 +107,8 @@ void SubspaceIndex::read_stable_spec(std::string_view numbers) {
                          kStableName, rule_.passes, "x", rule_.images, "\"");
   }
   const size_t images = rule_.images > 0 ? rule_.images : kTrialImages;
-  sketches_.emplace(geometry_, std::min(images, most_images(reduced)), reduced);
+  sketches_ =
+      std::make_unique<Sketches>(geometry_, std::min(images, most_images(reduced)), reduced);
 }
 
 size_t SubspaceIndex::most_images(size_t dimension) const {
@@ -131,7 +132,7 @@ std::vector<std::string> SubspaceIndex::param_names() const {
 }
 
 void SubspaceIndex::choose_rule(const Pilot& pilot, uint64_t seed, const Context& context) {
-  Sketches& sketches = sketches_.value();
+  Sketches& sketches = *sketches_;
   sketches.draw(seed, context);
   if (rule_.passes > 0) return;
   const PassRates rates = pilot.measure(sketches, context).best_rates();

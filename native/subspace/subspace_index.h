@@ -1,6 +1,6 @@
 #pragma once
 
-#include <optional>
+#include <memory>
 #include <string>
 #include <string_view>
 
@@ -31,7 +31,7 @@ class SubspaceIndex final : public Part {
   void load(ByteReader& reader) override;
 
   // Null for `Flat`.
-  const Sketches* sketches() const { return sketches_ ? &*sketches_ : nullptr; }
+  const Sketches* sketches() const { return sketches_.get(); }
   size_t code_bytes() const { return sketches_ ? sketches_->floats_per_row() * sizeof(float) : 0; }
   // The stored orthonormal basis of a row with this code, or null.
   const float* frame_in(const uint8_t* code) const;
@@ -50,7 +50,7 @@ class SubspaceIndex final : public Part {
   SubspaceGeometry geometry_;
   // Zero for what training is to choose.
   PruningRule rule_;
-  std::optional<Sketches> sketches_;
+  std::unique_ptr<Sketches> sketches_;
   // Of the neighbours' scores, over the distance that they lie within: the inverse of the median,
   // and the deviation of the logarithm.
   float scale_ = 1;

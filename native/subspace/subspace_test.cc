@@ -348,6 +348,14 @@ TEST(SubspaceSearch, PrunesMostRowsAndKeepsMostNeighbours) {
     EXPECT_GE(right, 72) << spec;
     EXPECT_LT(verified, 8 * 400 / 4) << spec;
 
+    // The radius form, at the distance of the tenth.
+    request = {.points = data.points().slice(0, 1), .theta = request.theta};
+    request.radius = index.search({request.points, 10, true}).distances.back();
+    const auto within = search_subspaces(subspaces, index.segments, request, test_context());
+    EXPECT_GE(within[0].rows.size(), 8) << spec;
+    EXPECT_LE(within[0].rows.size(), 10) << spec;
+    EXPECT_LT(within[0].verified, 400 / 4) << spec;
+
     const TestIndex other = data.build(spec, 3, 2);
     EXPECT_EQ(other.model_file, index.model_file);
     const SearchParams params = {{"theta", 1}};

@@ -37,9 +37,11 @@ constexpr const char* kFuzzedSpecs[] = {"Flat",
                                         "LMDiskANN4,PQ4x4fs",
                                         "IVFRVQ2_3,FastAQ5,Refine(PyramidAQ3_Beam4)",
                                         "IVF3,SPQ2_Nerror,Refine(SPQ3x3_int8)",
-                                        "Garlic1"};
+                                        "Garlic1",
+                                        "StableLSH2x1"};
 constexpr size_t kFuzzedRows = 260;
 constexpr size_t kFuzzedDimension = 10;
+constexpr SubspaceGeometry kFuzzedBases = {2, kFuzzedDimension / 2, 1};
 // As docs/storage.md has them.
 constexpr size_t kEntryBytes = 64;
 constexpr size_t kTableChecksumAt = 12;
@@ -143,6 +145,10 @@ Metric metric_of_specimen(size_t number) {
   return suits ? metric : Metric::l2;
 }
 
+std::optional<SubspaceGeometry> geometry_for(std::string_view spec) {
+  return spec.starts_with("Stable") ? std::optional(kFuzzedBases) : std::nullopt;
+}
+
 // Ids are text in every other one.
 TestIndex build_specimen(size_t number) {
   IdList ids;
@@ -156,7 +162,10 @@ TestIndex build_specimen(size_t number) {
   }
   return {kFuzzedSpecs[number],
           as_rows(fuzzed_rows().view()),
-          {.metric = metric_of_specimen(number), .ids = ids.view(), .attributes = {column.view()}}};
+          {.metric = metric_of_specimen(number),
+           .ids = ids.view(),
+           .attributes = {column.view()},
+           .subspaces = geometry_for(kFuzzedSpecs[number])}};
 }
 
 const TestIndex& specimen(size_t number) {
@@ -170,7 +179,8 @@ enum class Use : uint8_t { read, merge };
 
 void use_all_of(const Model& model, const SegmentSet& whole, Use use) {
   const Context& context = test_context();
-  const Rows queries = as_rows(fuzzed_rows().view().slice(0, 2));
+  Rows queries = as_rows(fuzzed_rows().view().slice(0, 2));
+  if (model.subspaces() != nullptr) queries.dimension = kFuzzedBases.dimension;
   SegmentSet filtered = whole;
   const Filter filter = {.kind = Filter::Kind::any,
                          .children = {{Filter::Kind::greater, {}, "a", {WideInteger{-1}}},
@@ -182,7 +192,7 @@ void use_all_of(const Model& model, const SegmentSet& whole, Use use) {
     merge_live_rows(model, filtered, {0, model.partitioner().cell_count()}, context);
     return;
   }
-  const SearchParams narrow = {{"nprobe", 2}, {"keep_share", 0.5}, {"ef_search", 3}};
+  const SearchParams narrow = {{"nprobe", 2}, {"keep_share", 0.5}, {"ef_search", 3}, {"theta", 1}};
   for (const SegmentSet* set : {&whole, &std::as_const(filtered)}) {
     is_accepted([&] { search(model, *set, {queries, 2, false, narrow}, context); });
     is_accepted([&] { search(model, *set, {queries, 40, false, {{"max_codes", 50}}}, context); });
@@ -227,8 +237,11 @@ void use_spec(std::string spec, Script& script) {
     if (action == 1) spec.insert(place, kFuzzedSpecs[choice % std::size(kFuzzedSpecs)]);
     if (action > 1) spec.insert(place, 1, kLetters[choice % kLetters.size()]);
   }
-  const Model model(spec, dimension, Metric::l2);
-  if (Model(model.spec(), dimension, Metric::l2).spec() != model.spec()) {
+  const auto make = [&](const std::string& text) {
+    return geometry_for(spec) ? Model(text, {2, dimension, 1}) : Model(text, dimension, Metric::l2);
+  };
+  const Model model = make(spec);
+  if (make(model.spec()).spec() != model.spec()) {
     fail(ErrorCode::internal, "the spelling of ", model.spec(), " is not canonical");
   }
 }

@@ -45,7 +45,9 @@ def show_ids(ids):
 
 
 def show_rows(rows):
-    vectors = [None] * len(rows) if rows.vectors is None else [v.ravel().tolist() for v in rows.vectors]
+    vectors = (
+        [None] * len(rows) if rows.vectors is None else [v.ravel().tolist() for v in rows.vectors]
+    )
     return list(zip(show_ids(rows.ids), vectors, map(show_values, rows.attributes), strict=True))
 
 

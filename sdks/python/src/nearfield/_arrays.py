@@ -24,7 +24,9 @@ _ELEMENT_TYPES = {
 }
 
 
-def to_vectors(values: ArrayLike, what: str, axes: int = 2, *, or_bases: bool = False) -> NDArray[Any]:
+def to_vectors(
+    values: ArrayLike, what: str, axes: int = 2, *, or_bases: bool = False
+) -> NDArray[Any]:
     """A matrix of a type that travels. With one axis, `values` becomes its only row.
 
     Bases have the shape (rows, rank, dimension), and keep it.
