@@ -18,8 +18,8 @@ const TEST = ["test:vitest", "test", "test:cuda"];
  * @param {string[]} tasks
  * @param {string[]} flags
  */
-function turbo(tasks, ...flags) {
-  ensureNodeModules();
+async function turbo(tasks, ...flags) {
+  await ensureNodeModules();
   const args = [
     "run",
     ...tasks,
@@ -38,7 +38,7 @@ function turbo(tasks, ...flags) {
  */
 async function turboWithCompiler(tasks) {
   await requireToolchain();
-  turbo(tasks);
+  await turbo(tasks);
 }
 
 await dispatch({
@@ -48,19 +48,22 @@ await dispatch({
     await requireToolchain();
     await requireRedis();
     await chromiumCommand();
-    await s3ServerCommand();
     // Two tasks would both install these.
-    await lintTool("ruff");
-    await testTool("python");
-    await goVariables();
+    await Promise.all([
+      ensureNodeModules(),
+      s3ServerCommand(),
+      lintTool("ruff"),
+      testTool("python"),
+      goVariables(),
+    ]);
     if (!process.env.THOROUGH) process.env.QUICK_LINT = "1";
     // The native linter and tests have the lowest priority, and use the time that vitest waits.
-    turbo([...LINT, ...TEST], "--concurrency=3");
+    await turbo([...LINT, ...TEST], "--concurrency=4");
   },
   "test-cuda": () => turboWithCompiler(["test:cuda"]),
   format: () => turbo(["format:biome", "format:proto", "format:python", "format:go", "format"]),
-  generate() {
-    ensureNodeModules();
+  async generate() {
+    await ensureNodeModules();
     run(process.execPath, [join(ROOT, "scripts", "proto.js"), "generate"]);
   },
   async start() {
@@ -69,7 +72,7 @@ await dispatch({
   },
   async "test-package"() {
     await requireToolchain();
-    ensureNodeModules();
+    await ensureNodeModules();
     await (await import("./lib/package-test.js")).testPackage();
   },
 });

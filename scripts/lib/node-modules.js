@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { ROOT, run } from "./run.js";
+import { ROOT, runAsync } from "./run.js";
 
 /** @typedef {Record<string, { version?: string, optional?: boolean }>} LockedPackages */
 
@@ -26,8 +26,8 @@ export function nodeModulesAreStale(root) {
   });
 }
 
-export function ensureNodeModules() {
+export async function ensureNodeModules() {
   if (!nodeModulesAreStale(ROOT)) return;
   // Our own install scripts would build what turbo builds next.
-  run("npm", ["ci", "--ignore-scripts", "--include=dev", "--no-audit", "--no-fund"]);
+  await runAsync("npm", ["ci", "--ignore-scripts", "--include=dev", "--no-audit", "--no-fund"]);
 }

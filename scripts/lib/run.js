@@ -29,6 +29,18 @@ export function run(command, args, { cwd = ROOT, env } = {}) {
 }
 
 /**
+ * The same, beside other work.
+ * @param {string} command
+ * @param {readonly string[]} args
+ */
+export async function runAsync(command, args) {
+  const child = spawn(command, args, { cwd: ROOT, stdio: "inherit" });
+  const [code, signal] = await once(child, "close").catch((error) => [null, error.message]);
+  if (code === 0) return;
+  throw new ScriptError(`${command} ${args[0] ?? ""} failed (${signal ?? `exit code ${code}`})`);
+}
+
+/**
  * Runs a command silently. One that cannot be started has failed like any other.
  * @param {string} command
  * @param {readonly string[]} args

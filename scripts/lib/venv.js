@@ -1,6 +1,6 @@
-import { copyFileSync, existsSync, readFileSync } from "node:fs";
+import { copyFileSync, existsSync, mkdirSync, readFileSync, realpathSync } from "node:fs";
 import { join } from "node:path";
-import { capture, ROOT, run } from "./run.js";
+import { capture, ROOT, runAsync } from "./run.js";
 import { missingTool } from "./toolchain.js";
 
 /**
@@ -22,7 +22,10 @@ function pinsIn(path) {
  * @param {Venv} venv
  */
 export async function venvCommands({ name, contents, check: [command, ...args] }) {
-  const folder = join(ROOT, ".cache", `${name}-venv`);
+  const cache = join(ROOT, ".cache");
+  mkdirSync(cache, { recursive: true });
+  // Checkouts may share it through links, and must not leave their own paths in it.
+  const folder = join(realpathSync(cache), `${name}-venv`);
   const commands = join(folder, "bin");
   const requirements = join(ROOT, "scripts", `${name}-requirements.txt`);
   const installed = join(folder, "installed-requirements.txt");
@@ -41,7 +44,7 @@ export async function venvCommands({ name, contents, check: [command, ...args] }
     });
   }
   const flags = ["--quiet", "--disable-pip-version-check", "--no-compile"];
-  run(join(commands, "pip"), ["install", ...flags, "-r", requirements]);
+  await runAsync(join(commands, "pip"), ["install", ...flags, "-r", requirements]);
   copyFileSync(requirements, installed);
   return commands;
 }
