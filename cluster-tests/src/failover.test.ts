@@ -1,14 +1,19 @@
-import { readdir, rm, stat, truncate } from "node:fs/promises";
+import { readdir, rm, stat, truncate, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import type { ImportOptions } from "@nearfield/common";
+import { openEmbedded } from "@nearfield/engine";
 import { failure } from "@nearfield/engine/testing";
+import { npyFile } from "@nearfield/engine/testing/data";
+import { openStore } from "@nearfield/store";
 import { expect, onTestFinished, test } from "vitest";
-import { type ClusterOptions, startCluster } from "./harness/index.ts";
+import { type ClusterOptions, startCluster, type TestCluster } from "./harness/index.ts";
 import {
   EVERYWHERE,
   eventually,
   holdersOf,
   importRows,
   QUERIES,
+  ROWS,
   searchThrough,
   settled,
 } from "./testing/searches.ts";
@@ -16,12 +21,24 @@ import {
 const NAME = "things";
 const SHARDS = 6;
 
+/** Searches need neither a trainer nor a builder, so most of these clusters do without them. */
+async function importEmbedded(cluster: TestCluster, options: ImportOptions): Promise<void> {
+  const file = join(cluster.folder, "rows.npy");
+  await writeFile(file, npyFile(ROWS, "float32"));
+  const store = await openStore(cluster.store, { env: cluster.storeEnv });
+  const db = openEmbedded(store, { cacheDir: join(cluster.folder, "embedded"), upkeep: false });
+  await db.import(NAME, file, { index: "IVF32,PQ8", ...options }).finally(() => db.close());
+}
+
 async function setUp(searchers: number, replicas: number, options: ClusterOptions = {}) {
-  const cluster = await startCluster({ ...options, nodes: { searcher: searchers } });
+  const nodes = { coordinator: 0, trainer: 0, builder: 0, searcher: 0 };
+  const cluster = await startCluster({ ...options, nodes });
   onTestFinished(() => cluster.stop());
+  await importEmbedded(cluster, { shards: SHARDS, replicas });
+  await cluster.addAll({ ...nodes, coordinator: 1, searcher: searchers, ...options.nodes });
   // A retry by the client would hide a failed query.
   const db = await cluster.connect(undefined, { retries: 0 });
-  const collection = await importRows(cluster, db, NAME, { shards: SHARDS, replicas });
+  const collection = await db.collection(NAME);
   const settle = (count: number) =>
     settled(db, NAME, { shards: SHARDS, replicas, searchers: count });
   const holders = await settle(searchers);
@@ -111,7 +128,7 @@ test("a shard with no replica is an error that names it, unless partial answers 
 });
 
 test("with every process, Redis and every cache gone, the cluster comes back from S3", async () => {
-  const { cluster, expected } = await setUp(2, 1);
+  const { cluster, expected } = await setUp(2, 1, { nodes: { trainer: 1, builder: 1 } });
   await Promise.all(cluster.nodes().map((node) => node.kill()));
   await cluster.redis.restart();
   await rm(join(cluster.folder, "caches"), { recursive: true });

@@ -19,6 +19,8 @@ export function cleanEnv(): NodeJS.ProcessEnv {
     AWS_SECRET_ACCESS_KEY: "unset",
     AWS_ENDPOINT_URL: "http://127.0.0.1:1",
     AWS_EC2_METADATA_DISABLED: "true",
+    // With it, Node.js reads every root certificate as it starts.
+    NODE_EXTRA_CA_CERTS: undefined,
   };
 }
 

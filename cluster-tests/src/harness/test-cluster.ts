@@ -50,15 +50,8 @@ export async function startCluster(options: ClusterOptions = {}): Promise<TestCl
     },
     env,
   );
-  const counts = Object.entries({ ...ONE_OF_EACH, ...nodes }) as [Role, number][];
-  const roles = counts.flatMap(([role, count]) => Array<Role>(count).fill(role));
   try {
-    await Promise.all(
-      roles.map((role) => {
-        const threads = threadsOnOneMachine(role, Math.max(1, nodes?.searcher ?? 1));
-        return cluster.add(role, { env: { NEARFIELD_THREADS: threads?.toString() } });
-      }),
-    );
+    await cluster.addAll({ ...ONE_OF_EACH, ...nodes });
   } catch (error) {
     await cluster.stop();
     throw error;
@@ -125,6 +118,19 @@ export class TestCluster {
     this.#nodes.push(node);
     await node.start();
     return node;
+  }
+
+  /** Starts so many of each service at once. They share the machine's threads. */
+  async addAll(counts: Record<Role, number>): Promise<void> {
+    const roles = Object.entries(counts).flatMap(([role, count]) =>
+      Array<Role>(count).fill(role as Role),
+    );
+    await Promise.all(
+      roles.map((role) => {
+        const threads = threadsOnOneMachine(role, Math.max(1, counts.searcher));
+        return this.add(role, { env: { NEARFIELD_THREADS: threads?.toString() } });
+      }),
+    );
   }
 
   /** Stores bytes, or the file at a path, beside the store. Resolves to the object's `s3://` URL. */

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
 import type { Connection } from "@nearfield/client";
 import type { BatchResult, Collection, ImportOptions } from "@nearfield/common";
 import { clustered, flatten, npyFile, queriesLike } from "@nearfield/engine/testing/data";
@@ -72,7 +73,9 @@ export async function searchThrough(
   let isOver = false;
   const search = async (): Promise<void> => {
     for (let afterwards = 0; afterwards < 5; afterwards += isOver ? 1 : 0) {
-      expect(await collection.searchBatch(queries, EVERYWHERE)).toEqual(expected);
+      const found = await collection.searchBatch(queries, EVERYWHERE);
+      // Vitest's own comparison is slow, so it only explains a difference.
+      if (!isDeepStrictEqual(found, expected)) expect(found).toEqual(expected);
       if (!isOver) await pause();
     }
   };

@@ -1,4 +1,5 @@
 import { cp, readFile, rm, writeFile } from "node:fs/promises";
+import { open } from "@nearfield/engine";
 import { afterEach, beforeEach, expect, test } from "vitest";
 import { Sandbox, signalAtLink } from "./testing/sandbox.ts";
 import { bruteForce, fvecs, randomRows } from "./testing/vectors.ts";
@@ -68,9 +69,13 @@ test("kill -9 before any write of an import leaves the old state", async () => {
   let kills = 0;
   while ((await box.run("import c more.fvecs", signalAtLink("SIGKILL", kills + 1))).signal) {
     kills++;
-    expect(await box.json("info c")).toMatchObject({ count: 4000 });
-    expect(await nearest()).toEqual(bruteForce(rows, query, 3));
-    expect(await box.json("verify c")).toMatchObject({ ok: true });
+    const db = await open(box.path(STORE), { upkeep: false });
+    const collection = await db.collection("c");
+    expect(await collection.info()).toMatchObject({ count: 4000 });
+    const hits = await collection.search(query, { k: 3, exact: true });
+    expect(hits.map((hit) => ({ ...hit, id: String(hit.id) }))).toEqual(bruteForce(rows, query, 3));
+    expect(await collection.verify()).toMatchObject({ problems: [] });
+    await db.close();
     // What the killed process left is not in the way of the next.
     expect(await box.json("import c more.fvecs")).toMatchObject({ info: { count: 7000 } });
     await restoreOld();

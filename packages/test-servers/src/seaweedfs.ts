@@ -37,6 +37,7 @@ export async function startS3(): Promise<S3Server> {
       env: {
         ...CREDENTIAL_VARIABLES,
         AWS_EC2_METADATA_DISABLED: "true",
+        GOGC: "400",
         WEED_MASTER_VOLUME_GROWTH_COPY_1: "1",
       },
       // It answers before it has anywhere to keep bytes.

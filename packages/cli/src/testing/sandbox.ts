@@ -69,7 +69,8 @@ export class Sandbox {
     const unset = Object.fromEntries(names.map((name) => [`NEARFIELD_${name}`, ""]));
     return spawn(process.execPath, [options.bin ?? join(ROOT, "bin/nearfield.js"), ...words], {
       cwd: this.folder,
-      env: { ...process.env, ...unset, ...options.env },
+      // With extra certificates, Node.js reads every root certificate as it starts.
+      env: { ...process.env, ...unset, NODE_EXTRA_CA_CERTS: undefined, ...options.env },
       stdio: ["ignore", "pipe", "pipe"],
     });
   }

@@ -51,6 +51,11 @@ export function liveIndexesFor({ remote }: Traits) {
   return [...LIVE_INDEXES, ...variants(others)];
 }
 
+/** All variants of a scenario, or behind a server only the last `count`. */
+export function variantsFor<T>({ remote }: Traits, all: readonly T[], count = 1): readonly T[] {
+  return remote && !IS_THOROUGH ? all.slice(-count) : all;
+}
+
 /** Enough for the index to be trained, and not stay `Flat`. */
 export function rowsToTrain(index: string): number {
   return index === "auto" ? 4200 : 1000;

@@ -5,7 +5,7 @@ import { onTestFinished } from "vitest";
 
 /** An empty folder that lasts as long as the current test. */
 export async function temporaryFolder(): Promise<string> {
-  const folder = await mkdtemp(join(tmpdir(), "nearfield-store-"));
+  const folder = await mkdtemp(join(process.env.DISK_TMPDIR ?? tmpdir(), "nearfield-store-"));
   onTestFinished(() => rm(folder, { recursive: true }));
   return folder;
 }

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { at, clustered, flatten, numbered, queriesLike, shifted } from "../data.ts";
 import { Reference } from "../reference.ts";
-import { type DatabaseFactory, failure, NAME, Workspace } from "../workspace.ts";
+import { variantsFor } from "../specs.ts";
+import { type DatabaseFactory, failure, NAME, type Traits, Workspace } from "../workspace.ts";
 
 /** For each element type, a shift that gives `clustered` values that suit just that type. */
 const TYPES = [
@@ -28,7 +29,7 @@ export function testGrowth(factory: DatabaseFactory): void {
   );
 }
 
-export function testAppends(factory: DatabaseFactory): void {
+export function testAppends(factory: DatabaseFactory, traits: Traits): void {
   test("rows are searchable as soon as their import returns", async () => {
     const space = await Workspace.create(factory);
     const rows = clustered(1005);
@@ -102,12 +103,18 @@ export function testAppends(factory: DatabaseFactory): void {
     await new Reference(numbered(rows)).expectHeldBy(collection);
   });
 
-  test.each([
-    ["one import", "Flat"],
-    ["one import", "IVF16,SQ8,RFlat"],
-    ["an import each", "Flat"],
-    ["an import each", "IVF16,SQ8,RFlat"],
-  ])("files of every element type mix, in %s into %s", async (imports, index) => {
+  test.each(
+    variantsFor<[string, string]>(
+      traits,
+      [
+        ["one import", "Flat"],
+        ["an import each", "IVF16,SQ8,RFlat"],
+        ["an import each", "Flat"],
+        ["one import", "IVF16,SQ8,RFlat"],
+      ],
+      2,
+    ),
+  )("files of every element type mix, in %s into %s", async (imports, index) => {
     const space = await Workspace.create(factory);
     const parts = TYPES.map(({ type, shift }) => ({ type, rows: shifted(clustered(300), shift) }));
     const files = await Promise.all(parts.map(({ rows, type }) => space.writeVectors(rows, type)));

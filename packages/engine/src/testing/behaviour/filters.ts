@@ -4,7 +4,7 @@ import { at, clustered, numbered, queriesLike, shifted } from "../data.ts";
 import { exported, idsOf, Mirror, type PlainRow, rowsOf } from "../mirror.ts";
 import { hitsOf, smallest } from "../reference.ts";
 import { loadSample } from "../sample.ts";
-import { leastEffort, liveIndexesFor } from "../specs.ts";
+import { leastEffort, liveIndexesFor, variantsFor } from "../specs.ts";
 import { type DatabaseFactory, failure, type Traits, Workspace } from "../workspace.ts";
 
 const TOLERANCE = 0.02;
@@ -59,7 +59,7 @@ export function testFilters(factory: DatabaseFactory, traits: Traits): void {
       await mirror.expectHeld();
     });
 
-    test.each([1, 3])(
+    test.each(variantsFor(traits, [1, 3]))(
       "a filter that matches 20 far rows gives just those, with %i shards",
       async (shards) => {
         const far = rowsOf(numbered(shifted(clustered(20, { seed: 1 }), 100), 5000), () => ({

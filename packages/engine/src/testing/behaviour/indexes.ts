@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { at, clustered, flatten, numbered, queriesLike } from "../data.ts";
 import { Reference } from "../reference.ts";
-import { hasExactDistances, INDEXES, indexesFor, rowsToTrain } from "../specs.ts";
+import { hasExactDistances, INDEXES, indexesFor, rowsToTrain, variantsFor } from "../specs.ts";
 import { type DatabaseFactory, NAME, type Traits, Workspace } from "../workspace.ts";
 
 export function testFirstTraining(factory: DatabaseFactory): void {
@@ -58,7 +58,7 @@ export function testIndexes(factory: DatabaseFactory, traits: Traits): void {
     });
   });
 
-  test.each(["IVF100,Flat", "IVF100,SQ8", "IVF100,PQ8x4fs,RFlat"])(
+  test.each(variantsFor(traits, ["IVF100,Flat", "IVF100,SQ8", "IVF100,PQ8x4fs,RFlat"]))(
     "%s gives 100 real rows of 1,000 with nprobe 1",
     async (index) => {
       const space = await Workspace.create(factory);

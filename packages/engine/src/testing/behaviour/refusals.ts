@@ -2,7 +2,8 @@ import type { CreateOptions, ImportOptions, SearchOptions } from "@nearfield/com
 import { expect, test } from "vitest";
 import { at, clustered, flatten, named, numbered, queriesLike } from "../data.ts";
 import { Reference } from "../reference.ts";
-import { type DatabaseFactory, failure, NAME, Workspace } from "../workspace.ts";
+import { variantsFor } from "../specs.ts";
+import { type DatabaseFactory, failure, NAME, type Traits, Workspace } from "../workspace.ts";
 
 const BAD_VECTORS = [
   { metric: "l2", value: Number.NaN, fault: "has NaN" },
@@ -21,8 +22,8 @@ function withBadRow(count: number, row: number, value: number): number[][] {
   return clustered(count).with(row, Array(16).fill(value));
 }
 
-export function testRefusals(factory: DatabaseFactory): void {
-  test.each(BAD_VECTORS)(
+export function testRefusals(factory: DatabaseFactory, traits: Traits): void {
+  test.each(variantsFor(traits, BAD_VECTORS, 2))(
     "a row of $value under $metric is refused by file and row, and nothing is written",
     async ({ metric, value, fault }) => {
       const space = await Workspace.create(factory);
@@ -42,7 +43,7 @@ export function testRefusals(factory: DatabaseFactory): void {
     },
   );
 
-  test.each(BAD_VECTORS)(
+  test.each(variantsFor(traits, BAD_VECTORS, 2))(
     "a query of $value under $metric is refused by number",
     async ({ metric, value, fault }) => {
       const space = await Workspace.create(factory);

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { at, clustered, numbered, queriesLike, type Vector } from "../data.ts";
 import { Reference } from "../reference.ts";
-import { indexesFor, rowsToTrain } from "../specs.ts";
+import { indexesFor, rowsToTrain, variantsFor } from "../specs.ts";
 import { type DatabaseFactory, type Traits, Workspace } from "../workspace.ts";
 
 export function testTies(factory: DatabaseFactory, traits: Traits): void {
@@ -22,7 +22,7 @@ export function testTies(factory: DatabaseFactory, traits: Traits): void {
     });
   });
 
-  test.each(["Flat", "IVF16,Flat", "IVF16,SQ8", "IVF16,PQ8x4fs,RFlat"])(
+  test.each(variantsFor(traits, ["Flat", "IVF16,Flat", "IVF16,SQ8", "IVF16,PQ8x4fs,RFlat"], 2))(
     "%s orders 20 equal vectors over 3 shards by id, every time",
     async (index) => {
       const space = await Workspace.create(factory);

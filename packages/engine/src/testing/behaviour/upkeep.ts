@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { at, clustered, numbered, queriesLike } from "../data.ts";
 import { idsOf, Mirror, rowsOf } from "../mirror.ts";
-import { LIVE_INDEXES } from "../specs.ts";
+import { LIVE_INDEXES, variantsFor } from "../specs.ts";
 import {
   type DatabaseFactory,
   failure,
@@ -24,8 +24,9 @@ async function during<T>(work: Promise<T>, step: (round: number) => Promise<void
   return work;
 }
 
-export function testUpkeep(factory: DatabaseFactory, { reopen = factory }: Traits): void {
-  test.each(LIVE_INDEXES)(
+export function testUpkeep(factory: DatabaseFactory, traits: Traits): void {
+  const { reopen = factory } = traits;
+  test.each(variantsFor(traits, LIVE_INDEXES, 2))(
     "rows deleted before and during a compaction of $index stay deleted after a restart",
     async (options) => {
       const space = await Workspace.create(factory);
