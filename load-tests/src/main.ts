@@ -11,6 +11,7 @@ import { checkGrowth, parseSizes } from "./commands/growth.ts";
 import { checkKnnGraph, GRAPH_PHASES } from "./commands/knn-graph.ts";
 import { generateLoad } from "./commands/load.ts";
 import { checkMethods, METHODS } from "./commands/methods.ts";
+import { raceMrpt } from "./commands/mrpt.ts";
 import { PART_NAMES, PEER_DATASETS, racePeers } from "./commands/peers.ts";
 import { compareQuantizers } from "./commands/quantizers.ts";
 import { checkRecall } from "./commands/recall.ts";
@@ -108,6 +109,13 @@ program
   .addOption(rounds(3))
   .addOption(out())
   .action(action(raceGraphs));
+program
+  .command("mrpt")
+  .description("race PyPI's mrpt with our MRPT on Fashion-MNIST, at equal measured recall")
+  .option("--queries <n>", "how many of the queries to use", wholeNumber(1), 10_000)
+  .addOption(rounds(3))
+  .addOption(out())
+  .action(action(raceMrpt));
 program
   .command("quantizers")
   .description("compare the codecs, and Faiss's, by bytes, error, recall and rates")

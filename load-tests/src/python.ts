@@ -9,6 +9,7 @@ const REQUIREMENTS = {
   bench: "requirements.txt",
   embedding: "requirements-embedding.txt",
   hnswlib: "requirements-hnswlib.txt",
+  mrpt: "requirements-mrpt.txt",
   pynndescent: "requirements-pynndescent.txt",
   scann: "requirements-scann.txt",
   servers: "requirements-servers.txt",

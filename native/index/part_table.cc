@@ -31,6 +31,8 @@
 #include "transform/pca.h"
 #include "transform/random_rotation.h"
 #include "tree/garlic.h"
+#include "tree/ktree.h"
+#include "tree/mrpt.h"
 
 namespace nearfield {
 
@@ -72,6 +74,18 @@ std::span<const PartEntry> part_table() {
       {"LMDiskANN#", make_lm_diskann, "LMDiskANN64"},
 
       {"Garlic#", make_garlic, "Garlic64"},
+      {"MRPT#", make_mrpt, "MRPT100"},
+      {"MRPT#x#", make_mrpt, ""},
+      {"MRPT#_Dense", make_dense_mrpt, ""},
+      {"MRPT#x#_Dense", make_dense_mrpt, ""},
+      {"KTree", make_ktree, "KTree"},
+      {"KTree#", make_ktree, ""},
+      {"KTree_NoKernel", make_ktree_without_kernel, ""},
+      {"KTree#_NoKernel", make_ktree_without_kernel, ""},
+      {"KTree_NoPCA", make_ktree_without_pca, ""},
+      {"KTree#_NoPCA", make_ktree_without_pca, ""},
+      {"KTree_NoDFT", make_ktree_without_dft, ""},
+      {"KTree#_NoDFT", make_ktree_without_dft, ""},
 
       {"Flat", make_flat, "Flat"},
       {"SQfp16", make_fp16, "SQfp16"},

@@ -37,6 +37,8 @@ int main(int count, char** arguments) {
         {"decoders", [&] { check_decoders(sift); }},
         {"bridge", [&] { check_bridge(sift); }},
         {"lm-diskann", [&] { check_lm_diskann(sift); }},
+        {"ktree", [&] { check_ktree(sift, fashion, std::string(arguments[2]) + "/../glove"); }},
+        {"mrpt", [&] { check_mrpt(sift, fashion); }},
         {"vaq", [&] { check_vaq(sift, fashion, std::string(arguments[2]) + "/../glove"); }},
         {"nvq", [&] { check_nvq(std::string(arguments[2]) + "/../sentences-12k"); }},
         {"adsampling", [&] { check_adsampling(sift, fashion); }},

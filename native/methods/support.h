@@ -75,6 +75,8 @@ void check_subspaces(const Dataset& sift);
 void check_givens(const Dataset& sift);
 void check_decoders(const Dataset& sift);
 void check_bridge(const Dataset& sift);
+void check_ktree(const Dataset& sift, const Dataset& fashion, const std::string& glove_folder);
+void check_mrpt(const Dataset& sift, const Dataset& fashion);
 void check_lm_diskann(const Dataset& sift);
 // The part of that which runs in a new process.
 void print_footprint(const std::string& folder);

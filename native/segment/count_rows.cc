@@ -13,8 +13,8 @@ namespace {
 // would be within three deviations.
 constexpr double kLeastExpectedRows = 12;
 
-// A graph has no cells. Runs of this many of its rows stand in for them.
-constexpr uint32_t kGraphRunRows = 128;
+// A graph or a forest has no cells. Runs of this many of its rows stand in for them.
+constexpr uint32_t kRunRows = 128;
 
 struct CellCount {
   uint32_t cell;
@@ -27,9 +27,9 @@ std::vector<CellCount> count_by_cell(std::span<const Member* const> members) {
   std::vector<CellCount> counts;
   for (const Member* member : members) {
     const uint32_t all = member->all_rows().end;
-    if (member->segment->has_graph()) {
-      for (uint32_t begin = 0; begin < all; begin += kGraphRunRows) {
-        const RowRange rows = {begin, std::min(all, begin + kGraphRunRows)};
+    if (member->segment->has_graph() || member->segment->file().has("mrpt_leaves")) {
+      for (uint32_t begin = 0; begin < all; begin += kRunRows) {
+        const RowRange rows = {begin, std::min(all, begin + kRunRows)};
         counts.push_back({static_cast<uint32_t>(counts.size()),
                           static_cast<uint32_t>(member->count_live(rows)), rows.end - rows.begin});
       }

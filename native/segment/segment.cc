@@ -8,15 +8,22 @@
 namespace nearfield {
 namespace {
 
-constexpr const char* kHotSections[] = {"codes",       "terms",       "term_codes",  "lambdas",
-                                        kLinksSection, "bridge_ends", "bridge_rows", "bin_rows"};
+constexpr const char* kHotSections[] = {
+    "codes",       "terms",          "term_codes",   "lambdas",           kLinksSection,
+    "bridge_ends", "bridge_rows",    "bin_rows",     "mrpt_entries",      "mrpt_thresholds",
+    "mrpt_leaves", "ktree_boxes",    "ktree_splits", "ktree_coordinates", "ktree_terms",
+    "ktree_moved", "ktree_summaries"};
+
+bool leaves_vectors_on_disk(const SectionFile& file) {
+  return file.has(kBlocksSection) || file.has("ktree_boxes");
+}
 
 }  // namespace
 
 Segment::Segment(Bytes bytes, std::shared_ptr<const void> owner, const SegmentShape& shape)
     : owner_(std::move(owner)),
       file_(bytes, FileKind::segment),
-      vectors_are_hot_(shape.needs_vectors) {
+      vectors_are_hot_(shape.needs_vectors && !leaves_vectors_on_disk(file_)) {
   ByteReader meta(file_.verified_section("meta"));
   if (meta.get<uint32_t>() != shape.model_checksum) {
     fail(ErrorCode::data_loss, "it was built with another model");
@@ -73,16 +80,17 @@ std::shared_ptr<const Segment> Segment::map(const std::string& path, const Segme
   advise(mapped->bytes(), Access::scattered);
   auto segment = std::make_shared<Segment>(mapped->bytes(), mapped, shape);
   const SectionFile& file = segment->file_;
-  if (file.has(kBlocksSection)) {
+  if (leaves_vectors_on_disk(file)) {
     mapped->expect_scattered_reads();
     segment->mapped_ = mapped.get();
-    return segment;
+  } else {
+    mapped->stop_reading();
   }
-  mapped->stop_reading();
+  if (file.has(kBlocksSection)) return segment;
   for (const char* name : kHotSections) {
     if (file.has(name)) advise(file.section(name), Access::hot);
   }
-  if (segment->has_graph() && shape.layout.code_bytes == 0) {
+  if ((segment->has_graph() || file.has("mrpt_leaves")) && shape.layout.code_bytes == 0) {
     advise(file.section("vectors"), Access::hot);
   }
   return segment;

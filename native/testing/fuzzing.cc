@@ -38,7 +38,9 @@ constexpr const char* kFuzzedSpecs[] = {"Flat",
                                         "IVFRVQ2_3,FastAQ5,Refine(PyramidAQ3_Beam4)",
                                         "IVF3,SPQ2_Nerror,Refine(SPQ3x3_int8)",
                                         "Garlic1",
-                                        "StableLSH2x1"};
+                                        "StableLSH2x1",
+                                        "MRPT6x20",
+                                        "KTree20"};
 constexpr size_t kFuzzedRows = 260;
 constexpr size_t kFuzzedDimension = 10;
 constexpr SubspaceGeometry kFuzzedBases = {2, kFuzzedDimension / 2, 1};
@@ -192,7 +194,8 @@ void use_all_of(const Model& model, const SegmentSet& whole, Use use) {
     merge_live_rows(model, filtered, {0, model.partitioner().cell_count()}, context);
     return;
   }
-  const SearchParams narrow = {{"nprobe", 2}, {"keep_share", 0.5}, {"ef_search", 3}, {"theta", 1}};
+  const SearchParams narrow = {
+      {"nprobe", 2}, {"keep_share", 0.5}, {"ef_search", 3}, {"theta", 1}, {"max_visits", 9}};
   for (const SegmentSet* set : {&whole, &std::as_const(filtered)}) {
     is_accepted([&] { search(model, *set, {queries, 2, false, narrow}, context); });
     is_accepted([&] { search(model, *set, {queries, 40, false, {{"max_codes", 50}}}, context); });

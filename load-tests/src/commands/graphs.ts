@@ -1,16 +1,13 @@
 // Graph against graph, at equal measured recall.
 
-import { type Check, checkLines, isMet } from "../checks.ts";
-import type { Builder } from "../contenders/contender.ts";
+import { checkLines, isMet } from "../checks.ts";
 import { startFaiss } from "../contenders/faiss.ts";
 import { startHnswlib } from "../contenders/hnswlib.ts";
 import { startNearfield } from "../contenders/nearfield.ts";
-import { type Dataset, loadDataset } from "../datasets.ts";
+import { loadDataset } from "../datasets.ts";
 import { CACHE } from "../paths.ts";
-import { BATCH, LONE } from "../race/modes.ts";
-import { builtTeam, describeLibraries, raceAtRecall, withContenders } from "../race/race.ts";
-import { finishTable } from "../race/report.ts";
-import { leadCheck } from "../race/verdict.ts";
+import { duel } from "../race/duel.ts";
+import { withContenders } from "../race/race.ts";
 import { log, printLines, withScratchFolder, writeResults } from "../toolkit.ts";
 
 const GRIDS = {
@@ -34,28 +31,6 @@ interface GraphsFlags {
   out: string;
 }
 
-async function raceOn(dataset: Dataset, contenders: readonly Builder[], rounds: number) {
-  const teams = [];
-  for (const contender of contenders) teams.push(await builtTeam(contender));
-  const checks: Check[] = [];
-  const heats = [];
-  for (const target of TARGETS) {
-    const heat = await raceAtRecall(teams, target, [BATCH, LONE], { truth: dataset.truth, rounds });
-    await printLines(finishTable(`${dataset.name}, recall ${target}`, heat.finishes));
-    heats.push(heat);
-    for (const { name } of contenders.slice(1)) {
-      checks.push(leadCheck(heat, [name], BATCH, 1.5), leadCheck(heat, [name], LONE));
-    }
-  }
-  for (const { contender, buildSeconds } of teams) {
-    for (const [index, spec] of contender.grid.entries()) {
-      const value = buildSeconds[index] ?? Number.NaN;
-      checks.push({ name: `seconds to build ${contender.name}'s ${spec}`, value });
-    }
-  }
-  return { libraries: describeLibraries(teams), heats, checks };
-}
-
 export async function raceGraphs(flags: GraphsFlags, signal: AbortSignal): Promise<boolean> {
   let allMet = true;
   for (const name of flags.dataset) {
@@ -68,7 +43,12 @@ export async function raceGraphs(flags: GraphsFlags, signal: AbortSignal): Promi
           { ...(await enter(startHnswlib(dataset, signal))), grid: grids.hnswlib },
           { ...(await enter(startFaiss(dataset, signal, {}))), grid: grids.faiss },
         ];
-        return raceOn(dataset, contenders, flags.rounds);
+        return duel(contenders, {
+          title: name,
+          rules: { truth: dataset.truth, rounds: flags.rounds },
+          targets: TARGETS,
+          leastLeads: { batch: 1.5 },
+        });
       }),
     );
     await printLines(["", ...checkLines(results.checks)]);

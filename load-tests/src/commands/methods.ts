@@ -18,6 +18,8 @@ export const METHODS = [
   "decoders",
   "bridge",
   "lm-diskann",
+  "ktree",
+  "mrpt",
   "vaq",
   "nvq",
   "adsampling",
@@ -42,7 +44,7 @@ export async function checkMethods(
   if (only.includes("leanvec") || only.includes("xfbq")) await loadDataset("sentences-12k", signal);
   if (only.includes("xfbq") || only.includes("pyramid-aq")) await loadDataset("glove", signal);
   if (only.includes("nvq")) await loadDataset("sentences-12k", signal);
-  if (only.includes("vaq")) await loadDataset("glove", signal);
+  if (only.includes("vaq") || only.includes("ktree")) await loadDataset("glove", signal);
   if (only.includes("garlic")) await runModule("datasets.labels", folders.slice(1), signal);
   const lines = (await run(METHODS_PROGRAM, [...folders, ...only], { signal })).trim().split("\n");
   const checks = lines.map((line): Check => JSON.parse(line));

@@ -28,6 +28,13 @@ export function widthDials(isRefined: boolean): Dial[] {
   }));
 }
 
+/** How many of the rows with the most votes our `MRPT` measures. */
+export const VISITS_DIAL: Dial = {
+  last: 2048,
+  guess: 32,
+  settingAt: (position) => ({ params: { max_visits: 8 * position } }),
+};
+
 /** How many of the cells are scanned; under a refiner, for each length of shortlist. */
 export function nprobeDials(cells: number, isRefined: boolean): Dial[] {
   const shortlists = isRefined ? SCAN_K_FACTORS.map((k_factor) => ({ k_factor })) : [{}];

@@ -5,7 +5,7 @@ import type { Dataset } from "../datasets.ts";
 import { describeHardware, openStore, runCommand } from "../product.ts";
 import { firstQueries, type Queries, timed } from "../toolkit.ts";
 import { type Builder, type Index, OURS, type Run } from "./contender.ts";
-import { recallDial, widthDials } from "./dials.ts";
+import { recallDial, VISITS_DIAL, widthDials } from "./dials.ts";
 
 export const COLLECTION = "bench";
 
@@ -86,8 +86,10 @@ export async function startNearfield(
     return {
       spec,
       label: spec === index ? spec : `${spec} = ${index}`,
-      dials: (target) =>
-        /(^|,)HNSW/.test(spec) ? widthDials(spec.endsWith("RFlat")) : [recallDial(target)],
+      dials: (target) => {
+        if (/(^|,)HNSW/.test(spec)) return widthDials(spec.endsWith("RFlat"));
+        return [spec.startsWith("MRPT") ? VISITS_DIAL : recallDial(target)];
+      },
       async searchBatch({ setting, count, k, threads }) {
         signal.throwIfAborted();
         const collection = await stores.collection(store, threads);

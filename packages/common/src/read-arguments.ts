@@ -87,7 +87,7 @@ export function checkAttributeChoice(choice: unknown): boolean | readonly string
   throw invalid(`attributes is ${show(choice)}; it must be true, false or a list of names`);
 }
 
-const COUNTING_PARAMS = ["nprobe", "ef_search", "max_codes"];
+const COUNTING_PARAMS = ["nprobe", "ef_search", "max_codes", "votes"];
 
 /** All but the names of `params`, which only the index knows. Empty `params` count as none. */
 export function checkSearchOptions(

@@ -10,6 +10,8 @@ export const INDEXES: readonly { index: string; metric: Metric }[] = [
   { index: "HNSW8,SQ8", metric: "l2" },
   { index: "Bridge8,Flat", metric: "ip" },
   { index: "LMDiskANN16,PQ8", metric: "cosine" },
+  { index: "MRPT32x32", metric: "cosine" },
+  { index: "KTree50", metric: "l2" },
   { index: "GroupedIVF16x4,SQ4", metric: "cosine" },
   { index: "IVF16_HNSW4,SQfp16", metric: "l2" },
   { index: "IVF16,PQ8", metric: "l2" },
@@ -46,6 +48,8 @@ export function liveIndexesFor({ remote }: Traits) {
     { index: "LMDiskANN16,PQ8", shards: 1 },
     { index: "LeanVec12,Bridge8,LVQ8,RFlat", shards: 1 },
     { index: "Garlic2,SQ8,RFlat", shards: 3 },
+    { index: "KTree50", shards: 3 },
+    { index: "MRPT32x32", shards: 1 },
     { index: "IVF16_Bridge,ADS", shards: 3 },
   ] as const;
   return [...LIVE_INDEXES, ...variants(others)];
@@ -63,9 +67,10 @@ export function rowsToTrain(index: string): number {
 
 export function leastEffort(index: string): Record<string, number> {
   if (/IVF|Garlic/.test(index)) return { nprobe: 1 };
-  return index.includes("Bridge") ? { max_visits: 1 } : { ef_search: 1 };
+  if (index.startsWith("KTree")) return {};
+  return /Bridge|MRPT/.test(index) ? { max_visits: 1 } : { ef_search: 1 };
 }
 
 export function hasExactDistances(index: string): boolean {
-  return index === "auto" || index.endsWith("Flat") || /^(LMDiskANN|Garlic)/.test(index);
+  return /^(auto|LMDiskANN|Garlic|KTree|MRPT[\dx]+$)|Flat$/.test(index);
 }

@@ -78,6 +78,20 @@ export function testIndexes(factory: DatabaseFactory, traits: Traits): void {
     await new Reference(numbered(rows)).expectExact(collection, queriesLike(20), { params });
   });
 
+  test("KTree is exact without calibration, and its vectors are not held in memory", async () => {
+    const space = await Workspace.create(factory);
+    const rows = clustered(1000, { dimension: 64 });
+    const collection = await space.importVectors(rows, { index: "KTree200", shards: 3 });
+    const { calibration, bytesPerVector } = await collection.info();
+    expect(calibration).toBeUndefined();
+    expect(bytesPerVector).toBeLessThan(80);
+    const queries = rows.slice(0, 20);
+    expect((await collection.searchBatch(flatten(queries), { recall: 0.5 })).expectedRecall).toBe(
+      1,
+    );
+    await new Reference(numbered(rows)).expectExact(collection, queries, { recall: 0.5 });
+  });
+
   test("the answer does not depend on the number of shards", async () => {
     const space = await Workspace.create(factory);
     const file = await space.writeVectors(clustered(1000));

@@ -14,9 +14,9 @@ export function testTies(factory: DatabaseFactory, traits: Traits): void {
       const reference = new Reference(numbered(rows), metric);
       for (const hits of await reference.search(collection, [row, ...queriesLike(2)], { k: 5 })) {
         const ids = hits.map(({ id }) => Number(id));
-        // A walk of a graph meets only some of the copies, which need not have the lowest ids.
-        const isWalked = /^(HNSW|Bridge|LMDiskANN)/.test(index);
-        expect(ids).toEqual(isWalked ? [...new Set(ids)].sort((a, b) => a - b) : [0, 1, 2, 3, 4]);
+        // A graph or a forest meets only some of the copies, which need not have the lowest ids.
+        const meetsSome = /^(HNSW|Bridge|LMDiskANN|MRPT)/.test(index);
+        expect(ids).toEqual(meetsSome ? [...new Set(ids)].sort((a, b) => a - b) : [0, 1, 2, 3, 4]);
         expect(ids).toHaveLength(5);
       }
     });
