@@ -6,15 +6,12 @@ import { type Climb, climb } from "./climb.ts";
 import { climbWithDecoder } from "./decoder-curves.ts";
 import { recallMeter } from "./recall.ts";
 import { rungsWorthMeasuring } from "./rungs.ts";
-import { depthsFor, exactNeighbours } from "./truth.ts";
+import { depthsFor, depthsForSubspaces, exactNeighbours } from "./truth.ts";
 
 export interface CalibrateOptions extends TaskOptions {
   /** From `exactNeighbours`, for segments that keep no vectors to find it with. */
   truths?: readonly BatchResult[];
 }
-
-/** `theta` is relative to the k-th distance, so what serves this k serves any larger. */
-const DEEPEST_SUBSPACES = 100;
 
 /** Measures recall against effort, at several k. docs/recall.md explains the method. */
 export async function calibrate(
@@ -24,7 +21,7 @@ export async function calibrate(
 ): Promise<Pick<Calibration, "source" | "queries" | "rows" | "curves">> {
   const rows = segments.liveRows;
   const { hasRefiner, decoderRows, needsVectors, cellCount, rank } = segments.model.traits;
-  const depths = depthsFor(queries, rank ? Math.min(rows, DEEPEST_SUBSPACES) : rows);
+  const depths = rank ? depthsForSubspaces(queries, rows) : depthsFor(queries, rows);
   const report = (done: number): void =>
     onProgress?.({ step: "calibrate", done, total: depths.length + 1, unit: "steps" });
 

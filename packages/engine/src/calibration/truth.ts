@@ -40,6 +40,18 @@ export function depthsFor(queries: RowBatch, rows: number): Depth[] {
   }));
 }
 
+/**
+ * Every hit among subspaces costs several regressions, so a large k gets few queries. `theta` is
+ * relative to the k-th distance, and what serves the last of these serves any larger k.
+ */
+export function depthsForSubspaces(queries: RowBatch, rows: number): Depth[] {
+  const few = sliceRows(queries, 0, Math.min(queries.count, 32));
+  return depthsFor(queries, Math.min(rows, 100)).map(({ k }) => ({
+    k,
+    queries: k > 10 ? few : queries,
+  }));
+}
+
 /** For each depth, its queries' k + 1 nearest rows. */
 export async function exactNeighbours(
   segments: SegmentSet,
