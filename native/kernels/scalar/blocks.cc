@@ -26,6 +26,8 @@ Sums sum_floats(const Blocks& blocks, size_t first, const Table& table) {
   const auto* entries = static_cast<const float*>(table.entries);
   Sums sums = {};
   for (size_t i = 0; i < blocks.code_bytes / 4; ++i) {
+    // GCC would unroll this loop whole, and then vectorize the outer one at a sixth of the speed.
+#pragma GCC unroll 4
     for (size_t row = 0; row < kBlockRows; ++row) {
       sums[row] += entries[i] * codes[i * kBlockRows + row];
     }
