@@ -17,18 +17,41 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 # No implicit fused multiply-adds: a sum must not depend on how the compiler unrolled its loop.
 add_compile_options(-Wall -Wextra -ffp-contract=off -fno-math-errno)
 
-# Most of the time that a file takes goes to its headers. A target with UNITY_BUILD reads them once
-# for each folder, so the private names of a folder's files must differ. Kernels stay apart. The
-# static analyzer looks into included sources only from a file with "UnifiedSource" in its name.
-function(group_by_folder target)
+# Most of the time that a file takes goes to its headers and their templates, so each folder is
+# compiled as one file, and the private names of its files must differ. Behind ccache, which is for
+# small rebuilds, files stay apart.
+if(NOT DEFINED CMAKE_UNITY_BUILD AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  set(CMAKE_UNITY_BUILD ON)
+endif()
+set(joined_include_note "// NOLINTNEXTLINE(bugprone-suspicious-include)")
+
+# The static analyzer looks into included sources only from a file with "UnifiedSource" in its name.
+function(put_in_group target source group)
   set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP UNITY_BUILD_CODE_BEFORE_INCLUDE
-                        "// NOLINTNEXTLINE(bugprone-suspicious-include)")
+                        ${joined_include_note})
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP UnifiedSource_${group})
+endfunction()
+
+function(group_by_folder target)
   get_target_property(sources ${target} SOURCES)
   foreach(source ${sources})
     get_filename_component(folder ${source} DIRECTORY)
     get_filename_component(folder ${folder} NAME)
-    if(NOT folder MATCHES "^(scalar|avx2|avx512)$")
-      set_source_files_properties(${source} PROPERTIES UNITY_GROUP UnifiedSource_${folder})
+    put_in_group(${target} ${source} ${folder})
+  endforeach()
+endfunction()
+
+# A test file with a namespace of its own, such as `nearfield::search_test`, can join any other.
+function(group_tests target)
+  set(count 0)
+  foreach(source ${ARGN})
+    file(STRINGS ${source} own_namespace REGEX "^namespace nearfield::[a-z0-9_]+_test {")
+    if(own_namespace)
+      math(EXPR group "${count} / 12")
+      math(EXPR count "${count} + 1")
+      put_in_group(${target} ${source} tests${group})
+    else()
+      set_source_files_properties(${source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
     endif()
   endforeach()
 endfunction()
@@ -55,6 +78,7 @@ list(FILTER test_sources INCLUDE REGEX "_test\\.cc$")
 # names its set, and its own name any further extensions.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
   file(GLOB simd_sources CONFIGURE_DEPENDS kernels/avx2/*.cc kernels/avx512/*.cc)
+  set(simd_units)
   foreach(source ${simd_sources})
     file(RELATIVE_PATH name ${CMAKE_CURRENT_SOURCE_DIR}/kernels ${source})
     set(flags -mavx2 -mfma -mf16c -mbmi2 -mpopcnt)
@@ -73,17 +97,33 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
       # GCC 12 warns about the undefined registers in its own intrinsics.
       list(APPEND flags -Wno-uninitialized -Wno-maybe-uninitialized)
     endif()
-    set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS "${flags}"
+    set(unit ${source})
+    if(CMAKE_UNITY_BUILD)
+      # CMake joins no files that have flags of their own.
+      string(REGEX MATCHALL "^avx[0-9]+|vbmi|vnni|popcnt" extensions ${name})
+      list(JOIN extensions _ group)
+      set(unit ${CMAKE_CURRENT_BINARY_DIR}/UnifiedSource_${group}.cc)
+      set_property(SOURCE ${unit} APPEND_STRING PROPERTY TEXT
+                   "${joined_include_note}\n#include \"${source}\"\n")
+    endif()
+    set_source_files_properties(${unit} PROPERTIES COMPILE_OPTIONS "${flags}"
                                 SKIP_PRECOMPILE_HEADERS ON)
+    list(APPEND simd_units ${unit})
   endforeach()
-  list(PREPEND core_sources ${simd_sources})
+  list(REMOVE_DUPLICATES simd_units)
+  foreach(unit ${simd_units})
+    get_property(text SOURCE ${unit} PROPERTY TEXT)
+    if(text)
+      file(CONFIGURE OUTPUT ${unit} CONTENT "${text}")
+    endif()
+  endforeach()
+  list(PREPEND core_sources ${simd_units})
 endif()
 
 find_package(Threads REQUIRED)
 add_library(nearfield_core STATIC ${core_sources})
 target_include_directories(nearfield_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(nearfield_core PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
-# Only the linter takes these folders whole: it would change what the optimizer inlines.
 group_by_folder(nearfield_core)
 precompile_standard_headers(nearfield_core)
 
@@ -105,7 +145,8 @@ endif()
 if(NEARFIELD_FUZZER)
   # Coverage of the kernels' loops would say nothing, and take most of the time.
   file(GLOB_RECURSE kernel_sources kernels/*.cc)
-  set_property(SOURCE ${kernel_sources} APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=fuzzer)
+  set_property(SOURCE ${kernel_sources} ${simd_units} APPEND PROPERTY COMPILE_OPTIONS
+               -fno-sanitize=fuzzer)
   add_executable(nearfield_fuzzer fuzz/main.cc testing/fuzzing.cc testing/support.cc
                  testing/test_index.cc ${core_sources})
   target_include_directories(nearfield_fuzzer PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
@@ -126,11 +167,12 @@ if(NEARFIELD_TESTS)
   add_library(nearfield_test_code OBJECT ${test_sources} ${testing_sources})
   # The tests' own code is not worth the time that optimizing it takes.
   target_compile_options(nearfield_test_code PRIVATE -O1)
-  set_source_files_properties(generate/mixture_test.cc PROPERTIES COMPILE_DEFINITIONS
-                              NEARFIELD_SOURCE_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
+  target_compile_definitions(nearfield_test_code PRIVATE
+                             NEARFIELD_SOURCE_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
   target_include_directories(nearfield_test_code PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
   target_link_libraries(nearfield_test_code PUBLIC GTest::gtest GTest::gtest_main Threads::Threads)
-  set_target_properties(nearfield_test_code PROPERTIES UNITY_BUILD OFF)
+  group_by_folder(nearfield_test_code)
+  group_tests(nearfield_test_code ${test_sources})
   precompile_standard_headers(nearfield_test_code <gtest/gtest.h>)
 
   add_executable(nearfield_tests)
@@ -145,6 +187,7 @@ if(NEARFIELD_TESTS)
                          -Wno-maybe-uninitialized -fno-sanitize-recover=all
                          -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   group_by_folder(nearfield_sanitized)
+  precompile_standard_headers(nearfield_sanitized)
   set_target_properties(nearfield_sanitized PROPERTIES UNITY_BUILD ON EXPORT_COMPILE_COMMANDS OFF)
 
   # The tests' own code is not instrumented. The core comes first, because the linker keeps the
@@ -159,5 +202,5 @@ if(NEARFIELD_TESTS)
   add_executable(nearfield_methods EXCLUDE_FROM_ALL ${method_sources} testing/support.cc
                  testing/test_index.cc testing/churn.cc)
   target_link_libraries(nearfield_methods PRIVATE nearfield_core)
-  set_target_properties(nearfield_methods PROPERTIES UNITY_BUILD OFF)
+  group_by_folder(nearfield_methods)
 endif()

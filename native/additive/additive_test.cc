@@ -17,7 +17,7 @@
 #include "train/additive_fit.h"
 #include "train/product_quantizer.h"
 
-namespace nearfield {
+namespace nearfield::additive_test {
 namespace {
 
 std::vector<uint8_t> random_indexes(size_t count, size_t words, uint64_t seed) {
@@ -423,4 +423,4 @@ TEST(AdditiveCodec, RefusesWhatItCannotDoAndNamesWhatItCan) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::additive_test

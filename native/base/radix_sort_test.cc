@@ -4,7 +4,7 @@
 
 #include "base/random.h"
 
-namespace nearfield {
+namespace nearfield::radix_sort_test {
 namespace {
 
 TEST(RadixSort, IsAStableSortForKeysOfAnyWidth) {
@@ -20,4 +20,4 @@ TEST(RadixSort, IsAStableSortForKeysOfAnyWidth) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::radix_sort_test

@@ -8,7 +8,7 @@
 
 #include "testing/support.h"
 
-namespace nearfield {
+namespace nearfield::thread_pool_test {
 namespace {
 
 TEST(ThreadPool, NestedLoopsVisitEveryIndexOnce) {
@@ -92,4 +92,4 @@ TEST(Context, SlicesAreTheSameForAnyNumberOfThreads) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::thread_pool_test

@@ -8,7 +8,7 @@
 #include "testing/answers.h"
 #include "testing/kernel_fixture.h"
 
-namespace nearfield {
+namespace nearfield::ads_test {
 namespace {
 
 class Sampling : public KernelTest {};
@@ -251,4 +251,4 @@ TEST(Ads, RefusesMoreDimensionsThanItCanRotate) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::ads_test

@@ -10,7 +10,7 @@
 #include "testing/support.h"
 #include "testing/test_index.h"
 
-namespace nearfield {
+namespace nearfield::codec_test {
 namespace {
 
 // A codec that was trained on some rows, and what it makes of them.
@@ -170,4 +170,4 @@ TEST_P(EachCodec, ScoresWithinTheStatedErrorOfTheFloatProductIfItUsesTables) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::codec_test

@@ -11,7 +11,7 @@
 #include "kernels/family.h"
 #include "testing/answers.h"
 
-namespace nearfield {
+namespace nearfield::lvq_test {
 namespace {
 
 struct Bits {
@@ -218,4 +218,4 @@ TEST(Lvq, OtherNumbersOfBitsAreRefused) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::lvq_test

@@ -15,7 +15,7 @@
 #include "testing/answers.h"
 #include "testing/kernel_fixture.h"
 
-namespace nearfield {
+namespace nearfield::scalar_codes_test {
 namespace {
 
 struct RoundTrip {
@@ -303,4 +303,4 @@ TEST(Nvq, ConstantRowsAndRowsOnEvenLevelsAreExactAndSubvectorsAreNotContiguous) 
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::scalar_codes_test

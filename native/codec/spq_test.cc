@@ -13,7 +13,7 @@
 #include "testing/kernel_fixture.h"
 #include "train/kmeans.h"
 
-namespace nearfield {
+namespace nearfield::spq_test {
 namespace {
 
 void check_sparse_scan(const SparseKernels& use, size_t weight_bytes) {
@@ -194,4 +194,4 @@ TEST(Spq, RefusesWhatItCannotDoAndNamesWhatItCan) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::spq_test

@@ -11,7 +11,7 @@
 #include "testing/vaq_scans.h"
 #include "train/bit_allocation.h"
 
-namespace nearfield {
+namespace nearfield::vaq_test {
 namespace {
 
 std::vector<double> spectrum(size_t dimension, double power) {
@@ -197,4 +197,4 @@ TEST_P(VaqKernel, AddsTheEntriesThatTheBitsNameAndKeepsTheRowsWithinTheLimit) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::vaq_test

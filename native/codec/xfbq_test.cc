@@ -16,7 +16,7 @@
 #include "testing/answers.h"
 #include "testing/kernel_fixture.h"
 
-namespace nearfield {
+namespace nearfield::xfbq_test {
 namespace {
 
 // The last has more words in a plane than a tally of bytes holds.
@@ -282,4 +282,4 @@ TEST(Xfbq, RefusesMoreThanFourBitsAndOffersAMarginOnlyWithARefiner) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::xfbq_test

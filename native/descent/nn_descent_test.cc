@@ -12,7 +12,7 @@
 #include "testing/kernel_fixture.h"
 #include "testing/support.h"
 
-namespace nearfield {
+namespace nearfield::nn_descent_test {
 namespace {
 
 double true_distance(MatrixView rows, Metric metric, bool l1, size_t a, size_t b) {
@@ -168,4 +168,4 @@ TEST_P(Join, OffersEqualThoseOfTheScalarKernelsBitForBit) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::nn_descent_test

@@ -16,7 +16,7 @@
 #include "testing/support.h"
 #include "testing/test_index.h"
 
-namespace nearfield {
+namespace nearfield::filter_test {
 namespace {
 
 using Kind = Filter::Kind;
@@ -347,4 +347,4 @@ TEST(ColdRows, AreManyOnlyWhenTheHiddenRowsLieTogether) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::filter_test

@@ -14,7 +14,7 @@
 #include "testing/kernel_fixture.h"
 #include "testing/support.h"
 
-namespace nearfield {
+namespace nearfield::mixture_test {
 namespace {
 
 constexpr size_t kDimension = Mixture::kDimension;
@@ -99,4 +99,4 @@ TEST(Mixture, RefusesAFileThatIsCutOrDamaged) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::mixture_test

@@ -9,7 +9,7 @@
 #include "partition/centroid_meter.h"
 #include "testing/support.h"
 
-namespace nearfield {
+namespace nearfield::graphs_test {
 namespace {
 
 constexpr auto kExact = CentroidMeter::Accuracy::exact;
@@ -233,4 +233,4 @@ TEST(BridgeWalk, MeetsNodesAsThePapersSearchDoesWithOrWithoutLinks) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::graphs_test

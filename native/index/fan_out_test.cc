@@ -10,7 +10,7 @@
 #include "testing/support.h"
 #include "testing/test_index.h"
 
-namespace nearfield {
+namespace nearfield::fan_out_test {
 namespace {
 
 constexpr size_t kShards = 5;
@@ -97,4 +97,4 @@ TEST_F(FanOutTest, ProbesThatDoNotFitTheIndexAreRefused) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::fan_out_test

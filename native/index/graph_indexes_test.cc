@@ -13,7 +13,7 @@
 #include "testing/answers.h"
 #include "testing/churn.h"
 
-namespace nearfield {
+namespace nearfield::graph_indexes_test {
 namespace {
 
 constexpr size_t kRows = 2500;
@@ -290,4 +290,4 @@ TEST(BridgeIvf, PlacesRowsAndRoutesQueriesNearlyAsAScanOfAllCentroidsDoes) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::graph_indexes_test

@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 #include <map>
 #include <set>
 
@@ -16,7 +15,7 @@
 #include "testing/support.h"
 #include "testing/test_index.h"
 
-namespace nearfield {
+namespace nearfield::search_test {
 namespace {
 
 constexpr size_t kRows = 333;
@@ -60,7 +59,7 @@ struct Case {
 std::vector<Case> make_cases(const std::string& codec) {
   constexpr size_t kDimensions[] = {1, 25, 128};
   // NVQ fits a curve to every row, which takes longer than all the other codecs together.
-  const bool is_thorough = std::getenv("THOROUGH") != nullptr && !codec.starts_with("NVQ");
+  const bool has_every_shape = is_thorough() && !codec.starts_with("NVQ");
   std::vector<Case> cases;
   for (size_t i = 0; i < kMetrics * kElementTypes; ++i) {
     const size_t dimension = kDimensions[(i % kMetrics + i / kMetrics) % 3];
@@ -69,7 +68,7 @@ std::vector<Case> make_cases(const std::string& codec) {
                                       concat("PCAR", narrower, ",IVF8,", codec, ",RFlat")};
     // OPQ takes the longest to train.
     specs.push_back((i % 4 == 0 ? "OPQ2_6,IVF8," : "RR,") + codec);
-    if (!is_thorough) specs = {specs[(i + i / specs.size()) % specs.size()]};
+    if (!has_every_shape) specs = {specs[(i + i / specs.size()) % specs.size()]};
     for (const std::string& spec : specs) {
       cases.emplace_back(spec, kAllMetrics[i % kMetrics], kAllTypes[i / kMetrics], dimension);
     }
@@ -159,11 +158,12 @@ TEST_P(EveryIndex, ScanningEveryCellUnderAMaskFindsTheNearestLiveRows) {
   const TypedRows base = clustered(3000, 20, ElementType::uint8, 2);
   const TypedRows queries = clustered(60, 20, ElementType::uint8, 3);
   const TestIndex index("IVF2," + GetParam(), base.rows(), {.sample = base.rows().slice(0, 300)});
+  const size_t checked = is_thorough() ? 60 : 3;
   for (const bool exact : {false, true}) {
     SegmentSet segments = index.segments;
     Truth truth = exact || index.model.needs_vectors()
-                      ? brute_force(Metric::l2, queries.values(), base.values())
-                      : brute_force_on_codes(index, queries.rows());
+                      ? brute_force(Metric::l2, queries.values().slice(0, checked), base.values())
+                      : brute_force_on_codes(index, queries.rows().slice(0, checked));
     for (const size_t hidden_rows : {0, 300, 1600, 2900, 2995}) {
       const std::vector<uint32_t> chosen = Random(1).choose(hidden_rows, 3000);
       const std::vector<uint64_t> hidden(chosen.begin(), chosen.end());
@@ -371,4 +371,4 @@ TEST(Search, RefusesQueriesOfAnotherDimensionAndTrainingRefusesTooFewRows) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::search_test

@@ -6,7 +6,7 @@
 
 #include "testing/support.h"
 
-namespace nearfield {
+namespace nearfield::spec_test {
 namespace {
 
 std::string resolved(const std::string& spec, size_t dimension = 128) {
@@ -149,4 +149,4 @@ TEST(Spec, MalformedTextIsRefused) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::spec_test

@@ -17,7 +17,7 @@
 #include "segment/id_lookup.h"
 #include "testing/answers.h"
 
-namespace nearfield {
+namespace nearfield::tours_test {
 namespace {
 
 constexpr size_t kRows = 1200;
@@ -463,4 +463,4 @@ TEST(LargeCodebooks, RowsEncodedByLandmarkGetWhatTheyWouldAloneAndQueriesTheirNe
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::tours_test

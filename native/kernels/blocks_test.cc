@@ -8,7 +8,7 @@
 #include "base/random.h"
 #include "testing/kernel_fixture.h"
 
-namespace nearfield {
+namespace nearfield::blocks_test {
 namespace {
 
 constexpr float kInfinity = std::numeric_limits<float>::infinity();
@@ -313,4 +313,4 @@ TEST_P(BlockKernels, TransposingPadsWithZerosAndThenFlips) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::blocks_test

@@ -5,7 +5,7 @@
 #include "kernels/family.h"
 #include "testing/kernel_fixture.h"
 
-namespace nearfield {
+namespace nearfield::scattered_test {
 namespace {
 
 class Scattered : public KernelTest {};
@@ -51,4 +51,4 @@ TEST_P(Scattered, SumsEqualThoseOfAPlainLoop) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::scattered_test

@@ -3,7 +3,7 @@
 #include "base/random.h"
 #include "testing/kernel_fixture.h"
 
-namespace nearfield {
+namespace nearfield::selection_test {
 namespace {
 
 constexpr float kInfinity = std::numeric_limits<float>::infinity();
@@ -116,4 +116,4 @@ TEST_P(SelectionKernels, FoldingTakesTheLeastOfEachColumn) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::selection_test

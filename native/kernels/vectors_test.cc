@@ -8,7 +8,7 @@
 #include "testing/kernel_fixture.h"
 #include "testing/support.h"
 
-namespace nearfield {
+namespace nearfield::vectors_test {
 namespace {
 
 constexpr float kInfinity = std::numeric_limits<float>::infinity();
@@ -177,4 +177,4 @@ TEST_P(VectorKernels, Crc32cGivesThePublishedValues) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::vectors_test

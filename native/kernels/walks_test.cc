@@ -7,7 +7,7 @@
 #include "base/random.h"
 #include "testing/kernel_fixture.h"
 
-namespace nearfield {
+namespace nearfield::walks_test {
 namespace {
 
 constexpr float kInfinity = std::numeric_limits<float>::infinity();
@@ -122,4 +122,4 @@ TEST_P(WalkKernels, SpreadTermsAreEachRowsOwnAndInfiniteBetweenTheLists) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::walks_test

@@ -8,7 +8,7 @@
 #include "math/orthogonal.h"
 #include "testing/support.h"
 
-namespace nearfield {
+namespace nearfield::decompositions_test {
 namespace {
 
 // Small integers without a pattern, which NumPy can make too.
@@ -134,4 +134,4 @@ TEST(PrincipalAxes, StayOrthonormalBeyondTheRankOfTheRows) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::decompositions_test

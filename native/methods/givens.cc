@@ -10,7 +10,7 @@ namespace nearfield::methods {
 namespace {
 
 constexpr size_t kRotatedRows = 50000;
-constexpr size_t kSubspaces = 8;
+constexpr size_t kGivensSubspaces = 8;
 
 double mean_error(const Matrix& rows, const Matrix& decoded) {
   double total = 0;
@@ -39,7 +39,7 @@ struct TurnedRows {
 
   // The same that a learner starts with.
   ProductQuantizer first_books() const {
-    ProductQuantizer quantizer(128, kSubspaces, 256);
+    ProductQuantizer quantizer(128, kGivensSubspaces, 256);
     quantizer.train(rows.view(), 0, test_context());
     return quantizer;
   }
@@ -90,7 +90,7 @@ class GivensRun {
  private:
   static RotationLearner learner_for(PairChoice pairs) {
     const Matrix unit = identity(128, 128);
-    return {{.dimension = 128, .subspaces = kSubspaces, .pairs = pairs},
+    return {{.dimension = 128, .subspaces = kGivensSubspaces, .pairs = pairs},
             {unit.values().begin(), unit.values().end()}};
   }
 

@@ -19,7 +19,7 @@
 namespace nearfield::methods {
 namespace {
 
-constexpr size_t kQueries = 2000;
+constexpr size_t kGraphQueries = 2000;
 
 // A number from a file of `name value` lines under /proc/self.
 double own_count(const std::string& file, const std::string& name) {
@@ -42,14 +42,14 @@ struct WalkCosts {
 WalkCosts cost_of_walks(const Dataset& sift, const Segment& segment,
                         const std::function<Bridges()>& bridges_for, size_t most_bridges) {
   constexpr size_t kMostVisits = 8192;
-  const Matrix queries = checked_floats(sift.queries().slice(0, kQueries), Metric::l2, 0);
+  const Matrix queries = checked_floats(sift.queries().slice(0, kGraphQueries), Metric::l2, 0);
   const LinkView links(segment.file().array<uint32_t>(kLinksSection, 20 * segment.rows()), 20);
   const auto meter = make_vector_meter(queries.view(), Metric::l2, {});
   meter->read(segment.columns());
-  std::vector<size_t> needed(kQueries, kMostVisits);
+  std::vector<size_t> needed(kGraphQueries, kMostVisits);
   double crossed = 0;
   const auto walk_all = [&](size_t budget, bool seeks_nearest) {
-    for (size_t query = 0; query < kQueries; ++query) {
+    for (size_t query = 0; query < kGraphQueries; ++query) {
       meter->start(query);
       size_t visits = 0;
       const auto found = [&](const ScoredNodes& met) {
@@ -67,12 +67,12 @@ WalkCosts cost_of_walks(const Dataset& sift, const Segment& segment,
   };
   walk_all(kMostVisits, true);
   std::ranges::sort(needed);
-  const size_t budget = needed[kQueries * 9 / 10 - 1];
+  const size_t budget = needed[kGraphQueries * 9 / 10 - 1];
   crossed = 0;
   const auto start = std::chrono::steady_clock::now();
   walk_all(budget, false);
   const std::chrono::duration<double, std::micro> time = std::chrono::steady_clock::now() - start;
-  return {static_cast<double>(budget), crossed / kQueries, time.count() / kQueries};
+  return {static_cast<double>(budget), crossed / kGraphQueries, time.count() / kGraphQueries};
 }
 
 void check_bridge_gain(const Dataset& sift) {
@@ -81,10 +81,10 @@ void check_bridge_gain(const Dataset& sift) {
   const Bridges stored = stored_bridges(segment.file(), sift.base().dimension);
   const WalkCosts all = cost_of_walks(sift, segment, [&] { return stored; }, 8192);
   // The first that leads anywhere, as an empty one would end the walk.
-  const Matrix queries = checked_floats(sift.queries().slice(0, kQueries), Metric::l2, 0);
+  const Matrix queries = checked_floats(sift.queries().slice(0, kGraphQueries), Metric::l2, 0);
   std::vector<std::span<const uint32_t>> firsts;
   BridgeSequence sequence(stored.centres);
-  for (size_t query = 0; query < kQueries; ++query) {
+  for (size_t query = 0; query < kGraphQueries; ++query) {
     sequence.start(queries.row(query), Metric::l2);
     for (firsts.emplace_back(); firsts.back().empty();) firsts.back() = stored.of(sequence.pop());
   }
@@ -96,7 +96,7 @@ void check_bridge_gain(const Dataset& sift) {
   };
   size_t turn = 0;
   const WalkCosts first =
-      cost_of_walks(sift, segment, [&] { return leading_to(firsts[turn++ % kQueries]); }, 1);
+      cost_of_walks(sift, segment, [&] { return leading_to(firsts[turn++ % kGraphQueries]); }, 1);
   Random random(1);
   std::vector<uint32_t> entries(20);
   const WalkCosts plain = cost_of_walks(
@@ -122,13 +122,13 @@ void check_bridge_gain(const Dataset& sift) {
 void check_bridge_cells(const Dataset& sift) {
   const TestIndex index = sift.build("IVF16384_Bridge,PQ8");
   const auto recall_at_100 = [&](const SearchParams& params) {
-    const Hits hits = index.search({sift.queries().slice(0, kQueries), 100, false, params});
+    const Hits hits = index.search({sift.queries().slice(0, kGraphQueries), 100, false, params});
     double found = 0;
-    for (size_t query = 0; query < kQueries; ++query) {
+    for (size_t query = 0; query < kGraphQueries; ++query) {
       found += std::count(&hits.ids.numbers[hits.offsets[query]],
                           &hits.ids.numbers[hits.offsets[query + 1] - 1] + 1, sift.nearest(query));
     }
-    return found / kQueries;
+    return found / kGraphQueries;
   };
   SearchParams params = {{"nprobe", 200}, {"max_codes", 10000}};
   const double walked = recall_at_100(params);
@@ -136,7 +136,7 @@ void check_bridge_cells(const Dataset& sift) {
   const std::unique_ptr<Guide> guide = index.model.partitioner().guide();
   std::vector<uint32_t> cells;
   double measured = 0;
-  for (size_t query = 0; query < kQueries; ++query) {
+  for (size_t query = 0; query < kGraphQueries; ++query) {
     guide->start(queries.row(query));
     measured += static_cast<double>(guide->choose(params, cells));
   }
@@ -144,7 +144,7 @@ void check_bridge_cells(const Dataset& sift) {
   const std::string name = "IVF16384_Bridge,PQ8, 10,000 codes: ";
   report(name + "R@100", walked);
   at_most(name + "R@100 lost to the walk", recall_at_100(params) - walked, 0.02);
-  at_most(name + "share of centroids measured", measured / kQueries / 16384, 0.25);
+  at_most(name + "share of centroids measured", measured / kGraphQueries / 16384, 0.25);
 }
 
 // A folder with an index's files, which goes when this does.
@@ -218,7 +218,7 @@ void print_footprint(const std::string& folder) {
 void check_lm_diskann(const Dataset& sift) {
   const std::string spec = "LMDiskANN64,PQ32";
   const size_t threads = available_threads();
-  const Rows queries = sift.queries().slice(0, kQueries);
+  const Rows queries = sift.queries().slice(0, kGraphQueries);
   const Rows few = sift.base().slice(0, sift.base().count / 10);
   TestIndex small(spec, few, {.threads = threads});
   const Footprint before = search_in_new_process(small, queries);

@@ -8,10 +8,10 @@
 namespace nearfield::methods {
 namespace {
 
-constexpr size_t kSubspaces = 8;
+constexpr size_t kSparseSubspaces = 8;
 
 Matrix subspace_of(const Matrix& rows, size_t subspace) {
-  const size_t width = rows.columns() / kSubspaces;
+  const size_t width = rows.columns() / kSparseSubspaces;
   return copy_of(rows.view().column_slice(subspace * width, (subspace + 1) * width));
 }
 
@@ -19,7 +19,7 @@ void check_pursuit(const std::string& name, const Dataset& data) {
   const Matrix all = spread_floats(data.base(), 10000);
   double worst_rise = 0;
   double worst_product = 0;
-  for (size_t subspace = 0; subspace < kSubspaces; ++subspace) {
+  for (size_t subspace = 0; subspace < kSparseSubspaces; ++subspace) {
     const Matrix rows = subspace_of(all, subspace);
     const size_t width = rows.columns();
     const Matrix centroids = kmeans(rows.view(), 256, 1, all_threads()).centroids;
@@ -54,7 +54,7 @@ void check_dictionaries(const Split& split) {
   double learned = 0;
   double clustered = 0;
   double sampled = 0;
-  for (size_t subspace = 0; subspace < kSubspaces; ++subspace) {
+  for (size_t subspace = 0; subspace < kSparseSubspaces; ++subspace) {
     const Matrix rows = subspace_of(split.training, subspace);
     const auto error = [&](const Dictionary& dictionary) {
       Matrix left = subspace_of(split.unseen, subspace);

@@ -8,7 +8,7 @@ namespace nearfield::methods {
 namespace {
 
 constexpr size_t kTop = 100;
-constexpr size_t kSubspaces = 32;
+constexpr size_t kVaqSubspaces = 32;
 
 // The share of the queries whose hits are not the first of a sum of all lookups for every row.
 double share_unlike_plain_scan(const TestIndex& index, const Rows& queries) {
@@ -37,8 +37,8 @@ void check_pruning(const std::string& set, const Dataset& data, const TestIndex&
   at_most(name + "share of queries unlike a plain scan", share_unlike_plain_scan(index, queries),
           0);
   const VaqScanner::Work work = work_of_scan(index, queries, kTop, {});
-  const auto all = static_cast<double>(queries.count * data.base().count * kSubspaces);
-  const double in_windows = static_cast<double>(work.rows_in_windows * kSubspaces) / all;
+  const auto all = static_cast<double>(queries.count * data.base().count * kVaqSubspaces);
+  const double in_windows = static_cast<double>(work.rows_in_windows * kVaqSubspaces) / all;
   const double made = static_cast<double>(work.lookups) / all;
   at_least(name + "share of lookups that windows save", 1 - in_windows, 0.001);
   at_least(name + "share that abandoning saves", in_windows - made, 0.001);
@@ -67,7 +67,7 @@ void check_partial_visit(const Dataset& sift, const TestIndex& index) {
   at_least("VAQ32, a quarter of the clusters: share of that recall", recall / full_recall, 0.98);
   at_most("VAQ32, a quarter of the clusters: share of a plain scan's lookups",
           static_cast<double>(work_of_scan(index, queries, kTop, quarter).lookups) /
-              static_cast<double>(queries.count * sift.base().count * kSubspaces),
+              static_cast<double>(queries.count * sift.base().count * kVaqSubspaces),
           0.25);
   report("VAQ32, a quarter of the clusters: ms a query", time);
 

@@ -9,7 +9,7 @@
 
 #include "base/random.h"
 
-namespace nearfield {
+namespace nearfield::cell_chooser_test {
 namespace {
 
 constexpr float kInfinity = std::numeric_limits<float>::infinity();
@@ -87,4 +87,4 @@ TEST(CellChooser, ABudgetTakesTheCellsThatTheRuleAllows) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::cell_chooser_test

@@ -12,7 +12,7 @@
 #include "partition/spatial_order.h"
 #include "testing/support.h"
 
-namespace nearfield {
+namespace nearfield::parts_test {
 namespace {
 
 TEST(CentroidTable, OnAGridItsDistancesAreThoseToTheCentroidsThatItGives) {
@@ -75,4 +75,4 @@ TEST(MultiSequence, GivesEveryPairOnceInTheOrderOfAFullSortAndPushesLazily) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::parts_test

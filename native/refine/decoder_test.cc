@@ -14,7 +14,7 @@
 #include "testing/answers.h"
 #include "testing/kernel_fixture.h"
 
-namespace nearfield {
+namespace nearfield::decoder_test {
 namespace {
 
 class DenseKernel : public KernelTest {};
@@ -307,4 +307,4 @@ TEST(Model, TakesAnotherRefinerOnlyIfNeitherHasCodes) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::decoder_test

@@ -9,7 +9,7 @@
 #include "testing/support.h"
 #include "testing/test_index.h"
 
-namespace nearfield {
+namespace nearfield::shortlists_test {
 namespace {
 
 constexpr size_t kRows = 1500;
@@ -114,4 +114,4 @@ TEST(Shortlists, AreNotMisledByFarOutliers) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::shortlists_test

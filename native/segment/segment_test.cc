@@ -13,7 +13,7 @@
 #include "testing/support.h"
 #include "testing/test_index.h"
 
-namespace nearfield {
+namespace nearfield::segment_test {
 namespace {
 
 constexpr size_t kRows = 40;
@@ -217,4 +217,4 @@ TEST(Fuzzing, DamagedSegmentsModelsAndSpecsAreRefusedOrHarmless) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::segment_test

@@ -9,7 +9,7 @@
 #include "testing/support.h"
 #include "testing/test_index.h"
 
-namespace nearfield {
+namespace nearfield::subspace_test {
 namespace {
 
 using Values = std::vector<float>;
@@ -381,4 +381,4 @@ TEST(SubspaceSpecs, AreSpelledOneWayOrRefusedWithTheReason) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::subspace_test

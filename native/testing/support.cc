@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 #include <map>
 
 #include "base/half.h"
@@ -27,6 +28,8 @@ float append_as(std::vector<uint8_t>& bytes, ElementType type, float value) {
 }
 
 }  // namespace
+
+bool is_thorough() { return std::getenv("THOROUGH") != nullptr; }
 
 const Context& test_context(size_t threads) {
   struct Runtime {

@@ -16,6 +16,10 @@ constexpr Metric kAllMetrics[] = {Metric::l2, Metric::ip, Metric::cosine};
 constexpr ElementType kAllTypes[] = {ElementType::float32, ElementType::float16, ElementType::uint8,
                                      ElementType::int8};
 
+// `npm test` makes its fastest run a thorough one. Those with slower kernels or with the sanitizers
+// may take fewer of a test's variants.
+bool is_thorough();
+
 // Never cancelled. Its pool lives as long as the process.
 const Context& test_context(size_t threads = 1);
 

@@ -1,7 +1,6 @@
 #include "testing/test_index.h"
 
 #include <algorithm>
-#include <cstdlib>
 
 #include "base/radix_sort.h"
 #include "index/encode.h"
@@ -120,7 +119,7 @@ std::vector<std::string> codec_names() {
     if (entry.pattern == "AQ#" || entry.pattern == "FastAQ#" || entry.pattern == "PyramidAQ#")
       continue;
     // Its fits would take most of a run with the slower kernels or the sanitizers.
-    if (entry.pattern == "NVQ#" && std::getenv("THOROUGH") == nullptr) continue;
+    if (entry.pattern == "NVQ#" && !is_thorough()) continue;
     if (std::holds_alternative<Factory<Codec>>(entry.make) && !entry.example.empty()) {
       names.emplace_back(entry.example);
     }

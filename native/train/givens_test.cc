@@ -11,7 +11,7 @@
 #include "testing/support.h"
 #include "train/rotation_learner.h"
 
-namespace nearfield {
+namespace nearfield::givens_test {
 namespace {
 
 using Square = std::vector<double>;
@@ -261,4 +261,4 @@ TEST(RotationLearner, SmallBatchesFollowRowsThatDriftTheSameOnAnyNumberOfThreads
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::givens_test

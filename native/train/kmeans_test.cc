@@ -13,7 +13,7 @@
 #include "train/product_quantizer.h"
 #include "train/rotation.h"
 
-namespace nearfield {
+namespace nearfield::kmeans_test {
 namespace {
 
 double nearest_distance(const float* point, MatrixView centroids) {
@@ -169,4 +169,4 @@ TEST(Levels, AFewValuesAreKeptExactly) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::kmeans_test

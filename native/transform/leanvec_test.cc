@@ -10,7 +10,7 @@
 #include "testing/answers.h"
 #include "train/query_projection.h"
 
-namespace nearfield {
+namespace nearfield::leanvec_test {
 namespace {
 
 // Vectors whose deviation along axis i is i^-1/2. The seed of the axes is apart from theirs.
@@ -215,4 +215,4 @@ TEST(LeanVec, ImpossibleWidthsAreRefused) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::leanvec_test

@@ -10,7 +10,7 @@
 #include "transform/space.h"
 #include "transform/spectrum.h"
 
-namespace nearfield {
+namespace nearfield::transform_test {
 namespace {
 
 std::unique_ptr<Transform> trained(const std::string& name, const Matrix& rows) {
@@ -142,4 +142,4 @@ TEST(Space, RefusesARowThatHasNoDistanceAndSaysWhich) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::transform_test

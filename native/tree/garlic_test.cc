@@ -14,7 +14,7 @@
 #include "train/gaussian_refinement.h"
 #include "tree/bin_visit.h"
 
-namespace nearfield {
+namespace nearfield::garlic_test {
 namespace {
 
 using Doubles = std::vector<double>;
@@ -374,4 +374,4 @@ TEST(GarlicIndex, IsRefusedWithASpecThatWorks) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::garlic_test

@@ -17,7 +17,7 @@
 #include "tree/mrpt.h"
 #include "tree/mrpt_ballot.h"
 
-namespace nearfield {
+namespace nearfield::trees_test {
 namespace {
 
 Hits search_set(const TestIndex& index, const SegmentSet& set, const SearchRequest& request,
@@ -355,4 +355,4 @@ TEST(Mrpt, GivesKLiveRowsWhateverTheBatchAndRisesToAllTheNearest) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::trees_test

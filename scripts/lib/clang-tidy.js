@@ -13,7 +13,8 @@ const IGNORE_GCC_FLAGS = ["-Wno-unknown-warning-option", "-Wno-ignored-optimizat
  * @param {string} file
  */
 function analyzerFlags(file) {
-  const config = file.endsWith("_test.cc") ? "mode=shallow,max-nodes=5000" : "max-nodes=50000";
+  const isTest = /_test\.cc$|UnifiedSource_tests/.test(file);
+  const config = isTest ? "mode=shallow,max-nodes=5000" : "max-nodes=50000";
   return ["-Xclang", "-analyzer-config", "-Xclang", config];
 }
 

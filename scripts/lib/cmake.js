@@ -70,7 +70,7 @@ export function configureRelease(options) {
   return configure("release", releaseVariables(options));
 }
 
-/** Nothing is built here. Its compile commands take each folder of the core as one file. */
+/** Nothing is built here. Its compile commands take each folder as one file, even behind ccache. */
 export function configureLint() {
   return configure("lint", {
     ...releaseVariables({ tests: true }),

@@ -3,7 +3,7 @@
 namespace nearfield {
 namespace {
 
-NEARFIELD_INLINE Ints widen_bytes(const uint8_t* bytes) {
+NEARFIELD_INLINE Ints bytes_as_ints(const uint8_t* bytes) {
   return {_mm256_cvtepu8_epi32(_mm_loadu_si64(bytes)),
           _mm256_cvtepu8_epi32(_mm_loadu_si64(bytes + 8))};
 }

@@ -3,7 +3,7 @@
 namespace nearfield {
 namespace {
 
-NEARFIELD_INLINE Ints widen_bytes(const uint8_t* bytes) {
+NEARFIELD_INLINE Ints bytes_as_ints(const uint8_t* bytes) {
   return _mm512_cvtepu8_epi32(_mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes)));
 }
 NEARFIELD_INLINE Floats as_floats(Ints bits) { return _mm512_castsi512_ps(bits); }

@@ -1,4 +1,4 @@
-// Needs `widen_bytes` and `as_floats` beside the lanes.
+// Needs `bytes_as_ints` and `as_floats` beside the lanes.
 #pragma once
 
 #include "kernels/simd/tiles.h"
@@ -15,9 +15,10 @@ struct SparseFormat {
 
   NEARFIELD_INLINE static Floats weights(const uint8_t* bytes) {
     if constexpr (kWeightBytes == 1) return load_as_floats<ElementType::int8>(bytes);
-    Ints bits = widen_bytes(bytes);
+    Ints bits = bytes_as_ints(bytes);
     NEARFIELD_UNROLL
-    for (int i = 1; i < 4; ++i) bits = add(bits, shift_left(widen_bytes(bytes + i * kRows), 8 * i));
+    for (int i = 1; i < 4; ++i)
+      bits = add(bits, shift_left(bytes_as_ints(bytes + i * kRows), 8 * i));
     return as_floats(bits);
   }
 
