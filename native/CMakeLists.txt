@@ -200,7 +200,7 @@ if(NEARFIELD_TESTS)
 
   file(GLOB method_sources CONFIGURE_DEPENDS methods/*.cc)
   add_executable(nearfield_methods EXCLUDE_FROM_ALL ${method_sources} testing/support.cc
-                 testing/test_index.cc testing/churn.cc)
+                 testing/test_index.cc testing/churn.cc testing/radius_cases.cc)
   target_link_libraries(nearfield_methods PRIVATE nearfield_core)
   group_by_folder(nearfield_methods)
 endif()

@@ -17,6 +17,7 @@ import { compareQuantizers } from "./commands/quantizers.ts";
 import { checkRecall } from "./commands/recall.ts";
 import { checkScale } from "./commands/scale.ts";
 import { raceServers } from "./commands/servers.ts";
+import { raceSnn } from "./commands/snn.ts";
 import { checkWrites } from "./commands/writes.ts";
 import { SERVER_NAMES } from "./contenders/servers.ts";
 import { DATASET_NAMES, type DatasetName, USUAL_DATASETS } from "./datasets.ts";
@@ -196,6 +197,12 @@ program
   )
   .addOption(out())
   .action(action(checkKnnGraph));
+program
+  .command("snn")
+  .description("race snnpy's radius search on Fashion-MNIST")
+  .addOption(rounds(3))
+  .addOption(out())
+  .action(action(raceSnn));
 program
   .command("cluster")
   .description("measure a cluster of real processes against embedded mode")

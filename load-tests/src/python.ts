@@ -13,6 +13,7 @@ const REQUIREMENTS = {
   pynndescent: "requirements-pynndescent.txt",
   scann: "requirements-scann.txt",
   servers: "requirements-servers.txt",
+  snnpy: "requirements-snnpy.txt",
 } as const;
 export type Environment = keyof typeof REQUIREMENTS;
 

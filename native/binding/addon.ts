@@ -17,6 +17,7 @@ import {
   type VectorArray,
 } from "@nearfield/common";
 import type { DescentCalls, DescentFunctions } from "./descent.ts";
+import type { RadiusCalls, Within } from "./radius-calls.ts";
 import type { RotationCalls, RotationFunctions } from "./rotation-calls.ts";
 
 /** An opaque reference to a C++ object. */
@@ -66,6 +67,8 @@ export interface SpecTraits {
   structureBytes: number;
   /** Whether no search of it can miss a row, so that there is nothing to calibrate. */
   isExact: boolean;
+  /** Whether new rows with a negative value are refused. */
+  refusesNegatives: boolean;
   /** How many centroids of whole rows its partitioner needs. They can be found apart from it. */
   centroids: number;
 }
@@ -171,6 +174,7 @@ export interface Scan {
   bounds?: Float32Array;
   /** If the queries are rows, their ids. The walk of a graph then leaves each one's own row out. */
   ownIds?: PackedIds;
+  within?: Within;
 }
 
 export interface ScannedHits extends PackedHits {
@@ -233,7 +237,7 @@ export interface OpenedSegments {
 }
 
 /** The calls that run on a thread pool, as [arguments, result]. */
-export interface AsyncCalls extends DescentCalls, RotationCalls {
+export interface AsyncCalls extends DescentCalls, RadiusCalls, RotationCalls {
   checkRows: [Sample, undefined];
   /** `dimension` is the length of a whole basis. */
   checkBases: [Omit<Sample, "metric"> & { rank: number }, undefined];

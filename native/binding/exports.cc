@@ -101,6 +101,7 @@ Napi::Object export_all(Napi::Env /*env*/, Napi::Object target) {
   export_descent(exports);
   export_mixtures(exports);
   export_models(exports);
+  export_radius(exports);
   export_rotations(exports);
   export_routing(exports);
   export_rows(exports);

@@ -40,6 +40,7 @@ inline Finish finish_with_nothing() {
 void export_descent(Exports& exports);
 void export_mixtures(Exports& exports);
 void export_models(Exports& exports);
+void export_radius(Exports& exports);
 void export_rotations(Exports& exports);
 void export_routing(Exports& exports);
 void export_rows(Exports& exports);

@@ -28,6 +28,7 @@ export {
 export { BadRowError, namingRows } from "./errors.ts";
 export { GENERATED_DIMENSION, generateRows } from "./generated-rows.ts";
 export { describeSpec, Model, type Run } from "./model.ts";
+export type { Within } from "./radius-calls.ts";
 export {
   RotationLearner,
   type RotationLearnerOptions,

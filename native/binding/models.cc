@@ -44,6 +44,7 @@ Napi::Object describe(Napi::Env env, const Model& model) {
   traits.Set(
       "structureBytes",
       static_cast<double>(structure != nullptr ? structure->bytes_per_row(model.codec()) : 0));
+  traits.Set("refusesNegatives", model.tree() != nullptr && model.tree()->refuses_negatives());
   traits.Set("isExact", model.is_exact());
   traits.Set("centroids", static_cast<double>(model.partitioner().wanted_centroids()));
   return traits;

@@ -94,6 +94,11 @@ export class Runtime {
       : this.call("checkBases", { vectors, dimension, rank }));
   }
 
+  /** Throws `BadRowError` for the first vector with a negative value. */
+  async refuseNegatives({ vectors, dimension }: RowBatch): Promise<void> {
+    await this.call("refuseNegatives", { vectors, dimension });
+  }
+
   /** Element i is the share of the variance that a PCA to i + 1 dimensions would keep. */
   varianceShares(
     { vectors, dimension }: RowBatch,

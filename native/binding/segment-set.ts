@@ -107,6 +107,11 @@ export class SegmentSet {
   }
 
   async searchPacked(queries: VectorArray, request: ScanRequest): Promise<ScannedHits> {
+    if (request.within) {
+      const { within, k: limit, members } = request;
+      const page = { ...within, segments: this.#segments, queries, limit, members };
+      return this.#runtime.call("searchWithin", page, request);
+    }
     const { scanned } = this.#runtime;
     const scan = this.#scanArguments(queries, request);
     if (!scanned) return this.#runtime.call("search", scan, request);

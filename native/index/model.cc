@@ -24,6 +24,7 @@ size_t checked_dimension(size_t dimension) {
 Model::Model(std::string_view spec, size_t dimension, Metric metric)
     : space_(checked_dimension(dimension), metric),
       parts_(make_parts(spec, dimension, space_.part_metric())) {
+  if (tree() != nullptr) tree()->check_metric(metric);
   if (has_terms() && partitioner().form().has_byte_terms) term_levels_.emplace();
 }
 

@@ -31,8 +31,10 @@
 #include "transform/pca.h"
 #include "transform/random_rotation.h"
 #include "tree/garlic.h"
+#include "tree/group_testing.h"
 #include "tree/ktree.h"
 #include "tree/mrpt.h"
+#include "tree/snn.h"
 
 namespace nearfield {
 
@@ -86,6 +88,13 @@ std::span<const PartEntry> part_table() {
       {"KTree#_NoPCA", make_ktree_without_pca, ""},
       {"KTree_NoDFT", make_ktree_without_dft, ""},
       {"KTree#_NoDFT", make_ktree_without_dft, ""},
+      {"SNN", make_snn, "SNN"},
+      {"GroupTest", make_group_test, "GroupTest"},
+      {"GroupTest#", make_group_test, ""},
+      {"GroupTest_Sum", make_sum_group_test, ""},
+      {"GroupTest#_Sum", make_sum_group_test, ""},
+      {"GroupTest_Max", make_max_group_test, ""},
+      {"GroupTest#_Max", make_max_group_test, ""},
 
       {"Flat", make_flat, "Flat"},
       {"SQfp16", make_fp16, "SQfp16"},

@@ -105,7 +105,7 @@ void check_request(const Model& model, const SegmentSet& segments, const SearchR
     fail(ErrorCode::invalid_argument, "the queries have dimension ", request.queries.dimension,
          ", but the index has ", model.query_dimension());
   }
-  if (request.exact && !segments.has_vectors()) {
+  if (!segments.has_vectors() && (request.exact || request.params.contains("measure_originals"))) {
     fail(ErrorCode::failed_precondition, "exact search needs the original vectors");
   }
   const bool members_fit =

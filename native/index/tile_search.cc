@@ -15,6 +15,7 @@
 #include "index/sort_hits.h"
 #include "index/tour_planner.h"
 #include "math/distances.h"
+#include "refine/original_refiner.h"
 #include "scan/margin.h"
 #include "scan/row_scanner.h"
 #include "scan/vector_meter.h"
@@ -30,6 +31,14 @@ void replace_nans(float* scores, size_t count) {
   }
 }
 
+// The engine sets `measure_originals` for a radius, whose boundary needs true distances.
+const Refiner* refiner_of(const Model& model, const SearchRequest& request) {
+  if (request.exact) return nullptr;
+  if (!request.params.contains("measure_originals")) return model.refiner();
+  static const std::unique_ptr<Refiner> original = make_original_refiner({});
+  return original.get();
+}
+
 class TileSearch final : private Rescorer {
  public:
   TileSearch(const TilePlan& plan, size_t begin, size_t end, const Context& context)
@@ -42,7 +51,7 @@ class TileSearch final : private Rescorer {
         count_(end - begin),
         scans_vectors_(request_.exact || model_.searches_vectors()),
         uses_structure_(model_.structure() != nullptr && (!request_.exact || model_.is_exact())),
-        refiner_(request_.exact ? nullptr : model_.refiner()),
+        refiner_(refiner_of(model_, request_)),
         queries_(model_.space().prepare(request_.queries.slice(begin, end), begin)),
         shortlists_(count_, plan.shortlist_size, segments_, *this) {
     coded_ = queries_.centred.view();

@@ -28,6 +28,9 @@ int main(int count, char** arguments) {
     const Dataset fashion(arguments[2]);
     // load-tests/src/commands/methods.ts has the same names.
     const std::map<std::string, std::function<void()>> checks = {
+        {"snn", [&] { check_snn(sift, fashion); }},
+        {"group-testing",
+         [&] { check_group_testing(sift, fashion, std::string(arguments[2]) + "/../glove"); }},
         {"vlq", [&] { check_vlq(sift); }},
         {"imi", [&] { check_imi(sift, fashion); }},
         {"grouped-ivf", [&] { check_grouped_ivf(sift); }},

@@ -68,6 +68,9 @@ Scores compare_with_decoded(const Dataset& data, const TestIndex& index);
 double recall_at_10(const Dataset& data, const TestIndex& index, const SearchParams& params);
 
 void check_nn_descent(const Dataset& sift, const Dataset& fashion);
+void check_snn(const Dataset& sift, const Dataset& fashion);
+void check_group_testing(const Dataset& sift, const Dataset& fashion,
+                         const std::string& glove_folder);
 void check_vlq(const Dataset& sift);
 void check_imi(const Dataset& sift, const Dataset& fashion);
 void check_grouped_ivf(const Dataset& sift);

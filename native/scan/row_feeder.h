@@ -22,6 +22,7 @@ class RowFeeder {
             const Context& context);
 
   size_t query_count() const { return bounds_.size(); }
+  const Context& context() const { return context_; }
   void read(const Member& member);
   // Follows `read`. Throws if the search was cancelled.
   void start(size_t query);

@@ -9,10 +9,11 @@ namespace nearfield {
 namespace {
 
 constexpr const char* kHotSections[] = {
-    "codes",       "terms",          "term_codes",   "lambdas",           kLinksSection,
-    "bridge_ends", "bridge_rows",    "bin_rows",     "mrpt_entries",      "mrpt_thresholds",
-    "mrpt_leaves", "ktree_boxes",    "ktree_splits", "ktree_coordinates", "ktree_terms",
-    "ktree_moved", "ktree_summaries"};
+    "codes",       "terms",       "term_codes",     "lambdas",
+    kLinksSection, "bridge_ends", "bridge_rows",    "bin_rows",
+    "snn_places",  "pools",       "mrpt_entries",   "mrpt_thresholds",
+    "mrpt_leaves", "ktree_boxes", "ktree_splits",   "ktree_coordinates",
+    "ktree_terms", "ktree_moved", "ktree_summaries"};
 
 bool leaves_vectors_on_disk(const SectionFile& file) {
   return file.has(kBlocksSection) || file.has("ktree_boxes");

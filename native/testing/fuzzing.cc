@@ -8,6 +8,7 @@
 #include "filter/filter.h"
 #include "index/encode.h"
 #include "index/merge.h"
+#include "index/radius_search.h"
 #include "segment/count_rows.h"
 #include "segment/id_lookup.h"
 #include "segment/read_rows.h"
@@ -32,6 +33,8 @@ constexpr const char* kFuzzedSpecs[] = {"Flat",
                                         "VAQ3x5",
                                         "ITQ6,IVF3,LSH9rt,Refine(NeuralDecoder)",
                                         "HNSW4",
+                                        "SNN",
+                                        "GroupTest2",
                                         "LeanVec6,HNSW4,LVQ8,RFlat",
                                         "Bridge4",
                                         "LMDiskANN4,PQ4x4fs",
@@ -142,9 +145,10 @@ bool is_accepted(const std::function<void()>& action) {
 
 // The metrics take turns, unless the spec refuses one.
 Metric metric_of_specimen(size_t number) {
-  const Metric metric = kAllMetrics[number % 3];
-  const bool suits = is_accepted([&] { Model(kFuzzedSpecs[number], kFuzzedDimension, metric); });
-  return suits ? metric : Metric::l2;
+  for (const Metric metric : {kAllMetrics[number % 3], Metric::l2}) {
+    if (is_accepted([&] { Model(kFuzzedSpecs[number], kFuzzedDimension, metric); })) return metric;
+  }
+  return Metric::cosine;
 }
 
 std::optional<SubspaceGeometry> geometry_for(std::string_view spec) {
@@ -202,6 +206,7 @@ void use_all_of(const Model& model, const SegmentSet& whole, Use use) {
   }
   is_accepted([&] { search(model, whole, {queries, 3, true}, context); });
   is_accepted([&] { search(model, whole, {.queries = queries, .every_cell = true}, context); });
+  is_accepted([&] { search_within(model, filtered, {queries, 20, 30}, context); });
   is_accepted([&] { count_rows(filtered, {}); });
   is_accepted([&] {
     const RowCopies rows = copy_rows(rows_after(whole, {}, std::nullopt, 20, context), whole);

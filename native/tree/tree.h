@@ -50,6 +50,12 @@ class Tree : public Structure {
   // vectors alone, is not calibrated, and serves exact searches too.
   virtual bool is_exact() const = 0;
 
+  // Throws `invalid_argument` if it cannot work with the collection's metric.
+  virtual void check_metric(Metric /*metric*/) const {}
+  // Whether it refuses rows with a negative value when they are imported or written. `build` must
+  // take them all the same: a write can be acknowledged just before the tree is chosen.
+  virtual bool refuses_negatives() const { return false; }
+
   virtual BuiltTree build(const TreeSource& source, const Context& context) const = 0;
   // Runs once, when a segment is opened. Throws `data_loss` unless `search` can read its sections
   // without leaving them.

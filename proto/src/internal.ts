@@ -3,22 +3,36 @@ import {
   bytesOf,
   type Id,
   type IdArray,
+  type PackedIds,
   packIds,
   unpackIds,
   type VectorArray,
 } from "@nearfield/common";
-import type { Select, Selected } from "./gen/nearfield/internal/v1/searcher.ts";
+import type {
+  Select,
+  Selected,
+  Within as WireWithin,
+} from "./gen/nearfield/internal/v1/searcher.ts";
 import { fromWireIds, fromWireVectors, toWireIds, toWireVectors, unpack } from "./rows.ts";
 
 export * from "./gen/nearfield/internal/v1/searcher.ts";
 export * from "./gen/nearfield/internal/v1/worker.ts";
 
-// The core's `RowQuery` and `StoredRows`. The client shares this package, so it cannot import the core.
+// The core's `RowQuery`, `StoredRows` and `Within`. The client shares this package, so it cannot import the core.
 type RowQuery = { vectors: boolean; attributes: boolean | readonly string[] } & (
   | { ids: IdArray }
   | { afterId?: Id; limit: number }
 );
 type StoredRows = { ids: IdArray; vectors?: VectorArray; attributes?: AttributeColumn[] };
+type Within = { radius: number; after?: { distance: number; id: PackedIds } };
+
+export function toWireWithin({ radius, after }: Within): WireWithin {
+  return { radius, afterId: after && toWireIds(after.id), afterDistance: after?.distance ?? 0 };
+}
+
+export function fromWireWithin({ radius, afterId, afterDistance }: WireWithin): Within {
+  return { radius, after: afterId && { distance: afterDistance, id: fromWireIds(afterId) } };
+}
 
 export function toWireQuery(query: RowQuery): Omit<Select, "shards"> {
   const { vectors, attributes } = query;

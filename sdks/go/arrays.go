@@ -48,7 +48,7 @@ func packVectors[T number](kind pb.ElementType, values []T, dimension int) *pb.V
 }
 
 type number interface {
-	bool | uint8 | int8 | uint32 | uint64 | int64 | float32 | float64
+	bool | uint8 | int8 | int32 | uint32 | uint64 | int64 | float32 | float64
 }
 
 func pack[T number](values []T) []byte {

@@ -44,30 +44,20 @@ func (c *Collection[T]) Classify(ctx context.Context, vector []float32, attribut
 
 // ClassifyBatch classifies any number of queries, and is several times faster for each.
 func (c *Collection[T]) ClassifyBatch(ctx context.Context, queries Vectors, attribute string, options SearchOptions) (*Classifications, error) {
-	search, err := options.template()
+	plan, err := c.planSearch(queries, options)
 	if err != nil {
 		return nil, err
 	}
-	count, queryBytes, err := c.measure("the queries", queries)
-	if err != nil {
-		return nil, err
-	}
-	fresh, err := c.db.seen.forRead(c.name, options.ReadOptions)
-	if err != nil {
-		return nil, err
-	}
-	search.Collection, search.After, search.Strong = c.name, fresh.after, fresh.strong
 	result := &Classifications{}
-	for start, end := range cut(count, requestPieceBytes, func(int) int { return queryBytes }) {
-		search.Queries, search.FirstQuery = queries.pack(start, end, c.dimension), uint64(start)
+	for start, end := range plan.ranges {
 		err := call[pb.ClassifyResponse, *pb.ClassifyResponse]{
 			// A stream that breaks starts over, so each piece sees one snapshot.
 			requests: func() []proto.Message {
 				result.Queries = result.Queries[:start]
-				return []proto.Message{&pb.ClassifyRequest{Search: search, Attribute: attribute}}
+				return []proto.Message{&pb.ClassifyRequest{Search: plan.request(start, end), Attribute: attribute}}
 			},
 			onAnswer: func(answer *pb.ClassifyResponse, _ *attempts) error {
-				fresh.answered(answer.Snapshot)
+				plan.answered(answer.Snapshot)
 				return result.append(answer, attribute)
 			},
 			timeout: c.db.timeout,
@@ -77,7 +67,7 @@ func (c *Collection[T]) ClassifyBatch(ctx context.Context, queries Vectors, attr
 			return nil, err
 		}
 		if len(result.Queries) != end {
-			return nil, malformed("it does not answer every query once")
+			return nil, errUnanswered()
 		}
 	}
 	return result, nil

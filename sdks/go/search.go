@@ -3,6 +3,7 @@ package nearfield
 import (
 	"cmp"
 	"context"
+	"iter"
 	"slices"
 
 	"google.golang.org/grpc/codes"
@@ -21,6 +22,9 @@ const (
 type SearchOptions struct {
 	// K is how many hits each query gets, if so many rows match: 10 by default, and at most 16,384.
 	K int
+	// Radius, in place of K, asks for every row whose distance is at most this. The search is then
+	// exact, unless Recall or Params is set. See [Within].
+	Radius *float64
 	// Recall is the k-recall@k to aim for, and by default 0.95.
 	Recall float64
 	// Exact compares with every row.
@@ -34,7 +38,7 @@ type SearchOptions struct {
 	// AllAttributes returns every one.
 	AllAttributes bool
 	// AllowPartial leaves out the shards that have no live replica, and lists them. It is only for
-	// [Collection.SearchBatch] and [Collection.ClassifyBatch].
+	// [Collection.SearchBatch], [Collection.SearchStream] and [Collection.ClassifyBatch].
 	AllowPartial bool
 	ReadOptions
 }
@@ -75,7 +79,7 @@ func (r *BatchResult[T]) Hits(query int) []Hit[T] {
 	return hits
 }
 
-// Search gives the nearest rows, ordered by (distance, id).
+// Search gives the nearest rows, or those within a radius, ordered by (distance, id).
 func (c *Collection[T]) Search(ctx context.Context, vector []float32, options SearchOptions) ([]Hit[T], error) {
 	if err := c.checkOneQuery(vector, options); err != nil {
 		return nil, err
@@ -99,18 +103,54 @@ func (c *Collection[T]) checkOneQuery(vector []float32, options SearchOptions) e
 
 // SearchBatch searches for any number of queries, and is several times faster for each.
 func (c *Collection[T]) SearchBatch(ctx context.Context, queries Vectors, options SearchOptions) (*BatchResult[T], error) {
-	template, err := options.template()
+	plan, err := c.planSearch(queries, options)
 	if err != nil {
 		return nil, err
 	}
-	return c.search(ctx, template, queries, options.ReadOptions)
+	answers := gatherer[T]{result: newResult[T](plan), parts: partReader{answered: plan.answered}}
+	for _, end := range plan.ranges {
+		unanswered := func() *pb.SearchRequest {
+			answers.dropUnfinished()
+			return plan.request(min(answers.result.Queries(), end), end)
+		}
+		k := plan.template.K
+		isSmall := k != nil && int64(end-answers.result.Queries())*int64(*k) <= mostUnaryHits
+		if err := answers.fetch(ctx, c.db, unanswered, isSmall); err != nil {
+			return nil, err
+		}
+		if answers.continues || answers.result.Queries() != end {
+			return nil, errUnanswered()
+		}
+	}
+	return &answers.result, nil
 }
 
-// template says what is asked of each query.
-func (options SearchOptions) template() (*pb.SearchRequest, error) {
+// searchPlan splits a search into requests.
+type searchPlan struct {
+	// template says what is asked of each query.
+	template *pb.SearchRequest
+	ranges   iter.Seq2[int, int]
+	request  func(start, end int) *pb.SearchRequest
+	answered func(snapshot string)
+}
+
+func (c *Collection[T]) planSearch(queries Vectors, options SearchOptions) (*searchPlan, error) {
+	count, queryBytes, err := c.measure("the queries", queries)
+	if err != nil {
+		return nil, err
+	}
+	fresh, err := c.db.seen.forRead(c.name, options.ReadOptions)
+	if err != nil {
+		return nil, err
+	}
+	if options.Radius == nil {
+		options.K = cmp.Or(options.K, defaultK)
+	}
 	var fields counts
 	template := &pb.SearchRequest{
-		K:              fields.optional("K", cmp.Or(options.K, defaultK)),
+		Collection:     c.name,
+		K:              fields.optional("K", options.K),
+		Radius:         options.Radius,
 		Recall:         optional(options.Recall),
 		Exact:          options.Exact,
 		Params:         options.Params,
@@ -118,51 +158,37 @@ func (options SearchOptions) template() (*pb.SearchRequest, error) {
 		AttributeNames: options.Attributes,
 		AllAttributes:  options.AllAttributes,
 		AllowPartial:   options.AllowPartial,
+		After:          fresh.after,
+		Strong:         fresh.strong,
 	}
-	return template, fields.err
-}
-
-// search splits large requests, and has large answers streamed. The template says what is asked of
-// each query. Without a k, the answer is streamed.
-func (c *Collection[T]) search(ctx context.Context, template *pb.SearchRequest, queries Vectors, options ReadOptions) (*BatchResult[T], error) {
-	count, queryBytes, err := c.measure("the queries", queries)
-	if err != nil {
-		return nil, err
-	}
-	fresh, err := c.db.seen.forRead(c.name, options)
-	if err != nil {
-		return nil, err
-	}
-	template.Collection, template.After, template.Strong = c.name, fresh.after, fresh.strong
-	answers := gatherer[T]{result: &BatchResult[T]{Offsets: []int{0}}, answered: fresh.answered}
-	if template.AllAttributes || len(template.AttributeNames) > 0 {
-		answers.result.Attributes = []Attributes{}
-	}
-	for _, end := range cut(count, requestPieceBytes, func(int) int { return queryBytes }) {
-		unanswered := func() *pb.SearchRequest {
-			start := min(answers.result.Queries(), end)
+	return &searchPlan{
+		template: template,
+		ranges:   cut(count, requestPieceBytes, func(int) int { return queryBytes }),
+		request: func(start, end int) *pb.SearchRequest {
 			request := proto.CloneOf(template)
 			request.Queries, request.FirstQuery = queries.pack(start, end, c.dimension), uint64(start)
 			return request
-		}
-		isSmall := template.K != nil && int64(end-answers.result.Queries())*int64(*template.K) <= mostUnaryHits
-		if err := answers.fetch(ctx, c.db, unanswered, isSmall); err != nil {
-			return nil, err
-		}
-		if answers.result.Queries() != end {
-			return nil, malformed("it does not answer every query once")
-		}
-	}
-	return answers.result, nil
+		},
+		answered: fresh.answered,
+	}, fields.err
 }
+
+func newResult[T ID](plan *searchPlan) BatchResult[T] {
+	result := BatchResult[T]{Offsets: []int{0}}
+	if plan.template.AllAttributes || len(plan.template.AttributeNames) > 0 {
+		result.Attributes = []Attributes{}
+	}
+	return result
+}
+
+func errUnanswered() error { return malformed("it does not answer every query once") }
 
 // gatherer joins the parts of an answer.
 type gatherer[T ID] struct {
-	result   *BatchResult[T]
-	answered func(snapshot string)
-	// The part whose attributes are still coming, and those that have come.
-	open       *pb.SearchResponse
-	attributes []Attributes
+	result BatchResult[T]
+	parts  partReader
+	// Whether the last query has more hits to come.
+	continues bool
 }
 
 func (g *gatherer[T]) fetch(ctx context.Context, db *DB, unanswered func() *pb.SearchRequest, isSmall bool) error {
@@ -185,28 +211,30 @@ func (g *gatherer[T]) fetch(ctx context.Context, db *DB, unanswered func() *pb.S
 }
 
 func (g *gatherer[T]) add(answer *pb.StreamSearchResponse, tries *attempts) error {
-	packed := answer.GetMoreAttributes()
-	if part := answer.GetPart(); part != nil {
-		g.answered(part.Snapshot)
-		g.open, g.attributes, packed = part, nil, part.Attributes
-	} else if g.open == nil {
-		return malformed("it has attributes without hits")
-	}
-	more, err := unpackAttributes(packed)
-	if err != nil {
+	part, attributes, err := g.parts.add(answer)
+	if part == nil {
 		return err
 	}
-	g.attributes = append(g.attributes, more...)
-	if g.open.Attributes != nil && len(g.attributes) < len(g.open.GetHits().GetIds().GetNumbers())/idBytes {
-		return nil
+	err = g.result.append(part, attributes, g.continues)
+	if g.continues = part.Continues; !g.continues {
+		tries.advanced()
 	}
-	part := g.open
-	g.open = nil
-	tries.advanced()
-	return g.result.append(part, g.attributes)
+	return err
 }
 
-func (r *BatchResult[T]) append(part *pb.SearchResponse, attributes []Attributes) error {
+// dropUnfinished forgets a query whose stream broke, as all its hits must be of one snapshot.
+func (g *gatherer[T]) dropUnfinished() {
+	r := &g.result
+	if !g.continues || r.Queries() == 0 {
+		return
+	}
+	r.Offsets, g.continues = r.Offsets[:r.Queries()], false
+	hits := r.Offsets[r.Queries()]
+	r.IDs, r.Distances, r.Attributes = r.IDs[:hits], r.Distances[:hits], r.Attributes[:min(hits, len(r.Attributes))]
+}
+
+// append takes in a part. With resumes, its first query is the last of the result.
+func (r *BatchResult[T]) append(part *pb.SearchResponse, attributes []Attributes, resumes bool) error {
 	hits := part.GetHits()
 	ids, err := unpackIDs[T](hits.GetIds())
 	if err != nil {
@@ -216,6 +244,9 @@ func (r *BatchResult[T]) append(part *pb.SearchResponse, attributes []Attributes
 	if len(offsets) == 0 || !slices.IsSorted(offsets) || int(offsets[len(offsets)-1]) != len(ids) ||
 		len(distances) != len(ids) || len(attributes) > len(ids) {
 		return malformed("its hits do not match their offsets")
+	}
+	if resumes && len(offsets) > 1 && r.Queries() > 0 {
+		r.Offsets = r.Offsets[:r.Queries()]
 	}
 	for _, offset := range offsets[1:] {
 		r.Offsets = append(r.Offsets, len(r.IDs)+int(offset))

@@ -10,7 +10,14 @@ export const SETTINGS: CreateOptions = { dimension: DIMENSION, shards: 4, replic
 /** A way to the collection: an embedded process, or a coordinator. */
 export type Endpoint = Omit<
   Collection,
-  "name" | "graph" | "searchBatch" | "tune" | "classify" | "classifyBatch"
+  | "name"
+  | "graph"
+  | "searchBatch"
+  | "tune"
+  | "classify"
+  | "classifyBatch"
+  | "searchStream"
+  | "cluster"
 > &
   Pick<Database, "gc">;
 

@@ -45,6 +45,7 @@ export const TABLE: Record<Method, Row> = {
   classify: { role: "read", request: only(v1.ClassifyRequest, search) },
   getRows: { role: "read", request: only(v1.GetRowsRequest, collection) },
   exportRows: { role: "read", request: only(v1.ExportRowsRequest, collection) },
+  clusterRows: { role: "read", request: only(v1.ClusterRowsRequest, collection) },
   upsert: { role: "write", request: only(v1.UpsertRequest, collection) },
   delete: { role: "write", request: only(v1.DeleteRequest, collection) },
   uploadPart: { role: "write" },

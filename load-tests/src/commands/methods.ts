@@ -9,6 +9,8 @@ import { runModule } from "../python.ts";
 import { log, printLines, writeResults } from "../toolkit.ts";
 
 export const METHODS = [
+  "snn",
+  "group-testing",
   "vlq",
   "imi",
   "grouped-ivf",
@@ -45,6 +47,7 @@ export async function checkMethods(
   if (only.includes("xfbq") || only.includes("pyramid-aq")) await loadDataset("glove", signal);
   if (only.includes("nvq")) await loadDataset("sentences-12k", signal);
   if (only.includes("vaq") || only.includes("ktree")) await loadDataset("glove", signal);
+  if (only.includes("group-testing")) await loadDataset("glove", signal);
   if (only.includes("garlic")) await runModule("datasets.labels", folders.slice(1), signal);
   const lines = (await run(METHODS_PROGRAM, [...folders, ...only], { signal })).trim().split("\n");
   const checks = lines.map((line): Check => JSON.parse(line));

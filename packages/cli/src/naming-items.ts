@@ -2,7 +2,7 @@ import { NearfieldError } from "@nearfield/common";
 
 /** The engine names a bad query or row by its index within the call. This gives it the user's name. */
 export async function namingItems<T>(
-  noun: "query" | "row",
+  noun: "query" | "row" | "point",
   nameOf: (index: number) => string,
   call: () => Promise<T>,
 ): Promise<T> {

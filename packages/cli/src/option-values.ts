@@ -29,6 +29,12 @@ export function parseSize(text: string): number {
   throw new InvalidArgumentError("Give a size, such as 500MB or 10GiB.");
 }
 
+export function parseNumber(text: string): number {
+  const value = decimal(text);
+  if (Number.isFinite(value)) return value;
+  throw new InvalidArgumentError("Give a finite number, such as 0.25.");
+}
+
 export function parseRecall(text: string): number {
   const value = decimal(text);
   if (value > 0 && value <= 1) return value;

@@ -2,9 +2,9 @@ import { hideSecrets } from "@nearfield/common";
 import { printable } from "./text.ts";
 
 /** Writes results to stdout. Waits while its reader is behind, and throws if it has gone. */
-export async function printLines(lines: readonly string[]): Promise<void> {
+export async function printLines(lines: readonly string[], endsLast = true): Promise<void> {
   if (lines.length === 0) return;
-  const text = `${lines.map(printable).join("\n")}\n`;
+  const text = `${lines.map(printable).join("\n")}${endsLast ? "\n" : ""}`;
   await new Promise<void>((resolve, reject) => {
     process.stdout.write(text, (error) => (error ? reject(error) : resolve()));
   });

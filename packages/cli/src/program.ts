@@ -4,6 +4,7 @@
 import { Command } from "commander";
 import { registerBench } from "./bench/command.ts";
 import { registerClassify } from "./commands/classify.ts";
+import { registerCluster } from "./commands/cluster.ts";
 import { registerDelete } from "./commands/delete.ts";
 import { registerDoctor } from "./commands/doctor.ts";
 import { registerDrop } from "./commands/drop.ts";
@@ -34,6 +35,7 @@ const COMMANDS = [
   registerGet,
   registerExport,
   registerGraph,
+  registerCluster,
   registerInfo,
   registerList,
   registerDrop,

@@ -5,9 +5,11 @@ import type {
   ClassifyBatchOptions,
   ClassifyOptions,
 } from "./classification.ts";
+import type { Clustering, ClusterOptions } from "./clustering.ts";
 import type { Graph, GraphOptions } from "./graph.ts";
 import type { Job, Jobs } from "./jobs.ts";
 import type { ElementType, Id, IdArray, IdType, Metric } from "./rows.ts";
+import type { SearchPiece } from "./search-pieces.ts";
 
 /** One vector, or several laid end to end. */
 export type Vectors = Float32Array | Float64Array | Uint8Array | Int8Array | readonly number[];
@@ -43,12 +45,14 @@ export interface Database {
 
 export interface Collection {
   readonly name: string;
-  /** The min(k, rows) nearest rows, ordered by (distance, id). */
+  /** The min(k, rows) nearest rows, or all within a radius, ordered by (distance, id). */
   search(vector: Vectors, options?: SearchOptions): Promise<Hit[]>;
   searchBatch(queries: Vectors, options?: BatchOptions): Promise<BatchResult>;
   /** The majority vote, on one attribute, of the rows that `search` would find. */
   classify(vector: Vectors, options: ClassifyOptions): Promise<Classification>;
   classifyBatch(queries: Vectors, options: ClassifyBatchOptions): Promise<Classifications>;
+  /** The same answer in pieces of bounded size, each computed about when it is read. */
+  searchStream(queries: Vectors, options?: BatchOptions): AsyncIterable<SearchPiece>;
   /** The row of each id, or `undefined` where there is none. */
   get(ids: readonly (Id | number)[], options?: ReadOptions): Promise<(Row | undefined)[]>;
   /** Every row of one snapshot, in order of id, some thousands at a time. */
@@ -69,6 +73,8 @@ export interface Collection {
   tune(queries: Vectors, options?: TaskOptions): Promise<CollectionInfo>;
   /** Builds the approximate k-NN graph of one snapshot, as a job. The signal cancels the job. */
   graph(options?: GraphOptions): Promise<Graph>;
+  /** Labels the rows of one snapshot with the clusters that a radius gives. */
+  cluster(options: ClusterOptions): Promise<Clustering>;
   /** Reads every stored byte and compares it with its checksum. */
   verify(options?: TaskOptions): Promise<VerifyReport>;
 }
@@ -231,6 +237,8 @@ export interface GcReport {
 export interface SearchOptions extends ReadOptions {
   /** Default 10. */
   k?: number;
+  /** In place of `k`: every row whose distance is at most this. Exact, unless `recall` or `params` is given. */
+  radius?: number;
   /** The k-recall@k to aim for, above 0 and at most 1. Default 0.95. */
   recall?: number;
   exact?: boolean;

@@ -10,6 +10,11 @@ export const MAX_SHARDS = 4096;
 export const MAX_REPLICAS = 64;
 /** Of one call. */
 export const MAX_HITS = 2 ** 28;
+/** Of one radius search whose hits are objects, have attributes or have string ids. */
+export const MAX_HIT_OBJECTS = 2 ** 23;
+/** Within the radius of one query, in a codes-only collection. */
+export const MAX_ESTIMATED_HITS = 2 ** 21;
+export const MAX_CLUSTERING_BYTES = 2 ** 30;
 export const MAX_ATTRIBUTES = 256;
 export const MAX_ATTRIBUTE_NAME_BYTES = 128;
 /** Of one row. */

@@ -92,8 +92,13 @@ const COUNTING_PARAMS = ["nprobe", "ef_search", "max_codes", "votes"];
 /** All but the names of `params`, which only the index knows. Empty `params` count as none. */
 export function checkSearchOptions(
   options: SearchOptions,
-): Pick<SearchOptions, "recall" | "params"> & { k: number; exact: boolean } {
-  const { recall, params } = options;
+): Pick<SearchOptions, "radius" | "recall" | "params"> & { k: number; exact: boolean } {
+  const { radius, recall, params } = options;
+  if (radius !== undefined && !Number.isFinite(radius)) {
+    throw invalid(`radius is ${show(radius)}; it must be a finite number`);
+  }
+  if (radius !== undefined && options.k !== undefined)
+    throw invalid("give only one of k and radius");
   const k = checkInteger("k", options.k ?? DEFAULT_K, 1, MAX_K);
   const exact = Boolean(options.exact);
   if (params !== undefined && (typeof params !== "object" || params === null)) {
@@ -117,5 +122,11 @@ export function checkSearchOptions(
       throw invalid(`${param} is ${show(value)}; it must be a number of at least ${least}`);
     }
   }
-  return { k, exact, recall: recall ?? undefined, params: given.length > 0 ? params : undefined };
+  return {
+    k,
+    radius,
+    exact,
+    recall: recall ?? undefined,
+    params: given.length > 0 ? params : undefined,
+  };
 }

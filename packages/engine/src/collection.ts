@@ -5,6 +5,8 @@ import {
   type Classifications,
   type ClassifyBatchOptions,
   type ClassifyOptions,
+  type Clustering,
+  type ClusterOptions,
   type Collection,
   type CollectionInfo,
   checkAskedSettings,
@@ -27,6 +29,7 @@ import {
   type RowBatch,
   rowLengthOf,
   type SearchOptions,
+  type SearchPiece,
   type Shape,
   type TaskOptions,
   throwIfCancelled,
@@ -54,7 +57,10 @@ import type { WriteRequest } from "./log/log-writer.ts";
 import type { Snapshot } from "./log/snapshot.ts";
 import { tokenOf } from "./log/token.ts";
 import { classifyInPieces } from "./query/classify.ts";
+import { traitsOf } from "./query/params.ts";
 import { PinnedCollection, readPinned, shapeOf } from "./query/pinned-collection.ts";
+import { searchPieces } from "./query/search-pieces.ts";
+import { clusterRows } from "./radius/cluster-rows.ts";
 import { joinIds } from "./row-batches.ts";
 import type { Session } from "./session.ts";
 import type { ReindexRequest } from "./upkeep/changes.ts";
@@ -72,13 +78,28 @@ export class EngineCollection implements Collection {
   search(vector: Vectors, options: SearchOptions = {}): Promise<Hit[]> {
     // Hits have no place to say that shards are missing.
     const whole = { ...options, attributes: options.attributes ?? true, allowPartial: false };
-    return this.read(options, async (pinned) =>
-      toHits(await pinned.search(toOneQuery(vector, pinned.shape), whole)),
-    );
+    return this.read(options, async (pinned) => {
+      const query = toOneQuery(vector, pinned.shape);
+      const isNearest = options.radius === undefined;
+      return toHits(
+        await (isNearest ? pinned.search(query, whole) : pinned.gather(query, whole, true)),
+      );
+    });
   }
 
   searchBatch(queries: Vectors, options: BatchOptions = {}): Promise<BatchResult> {
     return this.read(options, (pinned) => pinned.search(toQueries(queries, pinned.shape), options));
+  }
+
+  /** Each piece is a call of its own, as for `export`. */
+  async *searchStream(queries: Vectors, options: BatchOptions = {}): AsyncGenerator<SearchPiece> {
+    const { pieces, first } = await this.read(options, async (pinned) => {
+      const all = searchPieces(pinned, toQueries(queries, pinned.shape), options);
+      return { pieces: all, first: await all.next() };
+    });
+    for (let next = first; !next.done; next = await this.#session.call(() => pieces.next())) {
+      yield next.value;
+    }
   }
 
   async classify(vector: Vectors, options: ClassifyOptions): Promise<Classification> {
@@ -128,7 +149,11 @@ export class EngineCollection implements Collection {
       throwIfCancelled(signal);
       if (rows.count === 0) return { snapshot: tokenOf(snapshot) };
       const { metric, rank } = snapshot.manifest.settings;
-      const checked = builder.runtime.checkRows(rows, metric, rank);
+      const { runtime } = builder;
+      const { refusesNegatives } = traitsOf(snapshot.manifest);
+      const checked = runtime
+        .checkRows(rows, metric, rank)
+        .then(() => (refusesNegatives ? runtime.refuseNegatives(rows) : undefined));
       // Queued at once, so that writes keep the order of their calls.
       return this.#write(
         snapshot,
@@ -194,6 +219,10 @@ export class EngineCollection implements Collection {
 
   graph(options: GraphOptions = {}): Promise<Graph> {
     return new Graphs(this.#session).build(this.name, options);
+  }
+
+  cluster(options: ClusterOptions = {}): Promise<Clustering> {
+    return this.read(options, (pinned) => clusterRows(pinned, options));
   }
 
   verify(options: TaskOptions = {}): Promise<VerifyReport> {

@@ -38,6 +38,8 @@ export { classifyInPieces } from "./query/classify.ts";
 export { addCounts, combineRows } from "./query/combine-rows.ts";
 export { LocalShards } from "./query/local-shards.ts";
 export type { PinnedCollection } from "./query/pinned-collection.ts";
+export { PIECE_HITS, searchPieces } from "./query/search-pieces.ts";
 export type { ShardRequest, ShardScope, ShardTransport } from "./query/shard-transport.ts";
+export { clusterRows } from "./radius/cluster-rows.ts";
 export { joinIds, joinRows, pickRows, sliceRows, toIdArray } from "./row-batches.ts";
 export { SharedResource } from "./shared-resource.ts";

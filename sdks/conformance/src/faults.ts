@@ -23,7 +23,13 @@ function answer(first: number, count: number, snapshot = "1.0"): v1.SearchRespon
     distances: new Float32Array(count),
     offsets: Uint32Array.from({ length: count + 1 }, (_, i) => i),
   });
-  return { hits: toWireHits(hits), missingShards: [], attributes: undefined, snapshot };
+  return {
+    hits: toWireHits(hits),
+    missingShards: [],
+    attributes: undefined,
+    snapshot,
+    continues: false,
+  };
 }
 
 function job(id: string, state: "running" | "cancelled"): v1.Job {
@@ -137,6 +143,26 @@ export function testFaults(driver: () => Driver, data: () => Data): void {
     });
     expect(result).toMatchObject({ ids: [..."012345"], attributes: Array(6).fill({}) });
     expect(starts).toEqual([0n, 2n]);
+  });
+
+  test("a radius search that breaks within a query's hits repeats none of them", async () => {
+    let calls = 0;
+    await connectTo({
+      streamSearch: streaming(async ({ search }: v1.StreamSearchRequest, { send }) => {
+        const part = (first: number, count: number, continues: boolean) =>
+          send({ piece: { $case: "part", value: { ...answer(first, count), continues } } });
+        if (search?.firstQuery === 0n) await part(0, 1, false);
+        await (search?.firstQuery === 2n ? part(2, 1, true) : part(1, 2, true));
+        if (++calls === 1) throw unavailable();
+        await part(3, 1, false);
+      }),
+    });
+    const { result } = await call({
+      op: "searchBatch",
+      vectors: vectors(3),
+      options: { radius: 1 },
+    });
+    expect(result).toMatchObject({ ids: [..."0123"], offsets: [0, 1, 2, 4] });
   });
 
   test("shards that are missing from any part of an answer are listed once", async () => {

@@ -1,6 +1,8 @@
 // What a driver reads and prints, as one line of JSON each. Ids and integer attributes travel as text,
 // so that no JSON parser rounds them.
 
+import type { ClusterSettings } from "@nearfield/common";
+
 export type IdType = "uint64" | "string";
 export type Value = { integer: string } | number | boolean | string | string[];
 export type Values = Record<string, Value>;
@@ -24,7 +26,8 @@ export interface Settings {
 }
 
 export interface SearchSettings {
-  k: number;
+  k?: number;
+  radius?: number;
   exact?: boolean;
   recall?: number;
   params?: Record<string, number>;
@@ -66,7 +69,7 @@ export type CollectionCall =
   | { op: "upsert"; ids: string[]; vectors: VectorFile; attributes?: Values[] }
   | { op: "delete" | "get"; ids: string[] }
   | { op: "deleteWhere" | "export"; filter: string }
-  | { op: "search" | "searchBatch"; vectors: VectorFile; options: SearchSettings }
+  | { op: "search" | "searchBatch" | "searchStream"; vectors: VectorFile; options: SearchSettings }
   | {
       op: "classify" | "classifyBatch";
       vectors: VectorFile;
@@ -77,6 +80,8 @@ export type CollectionCall =
   | { op: "compact"; interrupt?: boolean }
   | { op: "reindex"; options: Settings }
   | { op: "tune"; vectors: VectorFile }
+  /** `vectors` are the points. */
+  | { op: "cluster"; vectors: VectorFile; clustering: ClusterSettings & { filter?: string } }
   | { op: "graph"; k: number };
 
 /** A driver keeps a collection open until it connects again or drops it. */

@@ -52,6 +52,13 @@ function rowsAndFilters(data: Data): Script {
     isRecentJazz,
   );
   script.classify([], "year", { k: 4 });
+  script.search(query, { radius: 200, attributes: true });
+  script.searchBatch(
+    queries,
+    { radius: 300, filter: "genre = 'jazz' AND year >= 1990" },
+    isRecentJazz,
+  );
+  script.searchBatch([], { radius: 0 });
   script.upsert(
     rowsOf(
       data.vectors(3, 8),
@@ -129,6 +136,7 @@ function stringIds(data: Data): Script {
     ),
   );
   script.searchBatch(vectors, { k: 8, attributes: true });
+  script.searchBatch(vectors, { radius: -2000 });
   script.graph(20);
   script.delete([]);
   script.delete(["naïve", "absent"]);
@@ -161,6 +169,40 @@ function subspaces(data: Data): Script {
   );
   script.call({ op: "get", ids: ["2"] }, { equals: [["2", wall, {}]] });
   script.call({ op: "info" }, { has: { count: 2, dimension: 3, rank: 2, metric: "lp", p: 1.5 } });
+  script.drop();
+  return script;
+}
+
+/** With attributes a piece has 16,384 hits, so these radii span several. */
+function radii(data: Data): Script {
+  const script = new Script(data, { name: "line", dimension: 1 });
+  script.create();
+  // Row i is at i % 4, but for the last, which is far from all.
+  const places = Array.from({ length: 10_001 }, (_, row) => [row < 10_000 ? row % 4 : 50]);
+  script.upsert(rowsOf(places, (row): Values => (row === 0 ? { first: true } : {})));
+  const queries = [[1], [25], [2], [0]];
+  const options = { radius: 4, attributes: ["first"] };
+  script.searchBatch(queries, options);
+  script.searchStream(queries, options, [
+    [0, 0, true, [0, 10_000, 10_000, 16_384]],
+    [2, 6384, false, [0, 3616, 11_116]],
+  ]);
+  script.searchStream(queries, { k: 2 }, [[0, 0, false, [0, 2, 4, 6, 8]]]);
+  const vectors = script.pack([[0.25], [49]]);
+  script.call({ op: "searchBatch", vectors, options: { radius: -1 } }, refused(/negative/));
+  script.call({ op: "searchStream", vectors, options: { radius: 1, k: 3 } }, refused(/one of k/));
+
+  const filter = "id < 4 OR id = 10000";
+  const ids = ["0", "1", "2", "3", "10000"];
+  script.call(
+    { op: "cluster", vectors, clustering: { radius: 0.5, filter } },
+    { equals: { ids, labels: [0, 0, 0, 0, 1], pointLabels: [0, 1], clusters: 2, outliers: 0 } },
+  );
+  script.call(
+    { op: "cluster", vectors, clustering: { relativeRadius: 0.08, scale: 2, minSize: 2, filter } },
+    { equals: { ids, labels: [0, 0, 0, 0, -1], pointLabels: [0, 0], clusters: 1, outliers: 1 } },
+  );
+  script.call({ op: "cluster", vectors, clustering: { radius: 1, scale: 3 } }, refused(/scale/));
   script.drop();
   return script;
 }
@@ -302,6 +344,7 @@ export const CHAPTERS: Record<string, (data: Data) => Script> = {
   "ids and integers keep all 64 bits": largeIntegers,
   "string ids stay as they are": stringIds,
   "bases are written and read, and points find their subspaces": subspaces,
+  "a radius gives all its rows, in pieces, and clusters them": radii,
   "bad input is refused with its cause, and writes nothing": refusals,
   "files are imported and indexed, and large answers come whole": importsAndIndexes,
   "writes and searches that are too large for a message are split": largeCalls,

@@ -129,20 +129,20 @@ export class Script {
   }
 
   search(query: readonly number[], options: SearchSettings, passes?: Passes): void {
-    const hits = this.model.search([query], options.k, passes).flat();
+    const hits = this.#hits([query], options, passes).flat();
     const equals = hits.map(({ row, distance }) => [row.id, distance, chosen(row, options)]);
     const vectors = this.data.pack([query], query.length);
     this.call({ op: "search", vectors, options }, { equals });
   }
 
   searchBatch(queries: Matrix, options: SearchSettings, passes?: Passes): void {
-    const byQuery = this.model.search(queries, options.k, passes);
+    const byQuery = this.#hits(queries, options, passes);
     const hits = byQuery.flat();
     const equals = {
       ids: hits.map(({ row }) => row.id),
       missingShards: [],
       distances: hits.map(({ distance }) => distance),
-      offsets: [0, ...byQuery.map(({ length }, query) => (query + 1) * length)],
+      offsets: offsetsOf(byQuery),
       attributes: options.attributes ? hits.map(({ row }) => chosen(row, options)) : null,
     };
     this.call({ op: "searchBatch", vectors: this.pack(queries), options }, { equals });
@@ -150,9 +150,9 @@ export class Script {
 
   /** One query is asked alone. */
   classify(queries: Matrix, attribute: string, options: SearchSettings, passes?: Passes): void {
-    const votes = this.model
-      .search(queries, options.k, passes)
-      .map((hits) => voteOf(hits.map(({ row }) => row.attributes[attribute])));
+    const votes = this.#hits(queries, options, passes).map((hits) =>
+      voteOf(hits.map(({ row }) => row.attributes[attribute])),
+    );
     const [op, equals] =
       votes.length === 1 ? ["classify" as const, votes[0]] : ["classifyBatch" as const, votes];
     this.call({ op, vectors: this.pack(queries), attribute, options }, { equals });
@@ -166,6 +166,33 @@ export class Script {
     });
     this.call({ op: "graph", k }, { equals });
   }
+
+  /** `cuts` has each piece's first query, its first rank, whether it continues, and its offsets. */
+  searchStream(
+    queries: Matrix,
+    options: SearchSettings,
+    cuts: [number, number, boolean, number[]][],
+  ): void {
+    const ids = this.#hits(queries, options).flatMap((hits) => hits.map(({ row }) => row.id));
+    const equals = cuts.map((cut) => [...cut, ids.splice(0, cut[3].at(-1))]);
+    this.call({ op: "searchStream", vectors: this.pack(queries), options }, { equals });
+  }
+
+  #hits(
+    queries: Matrix,
+    { k, radius = Number.POSITIVE_INFINITY }: SearchSettings,
+    passes?: Passes,
+  ) {
+    return this.model
+      .search(queries, k ?? Number.POSITIVE_INFINITY, passes)
+      .map((hits) => hits.filter(({ distance }) => distance <= radius));
+  }
+}
+
+function offsetsOf(lists: readonly unknown[][]): number[] {
+  const offsets = [0];
+  for (const { length } of lists) offsets.push((offsets.at(-1) ?? 0) + length);
+  return offsets;
 }
 
 /** The label, its votes and the voters, from the rows' values, nearest first. */

@@ -155,6 +155,26 @@ async function callCollection(
       const result = await collection.classifyBatch(readVectors(request.vectors), options);
       return result.labels.map((_, query) => showVote(classificationOf(result, query)));
     }
+    case "searchStream": {
+      const pieces = [];
+      const stream = collection.searchStream(readVectors(request.vectors), request.options);
+      for await (const { firstQuery, firstRank, continues, offsets, ids } of stream) {
+        const shown = Array.from<unknown, string>(ids, String);
+        pieces.push([firstQuery, firstRank, continues, Array.from(offsets), shown]);
+      }
+      return pieces;
+    }
+    case "cluster": {
+      const options = { ...request.clustering, points: readVectors(request.vectors) };
+      const { ids, labels, pointLabels, clusters, outliers } = await collection.cluster(options);
+      return {
+        ids: Array.from<unknown, string>(ids, String),
+        labels: Array.from(labels),
+        pointLabels: Array.from(pointLabels),
+        clusters,
+        outliers,
+      };
+    }
     case "compact": {
       const interrupt = new AbortController();
       const onProgress = () => request.interrupt && interrupt.abort();

@@ -624,8 +624,10 @@ type SearchRequest struct {
 	AllAttributes bool `protobuf:"varint,12,opt,name=all_attributes,json=allAttributes,proto3" json:"all_attributes,omitempty"`
 	// Return these attributes of the hits. Not together with `all_attributes`.
 	AttributeNames []string `protobuf:"bytes,13,rep,name=attribute_names,json=attributeNames,proto3" json:"attribute_names,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// In place of `k`: every row whose distance is at most this. Exact, unless `recall` or `params` is given.
+	Radius        *float64 `protobuf:"fixed64,14,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SearchRequest) Reset() {
@@ -749,10 +751,17 @@ func (x *SearchRequest) GetAttributeNames() []string {
 	return nil
 }
 
+func (x *SearchRequest) GetRadius() float64 {
+	if x != nil && x.Radius != nil {
+		return *x.Radius
+	}
+	return 0
+}
+
 // See Search.
 type SearchResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// min(k, live rows that pass the filter) for each query.
+	// For each query, min(k, live rows that pass the filter), or those within the radius.
 	Hits *Hits `protobuf:"bytes,1,opt,name=hits,proto3" json:"hits,omitempty"`
 	// What calibration expects: below the target when the index cannot reach it. Absent with `params`.
 	ExpectedRecall *float64 `protobuf:"fixed64,2,opt,name=expected_recall,json=expectedRecall,proto3,oneof" json:"expected_recall,omitempty"`
@@ -761,7 +770,9 @@ type SearchResponse struct {
 	// Of the hits, in their order. Absent if none were asked for, or the collection has none.
 	Attributes *Attributes `protobuf:"bytes,4,opt,name=attributes,proto3" json:"attributes,omitempty"`
 	// The one that was searched. See `Collection.snapshot`.
-	Snapshot      string `protobuf:"bytes,5,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
+	Snapshot string `protobuf:"bytes,5,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
+	// Only in the stream of a radius search: the last query of this part is also the first of the next.
+	Continues     bool `protobuf:"varint,6,opt,name=continues,proto3" json:"continues,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -829,6 +840,13 @@ func (x *SearchResponse) GetSnapshot() string {
 		return x.Snapshot
 	}
 	return ""
+}
+
+func (x *SearchResponse) GetContinues() bool {
+	if x != nil {
+		return x.Continues
+	}
+	return false
 }
 
 // See StreamSearch.
@@ -3474,7 +3492,7 @@ var File_nearfield_v1_nearfield_proto protoreflect.FileDescriptor
 
 const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\n" +
-	"\x1cnearfield/v1/nearfield.proto\x12\fnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\x1a!nearfield/v1/classification.proto\x1a\x1dnearfield/v1/collection.proto\x1a\x18nearfield/v1/graph.proto\x1a\x16nearfield/v1/job.proto\x1a\x17nearfield/v1/rows.proto\"\x89\x01\n" +
+	"\x1cnearfield/v1/nearfield.proto\x12\fnearfield.v1\x1a\x1dnearfield/v1/attributes.proto\x1a!nearfield/v1/classification.proto\x1a\x1dnearfield/v1/clustering.proto\x1a\x1dnearfield/v1/collection.proto\x1a\x18nearfield/v1/graph.proto\x1a\x16nearfield/v1/job.proto\x1a\x17nearfield/v1/rows.proto\"\x89\x01\n" +
 	"\x17CreateCollectionRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\tdimension\x18\x02 \x01(\rR\tdimension\x12<\n" +
@@ -3505,7 +3523,7 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\fVerifyReport\x12\x18\n" +
 	"\aobjects\x18\x01 \x01(\x04R\aobjects\x12\x14\n" +
 	"\x05bytes\x18\x02 \x01(\x04R\x05bytes\x12\x1a\n" +
-	"\bproblems\x18\x03 \x03(\tR\bproblems\"\xae\x04\n" +
+	"\bproblems\x18\x03 \x03(\tR\bproblems\"\xd6\x04\n" +
 	"\rSearchRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -3523,14 +3541,16 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	" \x01(\bR\x06strong\x12\x1b\n" +
 	"\x06filter\x18\v \x01(\tH\x03R\x06filter\x88\x01\x01\x12%\n" +
 	"\x0eall_attributes\x18\f \x01(\bR\rallAttributes\x12'\n" +
-	"\x0fattribute_names\x18\r \x03(\tR\x0eattributeNames\x1a9\n" +
+	"\x0fattribute_names\x18\r \x03(\tR\x0eattributeNames\x12\x1b\n" +
+	"\x06radius\x18\x0e \x01(\x01H\x04R\x06radius\x88\x01\x01\x1a9\n" +
 	"\vParamsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\x04\n" +
 	"\x02_kB\t\n" +
 	"\a_recallB\b\n" +
 	"\x06_afterB\t\n" +
-	"\a_filter\"\xf7\x01\n" +
+	"\a_filterB\t\n" +
+	"\a_radius\"\x95\x02\n" +
 	"\x0eSearchResponse\x12&\n" +
 	"\x04hits\x18\x01 \x01(\v2\x12.nearfield.v1.HitsR\x04hits\x12,\n" +
 	"\x0fexpected_recall\x18\x02 \x01(\x01H\x00R\x0eexpectedRecall\x88\x01\x01\x12%\n" +
@@ -3538,7 +3558,8 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\n" +
 	"attributes\x18\x04 \x01(\v2\x18.nearfield.v1.AttributesR\n" +
 	"attributes\x12\x1a\n" +
-	"\bsnapshot\x18\x05 \x01(\tR\bsnapshotB\x12\n" +
+	"\bsnapshot\x18\x05 \x01(\tR\bsnapshot\x12\x1c\n" +
+	"\tcontinues\x18\x06 \x01(\bR\tcontinuesB\x12\n" +
 	"\x10_expected_recall\"J\n" +
 	"\x13StreamSearchRequest\x123\n" +
 	"\x06search\x18\x01 \x01(\v2\x1b.nearfield.v1.SearchRequestR\x06search\"\x98\x01\n" +
@@ -3734,7 +3755,7 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"collection\x18\x01 \x01(\tR\n" +
 	"collection\x12\x18\n" +
 	"\aqueries\x18\x02 \x01(\x04R\aqueries\x12#\n" +
-	"\rshard_queries\x18\x03 \x03(\x04R\fshardQueries2\xa6\x11\n" +
+	"\rshard_queries\x18\x03 \x03(\x04R\fshardQueries2\xfc\x11\n" +
 	"\x10NearfieldService\x12a\n" +
 	"\x10CreateCollection\x12%.nearfield.v1.CreateCollectionRequest\x1a&.nearfield.v1.CreateCollectionResponse\x12X\n" +
 	"\rGetCollection\x12\".nearfield.v1.GetCollectionRequest\x1a#.nearfield.v1.GetCollectionResponse\x12^\n" +
@@ -3764,7 +3785,8 @@ const file_nearfield_v1_nearfield_proto_rawDesc = "" +
 	"\n" +
 	"StartGraph\x12\x1f.nearfield.v1.StartGraphRequest\x1a .nearfield.v1.StartGraphResponse\x12N\n" +
 	"\tReadGraph\x12\x1e.nearfield.v1.ReadGraphRequest\x1a\x1f.nearfield.v1.ReadGraphResponse0\x01\x12L\n" +
-	"\tDropGraph\x12\x1e.nearfield.v1.DropGraphRequest\x1a\x1f.nearfield.v1.DropGraphResponse\x12O\n" +
+	"\tDropGraph\x12\x1e.nearfield.v1.DropGraphRequest\x1a\x1f.nearfield.v1.DropGraphResponse\x12T\n" +
+	"\vClusterRows\x12 .nearfield.v1.ClusterRowsRequest\x1a!.nearfield.v1.ClusterRowsResponse0\x01\x12O\n" +
 	"\n" +
 	"GetCluster\x12\x1f.nearfield.v1.GetClusterRequest\x1a .nearfield.v1.GetClusterResponseB\x8a\x01\n" +
 	"\x10com.nearfield.v1B\x0eNearfieldProtoP\x01Z\x15nearfield/nearfieldv1\xa2\x02\x03NXX\xaa\x02\fNearfield.V1\xca\x02\fNearfield\\V1\xe2\x02\x18Nearfield\\V1\\GPBMetadata\xea\x02\rNearfield::V1b\x06proto3"
@@ -3856,6 +3878,8 @@ var file_nearfield_v1_nearfield_proto_goTypes = []any{
 	(*Job)(nil),                      // 70: nearfield.v1.Job
 	(*GraphSettings)(nil),            // 71: nearfield.v1.GraphSettings
 	(AttributeType)(0),               // 72: nearfield.v1.AttributeType
+	(*ClusterRowsRequest)(nil),       // 73: nearfield.v1.ClusterRowsRequest
+	(*ClusterRowsResponse)(nil),      // 74: nearfield.v1.ClusterRowsResponse
 }
 var file_nearfield_v1_nearfield_proto_depIdxs = []int32{
 	60, // 0: nearfield.v1.CreateCollectionRequest.settings:type_name -> nearfield.v1.CollectionSettings
@@ -3931,36 +3955,38 @@ var file_nearfield_v1_nearfield_proto_depIdxs = []int32{
 	35, // 70: nearfield.v1.NearfieldService.StartGraph:input_type -> nearfield.v1.StartGraphRequest
 	37, // 71: nearfield.v1.NearfieldService.ReadGraph:input_type -> nearfield.v1.ReadGraphRequest
 	39, // 72: nearfield.v1.NearfieldService.DropGraph:input_type -> nearfield.v1.DropGraphRequest
-	53, // 73: nearfield.v1.NearfieldService.GetCluster:input_type -> nearfield.v1.GetClusterRequest
-	1,  // 74: nearfield.v1.NearfieldService.CreateCollection:output_type -> nearfield.v1.CreateCollectionResponse
-	3,  // 75: nearfield.v1.NearfieldService.GetCollection:output_type -> nearfield.v1.GetCollectionResponse
-	5,  // 76: nearfield.v1.NearfieldService.ListCollections:output_type -> nearfield.v1.ListCollectionsResponse
-	7,  // 77: nearfield.v1.NearfieldService.DropCollection:output_type -> nearfield.v1.DropCollectionResponse
-	9,  // 78: nearfield.v1.NearfieldService.VerifyCollection:output_type -> nearfield.v1.VerifyCollectionResponse
-	12, // 79: nearfield.v1.NearfieldService.Search:output_type -> nearfield.v1.SearchResponse
-	14, // 80: nearfield.v1.NearfieldService.StreamSearch:output_type -> nearfield.v1.StreamSearchResponse
-	16, // 81: nearfield.v1.NearfieldService.Classify:output_type -> nearfield.v1.ClassifyResponse
-	18, // 82: nearfield.v1.NearfieldService.GetRows:output_type -> nearfield.v1.GetRowsResponse
-	20, // 83: nearfield.v1.NearfieldService.ExportRows:output_type -> nearfield.v1.ExportRowsResponse
-	22, // 84: nearfield.v1.NearfieldService.Upsert:output_type -> nearfield.v1.UpsertResponse
-	24, // 85: nearfield.v1.NearfieldService.Delete:output_type -> nearfield.v1.DeleteResponse
-	26, // 86: nearfield.v1.NearfieldService.UploadPart:output_type -> nearfield.v1.UploadPartResponse
-	28, // 87: nearfield.v1.NearfieldService.StartImport:output_type -> nearfield.v1.StartImportResponse
-	30, // 88: nearfield.v1.NearfieldService.StartTune:output_type -> nearfield.v1.StartTuneResponse
-	32, // 89: nearfield.v1.NearfieldService.StartCompact:output_type -> nearfield.v1.StartCompactResponse
-	34, // 90: nearfield.v1.NearfieldService.StartReindex:output_type -> nearfield.v1.StartReindexResponse
-	42, // 91: nearfield.v1.NearfieldService.StartGc:output_type -> nearfield.v1.StartGcResponse
-	44, // 92: nearfield.v1.NearfieldService.GetJob:output_type -> nearfield.v1.GetJobResponse
-	46, // 93: nearfield.v1.NearfieldService.ListJobs:output_type -> nearfield.v1.ListJobsResponse
-	48, // 94: nearfield.v1.NearfieldService.WatchJob:output_type -> nearfield.v1.WatchJobResponse
-	50, // 95: nearfield.v1.NearfieldService.CancelJob:output_type -> nearfield.v1.CancelJobResponse
-	52, // 96: nearfield.v1.NearfieldService.RetryJob:output_type -> nearfield.v1.RetryJobResponse
-	36, // 97: nearfield.v1.NearfieldService.StartGraph:output_type -> nearfield.v1.StartGraphResponse
-	38, // 98: nearfield.v1.NearfieldService.ReadGraph:output_type -> nearfield.v1.ReadGraphResponse
-	40, // 99: nearfield.v1.NearfieldService.DropGraph:output_type -> nearfield.v1.DropGraphResponse
-	54, // 100: nearfield.v1.NearfieldService.GetCluster:output_type -> nearfield.v1.GetClusterResponse
-	74, // [74:101] is the sub-list for method output_type
-	47, // [47:74] is the sub-list for method input_type
+	73, // 73: nearfield.v1.NearfieldService.ClusterRows:input_type -> nearfield.v1.ClusterRowsRequest
+	53, // 74: nearfield.v1.NearfieldService.GetCluster:input_type -> nearfield.v1.GetClusterRequest
+	1,  // 75: nearfield.v1.NearfieldService.CreateCollection:output_type -> nearfield.v1.CreateCollectionResponse
+	3,  // 76: nearfield.v1.NearfieldService.GetCollection:output_type -> nearfield.v1.GetCollectionResponse
+	5,  // 77: nearfield.v1.NearfieldService.ListCollections:output_type -> nearfield.v1.ListCollectionsResponse
+	7,  // 78: nearfield.v1.NearfieldService.DropCollection:output_type -> nearfield.v1.DropCollectionResponse
+	9,  // 79: nearfield.v1.NearfieldService.VerifyCollection:output_type -> nearfield.v1.VerifyCollectionResponse
+	12, // 80: nearfield.v1.NearfieldService.Search:output_type -> nearfield.v1.SearchResponse
+	14, // 81: nearfield.v1.NearfieldService.StreamSearch:output_type -> nearfield.v1.StreamSearchResponse
+	16, // 82: nearfield.v1.NearfieldService.Classify:output_type -> nearfield.v1.ClassifyResponse
+	18, // 83: nearfield.v1.NearfieldService.GetRows:output_type -> nearfield.v1.GetRowsResponse
+	20, // 84: nearfield.v1.NearfieldService.ExportRows:output_type -> nearfield.v1.ExportRowsResponse
+	22, // 85: nearfield.v1.NearfieldService.Upsert:output_type -> nearfield.v1.UpsertResponse
+	24, // 86: nearfield.v1.NearfieldService.Delete:output_type -> nearfield.v1.DeleteResponse
+	26, // 87: nearfield.v1.NearfieldService.UploadPart:output_type -> nearfield.v1.UploadPartResponse
+	28, // 88: nearfield.v1.NearfieldService.StartImport:output_type -> nearfield.v1.StartImportResponse
+	30, // 89: nearfield.v1.NearfieldService.StartTune:output_type -> nearfield.v1.StartTuneResponse
+	32, // 90: nearfield.v1.NearfieldService.StartCompact:output_type -> nearfield.v1.StartCompactResponse
+	34, // 91: nearfield.v1.NearfieldService.StartReindex:output_type -> nearfield.v1.StartReindexResponse
+	42, // 92: nearfield.v1.NearfieldService.StartGc:output_type -> nearfield.v1.StartGcResponse
+	44, // 93: nearfield.v1.NearfieldService.GetJob:output_type -> nearfield.v1.GetJobResponse
+	46, // 94: nearfield.v1.NearfieldService.ListJobs:output_type -> nearfield.v1.ListJobsResponse
+	48, // 95: nearfield.v1.NearfieldService.WatchJob:output_type -> nearfield.v1.WatchJobResponse
+	50, // 96: nearfield.v1.NearfieldService.CancelJob:output_type -> nearfield.v1.CancelJobResponse
+	52, // 97: nearfield.v1.NearfieldService.RetryJob:output_type -> nearfield.v1.RetryJobResponse
+	36, // 98: nearfield.v1.NearfieldService.StartGraph:output_type -> nearfield.v1.StartGraphResponse
+	38, // 99: nearfield.v1.NearfieldService.ReadGraph:output_type -> nearfield.v1.ReadGraphResponse
+	40, // 100: nearfield.v1.NearfieldService.DropGraph:output_type -> nearfield.v1.DropGraphResponse
+	74, // 101: nearfield.v1.NearfieldService.ClusterRows:output_type -> nearfield.v1.ClusterRowsResponse
+	54, // 102: nearfield.v1.NearfieldService.GetCluster:output_type -> nearfield.v1.GetClusterResponse
+	75, // [75:103] is the sub-list for method output_type
+	47, // [47:75] is the sub-list for method input_type
 	47, // [47:47] is the sub-list for extension type_name
 	47, // [47:47] is the sub-list for extension extendee
 	0,  // [0:47] is the sub-list for field type_name
@@ -3973,6 +3999,7 @@ func file_nearfield_v1_nearfield_proto_init() {
 	}
 	file_nearfield_v1_attributes_proto_init()
 	file_nearfield_v1_classification_proto_init()
+	file_nearfield_v1_clustering_proto_init()
 	file_nearfield_v1_collection_proto_init()
 	file_nearfield_v1_graph_proto_init()
 	file_nearfield_v1_job_proto_init()

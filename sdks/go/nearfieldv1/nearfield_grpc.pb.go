@@ -45,6 +45,7 @@ const (
 	NearfieldService_StartGraph_FullMethodName       = "/nearfield.v1.NearfieldService/StartGraph"
 	NearfieldService_ReadGraph_FullMethodName        = "/nearfield.v1.NearfieldService/ReadGraph"
 	NearfieldService_DropGraph_FullMethodName        = "/nearfield.v1.NearfieldService/DropGraph"
+	NearfieldService_ClusterRows_FullMethodName      = "/nearfield.v1.NearfieldService/ClusterRows"
 	NearfieldService_GetCluster_FullMethodName       = "/nearfield.v1.NearfieldService/GetCluster"
 )
 
@@ -71,7 +72,8 @@ type NearfieldServiceClient interface {
 	DropCollection(ctx context.Context, in *DropCollectionRequest, opts ...grpc.CallOption) (*DropCollectionResponse, error)
 	// Reads every stored byte of a collection and compares it with its checksum.
 	VerifyCollection(ctx context.Context, in *VerifyCollectionRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[VerifyCollectionResponse], error)
-	// Finds the nearest rows of each query. An answer that could be too large for one message is refused.
+	// Finds the nearest rows of each query, or those within a radius. An answer that could be too large
+	// for one message is refused.
 	Search(ctx context.Context, in *SearchRequest, opts ...grpc.CallOption) (*SearchResponse, error)
 	// The same, with the answer in pieces, in order of query.
 	StreamSearch(ctx context.Context, in *StreamSearchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[StreamSearchResponse], error)
@@ -114,6 +116,8 @@ type NearfieldServiceClient interface {
 	ReadGraph(ctx context.Context, in *ReadGraphRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ReadGraphResponse], error)
 	// Deletes that graph. Otherwise it stays for as long as its job is listed.
 	DropGraph(ctx context.Context, in *DropGraphRequest, opts ...grpc.CallOption) (*DropGraphResponse, error)
+	// Labels the rows of one snapshot with the clusters that a radius gives. A server runs one at a time.
+	ClusterRows(ctx context.Context, in *ClusterRowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ClusterRowsResponse], error)
 	// Describes the searchers, and the load that this coordinator has put on the shards.
 	GetCluster(ctx context.Context, in *GetClusterRequest, opts ...grpc.CallOption) (*GetClusterResponse, error)
 }
@@ -455,6 +459,25 @@ func (c *nearfieldServiceClient) DropGraph(ctx context.Context, in *DropGraphReq
 	return out, nil
 }
 
+func (c *nearfieldServiceClient) ClusterRows(ctx context.Context, in *ClusterRowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ClusterRowsResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &NearfieldService_ServiceDesc.Streams[9], NearfieldService_ClusterRows_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ClusterRowsRequest, ClusterRowsResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type NearfieldService_ClusterRowsClient = grpc.ServerStreamingClient[ClusterRowsResponse]
+
 func (c *nearfieldServiceClient) GetCluster(ctx context.Context, in *GetClusterRequest, opts ...grpc.CallOption) (*GetClusterResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(GetClusterResponse)
@@ -488,7 +511,8 @@ type NearfieldServiceServer interface {
 	DropCollection(context.Context, *DropCollectionRequest) (*DropCollectionResponse, error)
 	// Reads every stored byte of a collection and compares it with its checksum.
 	VerifyCollection(*VerifyCollectionRequest, grpc.ServerStreamingServer[VerifyCollectionResponse]) error
-	// Finds the nearest rows of each query. An answer that could be too large for one message is refused.
+	// Finds the nearest rows of each query, or those within a radius. An answer that could be too large
+	// for one message is refused.
 	Search(context.Context, *SearchRequest) (*SearchResponse, error)
 	// The same, with the answer in pieces, in order of query.
 	StreamSearch(*StreamSearchRequest, grpc.ServerStreamingServer[StreamSearchResponse]) error
@@ -531,6 +555,8 @@ type NearfieldServiceServer interface {
 	ReadGraph(*ReadGraphRequest, grpc.ServerStreamingServer[ReadGraphResponse]) error
 	// Deletes that graph. Otherwise it stays for as long as its job is listed.
 	DropGraph(context.Context, *DropGraphRequest) (*DropGraphResponse, error)
+	// Labels the rows of one snapshot with the clusters that a radius gives. A server runs one at a time.
+	ClusterRows(*ClusterRowsRequest, grpc.ServerStreamingServer[ClusterRowsResponse]) error
 	// Describes the searchers, and the load that this coordinator has put on the shards.
 	GetCluster(context.Context, *GetClusterRequest) (*GetClusterResponse, error)
 	mustEmbedUnimplementedNearfieldServiceServer()
@@ -620,6 +646,9 @@ func (UnimplementedNearfieldServiceServer) ReadGraph(*ReadGraphRequest, grpc.Ser
 }
 func (UnimplementedNearfieldServiceServer) DropGraph(context.Context, *DropGraphRequest) (*DropGraphResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method DropGraph not implemented")
+}
+func (UnimplementedNearfieldServiceServer) ClusterRows(*ClusterRowsRequest, grpc.ServerStreamingServer[ClusterRowsResponse]) error {
+	return status.Error(codes.Unimplemented, "method ClusterRows not implemented")
 }
 func (UnimplementedNearfieldServiceServer) GetCluster(context.Context, *GetClusterRequest) (*GetClusterResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetCluster not implemented")
@@ -1042,6 +1071,17 @@ func _NearfieldService_DropGraph_Handler(srv interface{}, ctx context.Context, d
 	return interceptor(ctx, in, info, handler)
 }
 
+func _NearfieldService_ClusterRows_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ClusterRowsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(NearfieldServiceServer).ClusterRows(m, &grpc.GenericServerStream[ClusterRowsRequest, ClusterRowsResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type NearfieldService_ClusterRowsServer = grpc.ServerStreamingServer[ClusterRowsResponse]
+
 func _NearfieldService_GetCluster_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(GetClusterRequest)
 	if err := dec(in); err != nil {
@@ -1184,6 +1224,11 @@ var NearfieldService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "ReadGraph",
 			Handler:       _NearfieldService_ReadGraph_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ClusterRows",
+			Handler:       _NearfieldService_ClusterRows_Handler,
 			ServerStreams: true,
 		},
 	},

@@ -118,6 +118,22 @@ async def call_collection(collection, request, options):
             queries, attribute = read_vectors(request), request["attribute"]
             votes = await done(collection.classify_batch(queries, attribute, **options))
             return [show_vote(vote) for vote in votes]
+        case "searchStream":
+            pieces = await every(collection.search_stream(read_vectors(request), **options))
+            return [
+                (p.first_query, p.first_rank, p.continues, p.offsets.tolist(), show_ids(p.ids))
+                for p in pieces
+            ]
+        case "cluster":
+            settings = snake_case(request["clustering"])
+            found = await done(collection.cluster(points=read_vectors(request), **settings))
+            return {
+                "ids": show_ids(found.ids),
+                "labels": found.labels.tolist(),
+                "pointLabels": found.point_labels.tolist(),
+                "clusters": found.clusters,
+                "outliers": found.outliers,
+            }
         case "compact":
             on_progress = interrupt if request.get("interrupt") else None
             return show_info(await done(collection.compact(on_progress=on_progress)))

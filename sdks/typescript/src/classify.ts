@@ -8,7 +8,7 @@ import {
 } from "@nearfield/common";
 import { fromWireClassifications, malformed } from "@nearfield/proto";
 import { inPieces } from "./pieces.ts";
-import { searchRequests } from "./search.ts";
+import { queriesPerRequest, searchRequests } from "./search-messages.ts";
 import type { Session } from "./session.ts";
 import { API } from "./transport.ts";
 
@@ -20,10 +20,9 @@ export async function classify(
   options: ClassifyBatchOptions,
 ): Promise<Classifications> {
   const attribute = checkVotedAttribute(options.attribute);
-  const { requestFor, answered, pieceQueries } = searchRequests(session, collection, queries, {
-    ...options,
-    attributes: false,
-  });
+  const freshness = session.seen.forRead(collection, options);
+  const search = { ...options, attributes: false };
+  const requestFor = searchRequests(collection, queries, search, freshness);
   const classifyPiece = async (start: number, end: number, signal?: AbortSignal) => {
     let parts: PackedClassifications[] = [];
     await session.transport.stream(API.classify, {
@@ -32,7 +31,7 @@ export async function classify(
         return { search: requestFor(start, end), attribute };
       },
       onMessage(response) {
-        answered(response.snapshot);
+        freshness.answered(response.snapshot);
         parts.push(fromWireClassifications(response));
       },
       signal,
@@ -41,6 +40,7 @@ export async function classify(
     if (count !== end - start) throw malformed(`it answers ${count} of ${end - start} queries`);
     return parts;
   };
-  const pieces = await inPieces(queries.count, pieceQueries, options.signal, classifyPiece);
+  const step = queriesPerRequest(queries);
+  const pieces = await inPieces(queries.count, step, options.signal, classifyPiece);
   return joinClassifications(pieces.flat());
 }

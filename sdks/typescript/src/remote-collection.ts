@@ -5,6 +5,8 @@ import {
   type Classifications,
   type ClassifyBatchOptions,
   type ClassifyOptions,
+  type Clustering,
+  type ClusterOptions,
   type Collection,
   type CollectionInfo,
   checkAskedSettings,
@@ -24,6 +26,7 @@ import {
   type Row,
   resultOfJob,
   type SearchOptions,
+  type SearchPiece,
   type TaskOptions,
   throwIfCancelled,
   toDeleteTarget,
@@ -40,10 +43,12 @@ import {
 } from "@nearfield/common";
 import { fromWireProgress, required, toWireVectors, type v1 } from "@nearfield/proto";
 import { classify } from "./classify.ts";
+import { clusterRows } from "./clustering.ts";
 import { buildGraph } from "./graphs.ts";
 import { acceptJob, finishJob } from "./remote-jobs.ts";
 import { exportRows, getRows } from "./rows.ts";
 import { search } from "./search.ts";
+import { streamSearch } from "./search-stream.ts";
 import type { Session } from "./session.ts";
 import { handOver } from "./start-import.ts";
 import { API } from "./transport.ts";
@@ -64,7 +69,7 @@ export class RemoteCollection implements Collection {
     // Hits have no place to say that shards are missing.
     const whole = { ...options, attributes: options.attributes ?? true, allowPartial: false };
     return this.#session.withShape(this.name, options, async (shape) =>
-      toHits(await search(this.#session, this.name, toOneQuery(vector, shape), whole)),
+      toHits(await search(this.#session, this.name, toOneQuery(vector, shape), whole, true)),
     );
   }
 
@@ -72,6 +77,10 @@ export class RemoteCollection implements Collection {
     return this.#session.withShape(this.name, options, (shape) =>
       search(this.#session, this.name, toQueries(queries, shape), options),
     );
+  }
+
+  searchStream(queries: Vectors, options: BatchOptions = {}): AsyncIterable<SearchPiece> {
+    return streamSearch(this.#session, this.name, queries, options);
   }
 
   classify(vector: Vectors, options: ClassifyOptions): Promise<Classification> {
@@ -166,6 +175,12 @@ export class RemoteCollection implements Collection {
 
   graph(options: GraphOptions = {}): Promise<Graph> {
     return buildGraph(this.#session, this.name, options);
+  }
+
+  cluster(options: ClusterOptions = {}): Promise<Clustering> {
+    return this.#session.withShape(this.name, options, (shape) =>
+      clusterRows(this.#session, shape, options),
+    );
   }
 
   verify({ signal, onProgress }: TaskOptions = {}): Promise<VerifyReport> {

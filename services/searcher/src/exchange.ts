@@ -14,6 +14,8 @@ type Answer = internal.ExchangeResponse["response"];
 const LIMITS = { requests: 1024, bytes: 512 * 2 ** 20 };
 /** An id and a distance. */
 const HIT_BYTES = 12;
+/** Of a radius search. Few pages are full, and only one for each thread is being filled. */
+const EXPECTED_PAGE_HITS = 2 ** 17;
 
 export class Exchange {
   readonly #admission: Admission;
@@ -129,11 +131,14 @@ export class Exchange {
         : undefined;
     const params = Object.fromEntries(scan.params);
     const bounds = scan.bounds.length > 0 ? unpack(Float32Array, scan.bounds) : undefined;
+    const within = scan.within && internal.fromWireWithin(scan.within);
+    const request = { k, exact, everyCell, params, probes, bounds, within, signal };
+    const hits = within ? EXPECTED_PAGE_HITS : count * k;
     return this.#admission.admit(
-      queries.byteLength + scan.probeCells.length + count * k * HIT_BYTES,
+      queries.byteLength + scan.probeCells.length + hits * HIT_BYTES,
       () =>
         this.holdings.use(toWanted(scan.shards), (segments, members) =>
-          use(segments, queries, { k, exact, everyCell, params, probes, members, bounds, signal }),
+          use(segments, queries, { ...request, members }),
         ),
     );
   }

@@ -6,6 +6,7 @@ import {
   collectList,
   collectParam,
   parseFilter,
+  parseNumber,
   parseRecall,
   wholeNumber,
 } from "../option-values.ts";
@@ -14,9 +15,14 @@ import type { SearchFlags } from "../search/search-flags.ts";
 export function registerSearch(program: Command): void {
   const command = program
     .command("search")
-    .description("find the rows nearest to each query")
+    .description("find the rows nearest to each query, or those within a radius")
     .argument("<name>", "the collection");
   addQueryOptions(command)
+    .addOption(
+      new Option("--radius <distance>", "every row within it; exact without --recall or --param")
+        .argParser(parseNumber)
+        .conflicts("k"),
+    )
     .option("--attributes [names]", "give each hit's attributes: all, or such as a,b", collectList)
     .option("--out <file>", "write the ids to a .ivecs, .npy, .csv or .jsonl file");
   addColumnOptions(command).action(async (name: string, flags: SearchFlags) => {

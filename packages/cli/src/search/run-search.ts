@@ -1,14 +1,18 @@
 import { stat } from "node:fs/promises";
 import {
   type BatchOptions,
-  type BatchResult,
   type Collection,
   type CollectionInfo,
   DEFAULT_RECALL,
   NearfieldError,
   type Vectors,
 } from "@nearfield/common";
-import { createResultWriter, type FileWriter } from "@nearfield/formats";
+import {
+  createResultWriter,
+  type FileWriter,
+  formatDistance,
+  type ResultPart,
+} from "@nearfield/formats";
 import { withCollection } from "../database.ts";
 import type { GlobalOptions } from "../global-options.ts";
 import { withInterrupt } from "../interrupt.ts";
@@ -21,13 +25,19 @@ import { openQueryFile } from "./query-file.ts";
 import { type QuerySource, queryFromRow, queryFromText } from "./query-source.ts";
 import type { SearchFlags } from "./search-flags.ts";
 
-type Answer = Pick<BatchResult, "expectedRecall" | "missingShards">;
+type Answer = Pick<ResultPart, "expectedRecall" | "missingShards" | "firstRank" | "continues">;
 
 /** What a command asks about each batch of queries, and how it shows the answer. */
 export interface Question<Result> {
   /** What the answers are called. */
   noun: string;
-  ask(collection: Collection, queries: Vectors, options: BatchOptions): Promise<Result>;
+  /** The answer, or its pieces. */
+  ask(
+    collection: Collection,
+    queries: Vectors,
+    options: BatchOptions,
+  ): Promise<Result> | AsyncIterable<Result>;
+  /** The queries whose answers end in it. */
   countOf(result: Result): number;
   /** `firstQuery` counts the queries of earlier batches. */
   asJson(result: Result, firstQuery: number): string[];
@@ -46,14 +56,19 @@ interface Search<Result = unknown> {
 type ResultSink<Result> = (result: Result, firstQuery: number) => Promise<void>;
 
 export function runSearch(name: string, flags: SearchFlags, globals: GlobalOptions) {
-  return runQueries<BatchResult>(name, flags, globals, {
+  const radius = flags.radius === undefined ? undefined : asPrinted(flags.radius);
+  const k = radius === undefined ? flags.k : undefined;
+  return runQueries<ResultPart>(name, flags, globals, {
     noun: "hits",
-    ask: (collection, queries, options) => collection.searchBatch(queries, options),
-    countOf: queryCount,
+    ask: (collection, queries, options) =>
+      radius === undefined
+        ? collection.searchBatch(queries, options)
+        : collection.searchStream(queries, { ...options, k, radius }),
+    countOf: (result) => queryCount(result) - (result.continues ? 1 : 0),
     asJson: hitsAsJson,
     asTable: hitsAsTable,
     async createWriter(path, info) {
-      const { k, attributes = [] } = flags;
+      const { attributes = [] } = flags;
       const attributeNames =
         attributes === true ? info.attributes.map(({ name }) => name) : attributes;
       const writer = await createResultWriter(path, { k, idType: info.idType, attributeNames });
@@ -63,6 +78,12 @@ export function runSearch(name: string, flags: SearchFlags, globals: GlobalOptio
       return writer;
     },
   });
+}
+
+/** A distance that is printed as 0.1 is a little above 0.1, and is still within `--radius 0.1`. */
+function asPrinted(radius: number): number {
+  const nearest = Math.fround(radius);
+  return Number(formatDistance(nearest)) <= radius ? Math.max(nearest, radius) : radius;
 }
 
 export async function runQueries<Result extends Answer>(
@@ -111,7 +132,9 @@ async function searchToStdout<Result extends Answer>(
   json: boolean,
 ): Promise<void> {
   const format = json ? search.question.asJson : search.question.asTable;
-  await searchAll(search, (result, firstQuery) => printLines(format(result, firstQuery)));
+  await searchAll(search, (result, firstQuery) =>
+    printLines(format(result, firstQuery), !(json && result.continues)),
+  );
 }
 
 async function searchToFile<Result extends Answer>(
@@ -127,7 +150,10 @@ async function searchToFile<Result extends Answer>(
         onProgress?.({ step: "search", done, total: source.count, unit: "queries" });
       const sink: ResultSink<Result> = async (result, firstQuery) => {
         await writer.write(result);
-        if (alsoJson) await printLines(question.asJson(result, firstQuery)).catch(ignoreClosedPipe);
+        if (alsoJson)
+          await printLines(question.asJson(result, firstQuery), !result.continues).catch(
+            ignoreClosedPipe,
+          );
         report(firstQuery + question.countOf(result));
       };
       report(0);
@@ -162,13 +188,16 @@ async function searchAll<Result extends Answer>(
   const missingShards = new Set<number>();
   let done = 0;
   for await (const batch of source.batches) {
-    const result = await namingItems("query", batch.nameOf, () =>
-      question.ask(collection, batch.vectors, { ...options, strong: done === 0, signal }),
-    );
-    if (done === 0) warnOfShortfall(result, search);
-    warnOfMissing(result, missingShards);
-    await sink(result, done);
-    done += question.countOf(result);
+    const asked = { ...options, strong: done === 0, signal };
+    await namingItems("query", batch.nameOf, async () => {
+      const answer = question.ask(collection, batch.vectors, asked);
+      for await (const result of answer instanceof Promise ? [answer] : answer) {
+        if (done === 0 && !result.firstRank) warnOfShortfall(result, search);
+        warnOfMissing(result, missingShards);
+        await sink(result, done);
+        done += question.countOf(result);
+      }
+    });
   }
   if (done === 0) warn(`${flags.queries} has no queries`);
   return done;

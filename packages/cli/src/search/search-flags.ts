@@ -5,6 +5,8 @@ export interface SearchFlags extends ColumnFlags {
   vector?: string;
   id?: string;
   k: number;
+  /** In place of `k`. */
+  radius?: number;
   recall?: number;
   exact?: boolean;
   param?: Record<string, number>;

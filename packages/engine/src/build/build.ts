@@ -8,6 +8,7 @@ import { describeSpec, type SpecTraits } from "@nearfield/native";
 import { calibrationQueriesFor } from "../calibration/truth.ts";
 import type { Calibration, Manifest, SegmentEntry } from "../catalog/manifest.ts";
 import { keepsVectors, liveRowsOf } from "../catalog/manifest.ts";
+import { traitsOf } from "../query/params.ts";
 import { groupBySize, rowsPerRange, segmentBytesFor } from "./budget.ts";
 import type { BuildPlan } from "./build-plan.ts";
 import { type BuildWork, runAlone, runTogether } from "./builder.ts";
@@ -116,7 +117,7 @@ function hasGrown({ calibration, segments }: Manifest): boolean {
 
 function mapTasks(
   { keys, budget }: BuildWork,
-  { base, plan }: BuildJob,
+  { base, plan, touchedKey }: BuildJob,
   modelKey: string,
   traits: SpecTraits,
 ): MapTask[] {
@@ -154,6 +155,7 @@ function mapTasks(
     range,
     partitions,
     keepVectors,
+    refusesNegatives: !touchedKey && traitsOf(base).refusesNegatives,
     truth: plan.trains && !keepVectors ? { ...truth, output: keys.truth(index), range } : undefined,
   }));
 }

@@ -18,6 +18,8 @@ export interface MapTask {
   range: NumberedRange;
   partitions: number;
   keepVectors: boolean;
+  /** Never set for rows from the log: they have been acknowledged. */
+  refusesNegatives?: boolean;
   /** Done in passing, while the rows are at hand. */
   truth?: TruthTask;
 }
@@ -33,6 +35,9 @@ export async function runMap(task: MapTask, context: TaskContext): Promise<void>
   const { signal, onProgress } = context;
   const model = await loadModel(context, task.modelKey);
   const rows = await withRange(context, range, (reader) => reader.read(0, range.rows));
+  if (task.refusesNegatives) {
+    await namingRows(context.runtime.refuseNegatives(rows), (row) => rowName(range, row));
+  }
   const encoding = model.encodeRun(rows, {
     firstId: numberedId(range, 0),
     firstInputRow: range.firstInputRow,

@@ -6,6 +6,7 @@ import {
   type ClassifyBatchOptions,
   checkSearchOptions,
   checkVotedAttribute,
+  invalid,
   NearfieldError,
   type PackedClassifications,
   type RowBatch,
@@ -34,6 +35,9 @@ export async function* classifyInPieces(
   queries: RowBatch,
   voting: Voting,
 ): AsyncGenerator<PackedClassifications> {
+  if ("radius" in voting && voting.radius !== undefined) {
+    throw invalid("a vote is among the k nearest rows, and takes no radius");
+  }
   const [name] = pinned.attributeNames([checkVotedAttribute(voting.attribute)]);
   const attribute = pinned.snapshot.schema.find((known) => known.name === name) as AttributeInfo;
   const pieceQueries = Math.floor(PIECE_HITS / checkSearchOptions(voting).k);

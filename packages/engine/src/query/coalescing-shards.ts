@@ -50,7 +50,7 @@ export class CoalescingShards implements ShardTransport {
     const shared = { k, exact, everyCell, params, filter };
     const count = vectors.length / snapshot.manifest.settings.dimension;
     // A partial answer names the shards that its own queries missed.
-    if (allowPartial || count === 0 || isFull(count, k))
+    if (allowPartial || request.within || count === 0 || isFull(count, k))
       return this.inner.search(snapshot, vectors, request);
 
     const key = JSON.stringify([

@@ -11,6 +11,8 @@ interface Traits {
   /** Those of the index in use, and of the requested one while it waits for enough rows. */
   paramNames: string[];
   needsVectors: boolean;
+  /** Of the requested index. */
+  refusesNegatives: boolean;
   hasReach: boolean;
   /** Whether each segment has a graph or a tree. */
   hasStructure: boolean;
@@ -35,6 +37,8 @@ export function traitsOf(manifest: Manifest): Traits {
     traits = {
       paramNames,
       needsVectors: inUse.needsVectors,
+      refusesNegatives:
+        settings.index !== AUTO && describeSpec(settings.index, settings).refusesNegatives,
       hasStructure: inUse.structureBytes > 0,
       hasReach: inUse.paramNames.includes("reach"),
     };

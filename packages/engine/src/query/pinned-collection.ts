@@ -10,6 +10,7 @@ import {
   type Id,
   type IdArray,
   invalid,
+  PieceGatherer,
   type ReadOptions,
   type RowBatch,
   rowLengthOf,
@@ -29,6 +30,7 @@ import { tokenOf } from "../log/token.ts";
 import { toIdArray } from "../row-batches.ts";
 import type { Session } from "../session.ts";
 import { planSearch } from "./plan.ts";
+import { type PieceOptions, searchPieces } from "./search-pieces.ts";
 import type { ShardScope } from "./shard-transport.ts";
 
 export function shapeOf({ name, manifest: { settings } }: Version): Shape {
@@ -69,7 +71,7 @@ export class PinnedCollection {
   readonly shape: Shape;
 
   constructor(
-    private readonly session: Session,
+    readonly session: Session,
     readonly snapshot: Snapshot,
   ) {
     this.shape = shapeOf(snapshot);
@@ -85,6 +87,7 @@ export class PinnedCollection {
 
   /** Errors number the queries from `firstQuery`. */
   async search(queries: RowBatch, options: BatchOptions, firstQuery = 0): Promise<BatchResult> {
+    if (options.radius !== undefined) return this.gather(queries, { ...options, firstQuery });
     const { session, snapshot } = this;
     const names = this.attributeNames(options.attributes ?? false);
     const plan = await planSearch(snapshot, queries, options, session.filters);
@@ -108,6 +111,17 @@ export class PinnedCollection {
       result.attributes = unpackAttributes(columns, result.ids.length);
     }
     return result;
+  }
+
+  /** A radius search as one result. `makesObjects` if each hit will become one. */
+  async gather(
+    queries: RowBatch,
+    options: PieceOptions,
+    makesObjects = false,
+  ): Promise<BatchResult> {
+    const gatherer = new PieceGatherer(makesObjects);
+    for await (const piece of searchPieces(this, queries, options)) gatherer.add(piece);
+    return gatherer.join();
   }
 
   findRows(ids: IdArray, signal?: AbortSignal): Promise<FoundRows> {

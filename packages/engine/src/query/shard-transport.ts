@@ -1,5 +1,5 @@
 import type { BatchResult, FilterTree, VectorArray } from "@nearfield/common";
-import type { RowCount, RowQuery, SearchParams, StoredRows } from "@nearfield/native";
+import type { RowCount, RowQuery, SearchParams, StoredRows, Within } from "@nearfield/native";
 import type { Snapshot } from "../log/snapshot.ts";
 
 /** Which of a snapshot's live rows a call is about. */
@@ -18,6 +18,8 @@ export interface ShardRequest extends ShardScope {
   /** Scan the codes of every cell, and choose none. */
   everyCell?: boolean;
   params: SearchParams;
+  /** Asks for a page of a radius search. The answer's first k hits are that page; it may have more. */
+  within?: Within;
 }
 
 /**

@@ -46,13 +46,13 @@ export class ShardsAndTail implements ShardTransport {
     queries: VectorArray,
     request: ShardRequest,
   ): Promise<BatchResult> {
-    const { k, filter, signal } = request;
+    const { k, within, filter, signal } = request;
     const parts = await this.#ask(
       snapshot,
       () => this.shards.search(snapshot, queries, request),
       () =>
         this.#tails.use(snapshot, filter, (tail) =>
-          tail.search(queries, { k, exact: true, params: {}, signal }),
+          tail.search(queries, { k, within, exact: true, params: {}, signal }),
         ),
     );
     const count = queries.length / snapshot.manifest.settings.dimension;

@@ -13,6 +13,7 @@ import { testGraphs } from "./behaviour/graphs.ts";
 import { testIds } from "./behaviour/ids.ts";
 import { testFirstTraining, testIndexes } from "./behaviour/indexes.ts";
 import { testLifecycle } from "./behaviour/lifecycle.ts";
+import { testClustering, testRadius } from "./behaviour/radius.ts";
 import { testRecall, testRecallOnRealRows } from "./behaviour/recall.ts";
 import { testRefiners } from "./behaviour/refiners.ts";
 import { testRefusals } from "./behaviour/refusals.ts";
@@ -69,6 +70,8 @@ export function testDatabaseBehaviour(factory: DatabaseFactory, traits: Traits =
   describe("several writers", () => testConcurrency(factory, traits));
   describe("upkeep", () => testUpkeep(factory, traits));
   describe("graphs", () => testGraphs(factory));
+  describe("radius", () => testRadius(factory, traits));
+  describe("clustering", () => testClustering(factory));
   describe("refusals", () => testRefusals(factory, traits));
   describe("recall", () => testRecall(factory));
 }

@@ -25,6 +25,8 @@ export const INDEXES: readonly { index: string; metric: Metric }[] = [
   { index: "IVF16,ADS", metric: "ip" },
   { index: "GivensOPQ2,IVF16,PQ16x4fs,Refine(AdditiveDecoder)", metric: "l2" },
   { index: "Garlic2", metric: "l2" },
+  { index: "SNN", metric: "l2" },
+  { index: "GroupTest", metric: "cosine" },
   { index: "XFBQ,RFlat", metric: "cosine" },
 ];
 
@@ -72,5 +74,5 @@ export function leastEffort(index: string): Record<string, number> {
 }
 
 export function hasExactDistances(index: string): boolean {
-  return /^(auto|LMDiskANN|Garlic|KTree|MRPT[\dx]+$)|Flat$/.test(index);
+  return /^(auto|LMDiskANN|SNN|GroupTest|Garlic|KTree|MRPT[\dx]+$)|Flat$/.test(index);
 }

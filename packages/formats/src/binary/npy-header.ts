@@ -6,7 +6,7 @@ export function npyHeader(descr: string, ...shape: number[]): Uint8Array {
   const lengthOffset = header.write("\x93NUMPY\x01\x00", "latin1");
   const textOffset = header.writeUInt16LE(HEADER_BYTES - lengthOffset - 2, lengthOffset);
   header.write(
-    `{'descr': '${descr}', 'fortran_order': False, 'shape': (${shape.join(", ")}), }`,
+    `{'descr': '${descr}', 'fortran_order': False, 'shape': (${shape.join(", ")}${shape.length === 1 ? "," : ""}), }`,
     textOffset,
   );
   header.write("\n", HEADER_BYTES - 1);

@@ -2,16 +2,24 @@ import { type BatchResult, bytesOf, type IdType } from "@nearfield/common";
 import { npyHeader } from "../binary/npy-header.ts";
 import { badFile, plural } from "../errors.ts";
 import { type Encoder, textChunks } from "../io/file-writer.ts";
-import { formatCsvHeader, formatCsvLines, formatJsonLine, queryCountOf } from "./hit-text.ts";
+import {
+  endsIn,
+  formatCsvHeader,
+  formatCsvLines,
+  formatJsonLine,
+  queryCountOf,
+  type ResultPart,
+} from "./hit-text.ts";
 
 export interface ResultOptions {
-  k: number;
+  /** Absent for a radius search. */
+  k?: number;
   idType: IdType;
   /** The attributes that get a column in a .csv file. */
   attributeNames?: readonly string[];
 }
 
-type ResultEncoder = Encoder<BatchResult>;
+type ResultEncoder = Encoder<ResultPart>;
 type EncoderFactory = (path: string, options: ResultOptions) => ResultEncoder;
 
 const USE_TEXT = "write to .csv or .jsonl instead";
@@ -19,7 +27,7 @@ const MAX_INT32 = 2n ** 31n - 1n;
 
 function textEncoder(
   header: string,
-  format: (result: BatchResult, index: number, query: number) => string,
+  format: (result: ResultPart, index: number, query: number) => string,
 ): ResultEncoder {
   return {
     header: () => Buffer.from(header),
@@ -44,6 +52,8 @@ function idRowsOf(path: string, result: BatchResult): BigUint64Array[] {
 /** Each row states its own length, so a query with fewer than k hits needs no filler. */
 function ivecsEncoder(path: string, { idType }: ResultOptions): ResultEncoder {
   if (idType === "string") throw noStringIds(path);
+  /** The ids so far of a query that spans parts. Its length comes first, so they have to wait. */
+  let waiting: Int32Array[] = [];
   return {
     header: () => new Uint8Array(0),
     *encode(result, firstQuery) {
@@ -64,7 +74,17 @@ function ivecsEncoder(path: string, { idType }: ResultOptions): ResultEncoder {
           words[filled++] = Number(id);
         }
       }
-      yield bytesOf(words);
+      let start = 0;
+      if (waiting.length > 0) {
+        start = 1 + (words[0] ?? 0);
+        waiting.push(words.subarray(1, start));
+        if (!endsIn(result, 0)) return;
+        yield bytesOf(Int32Array.of(waiting.reduce((sum, ids) => sum + ids.length, 0)));
+        yield* waiting.map(bytesOf);
+      }
+      const end = result.continues ? filled - 1 - (rows.at(-1)?.length ?? 0) : filled;
+      waiting = result.continues ? [words.subarray(end + 1)] : [];
+      yield bytesOf(words.subarray(start, end));
     },
   };
 }
@@ -72,6 +92,11 @@ function ivecsEncoder(path: string, { idType }: ResultOptions): ResultEncoder {
 /** A uint64 array of shape (queries, hits). It is narrower than k when the collection has fewer rows. */
 function npyEncoder(path: string, { k, idType }: ResultOptions): ResultEncoder {
   if (idType === "string") throw noStringIds(path);
+  if (k === undefined) {
+    const problem =
+      ".npy needs rows of equal length, and a radius gives each query its own number of hits";
+    throw badFile(path, `${problem}; write to .ivecs, .csv or .jsonl instead`);
+  }
   let width: number | undefined;
   return {
     header: (queryCount) => npyHeader("<u8", queryCount, width ?? k),
@@ -100,6 +125,11 @@ export const ENCODERS = new Map<string, EncoderFactory>([
   ],
   [
     ".jsonl",
-    () => textEncoder("", (result, index, query) => `${formatJsonLine(result, index, query)}\n`),
+    () =>
+      textEncoder(
+        "",
+        (result, index, query) =>
+          formatJsonLine(result, index, query) + (endsIn(result, index) ? "\n" : ""),
+      ),
   ],
 ]);

@@ -64,6 +64,19 @@ func callCollection[T nearfield.ID](ctx context.Context, d *driver, r request, i
 			return nil, err
 		}
 		return each(votes.Queries, showVote), nil
+	case "searchStream":
+		return collect(c.SearchStream(ctx, readVectors(r), searchOptions(r)), func(piece nearfield.Piece[T]) any {
+			return []any{piece.FirstQuery, piece.FirstRank, piece.Continues, piece.Offsets, each(piece.IDs, showID)}
+		})
+	case "cluster":
+		options := r.Clustering
+		options.Points = readVectors(r)
+		found, err := c.Cluster(ctx, options)
+		if err != nil {
+			return nil, err
+		}
+		return object{"ids": each(found.IDs, showID), "labels": found.Labels, "pointLabels": found.PointLabels,
+			"clusters": found.Clusters, "outliers": found.Outliers}, nil
 	case "compact":
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()

@@ -28,6 +28,7 @@ type request struct {
 	Vectors              struct{ Path, Type string }
 	Attributes           []map[string]any
 	Interrupt            bool
+	Clustering           nearfield.ClusterOptions
 	Options              struct {
 		nearfield.ImportOptions
 		nearfield.SearchOptions

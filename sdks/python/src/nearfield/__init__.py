@@ -10,11 +10,12 @@ from ._attributes import Attributes, AttributeValue
 from ._blocking import Collection, Database, Graph, Jobs, connect
 from ._channel import Tls
 from ._classification import Classification, Classifications, Label
+from ._clustering import Clustering
 from ._errors import ErrorCode, NearfieldError, OverloadError
 from ._filters import quote
 from ._info import Calibration, CollectionInfo, MeasuredRecall, VerifyReport
 from ._job_info import GcReport, GraphReport, ImportResult, Job, Progress
-from ._results import BatchResult, DeleteResult, GraphPage, Hit, Rows, WriteResult
+from ._results import BatchResult, DeleteResult, GraphPage, Hit, Rows, SearchPiece, WriteResult
 
 __all__ = [
     "AttributeValue",
@@ -23,6 +24,7 @@ __all__ = [
     "Calibration",
     "Classification",
     "Classifications",
+    "Clustering",
     "Collection",
     "CollectionInfo",
     "Database",
@@ -42,6 +44,7 @@ __all__ = [
     "OverloadError",
     "Progress",
     "Rows",
+    "SearchPiece",
     "Tls",
     "VerifyReport",
     "WriteResult",

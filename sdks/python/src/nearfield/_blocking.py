@@ -88,6 +88,7 @@ class Collection(_Facade[aio.Collection]):
     search_batch = _blocking(aio.Collection.search_batch)
     classify = _blocking(aio.Collection.classify)
     classify_batch = _blocking(aio.Collection.classify_batch)
+    search_stream = _iterating(aio.Collection.search_stream)
     get = _blocking(aio.Collection.get)
     export = _iterating(aio.Collection.export)
     upsert = _blocking(aio.Collection.upsert)
@@ -97,6 +98,7 @@ class Collection(_Facade[aio.Collection]):
     reindex = _blocking(aio.Collection.reindex)
     tune = _blocking(aio.Collection.tune)
     graph = _giving(Graph, aio.Collection.graph)
+    cluster = _blocking(aio.Collection.cluster)
     verify = _blocking(aio.Collection.verify)
 
 
@@ -137,8 +139,8 @@ def connect(
         address: HOST:PORT. Calls take turns among the addresses that HOST resolves to.
         api_key: Default: the variable NEARFIELD_API_KEY.
         tls: `True` trusts the public authorities.
-        timeout: Seconds for each request, with its retries. Waiting for a job, `verify` and
-            `export` have no deadline.
+        timeout: Seconds for each request, with its retries. Waiting for a job, `verify`,
+            `export`, `search_stream` and `cluster` have no deadline.
         retries: How often a request is sent again when the server is unavailable or overloaded.
             A write is sent again only if it certainly had no effect.
     """

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ._arrays import pack_vectors, unpack
 from ._attributes import unpack_attributes
 from ._errors import malformed
-from ._search import PIECE_BYTES, set_freshness
+from ._search import requests_of, set_freshness
 from ._transport import Transport
 from .v1 import nearfield_pb2 as pb
 
@@ -57,9 +57,8 @@ async def run_classify(
     search = template.search
     freshness = set_freshness(transport, search)
     answers: list[pb.ClassifyResponse] = []
-    step = max(1, PIECE_BYTES // (queries.shape[1] * queries.itemsize))
-    for start in range(0, max(len(queries), 1), step):
-        search.queries.CopyFrom(pack_vectors(queries[start : start + step]))
+    for start, some in requests_of(queries):
+        search.queries.CopyFrom(pack_vectors(some))
         search.first_query = start
         answers += await transport.collect(template, pb.ClassifyResponse)
     freshness.answered(answers[0].snapshot)

@@ -10,19 +10,21 @@ from ._arrays import Ids, IdsLike, cut, pack_vectors, to_vectors
 from ._attributes import AttributesLike
 from ._channel import MAX_MESSAGE_BYTES
 from ._classification import Classification, Classifications, run_classify
+from ._clustering import Clustering, unpack_clustering
 from ._errors import NearfieldError, checked, invalid
 from ._graph import Graph
 from ._info import CollectionInfo, VerifyReport, describe
 from ._job_info import OnProgress, unpack_progress
 from ._jobs import finish_job, new_id, outcome
-from ._results import BatchResult, DeleteResult, Hit, Rows, WriteResult, unpack_rows
-from ._search import PIECE_BYTES, run_search
+from ._results import BatchResult, DeleteResult, Hit, Rows, SearchPiece, WriteResult, unpack_rows
+from ._search import PIECE_BYTES, run_search, stream_search
 from ._transport import Transport
 from ._uploads import File, hand_over
 from ._writes import delete_requests, upsert_requests, write
-from .v1 import graph_pb2, rows_pb2
+from .v1 import clustering_pb2, graph_pb2, rows_pb2
 from .v1 import nearfield_pb2 as pb
 
+_DEFAULT_K = 10
 _ID_BYTES = 8
 _MOST_TUNE_BYTES = MAX_MESSAGE_BYTES - 2**16
 
@@ -50,21 +52,26 @@ class Collection:
     async def search(
         self,
         vector: ArrayLike,
-        k: int = 10,
+        k: int | None = None,
         *,
+        radius: float | None = None,
         attributes: bool | Sequence[str] = True,
         **options: Unpack[SearchOptions],
     ) -> list[Hit]:
-        """The min(k, matching rows) nearest rows, ordered by (distance, id)."""
-        request = self._search_request(attributes, options, k=k)
+        """The `k` nearest rows (default: 10), or all within `radius`, ordered by (distance, id).
+
+        A radius is inclusive, and is searched exactly unless `recall` or `params` is given.
+        """
+        request = self._search_request(attributes, options, k, radius)
         query = to_vectors(vector, "the query", axes=1)
         return (await run_search(self._transport, request, query))[0]
 
     async def search_batch(
         self,
         queries: ArrayLike,
-        k: int = 10,
+        k: int | None = None,
         *,
+        radius: float | None = None,
         attributes: bool | Sequence[str] = False,
         allow_partial: bool = False,
         **options: Unpack[SearchOptions],
@@ -73,8 +80,25 @@ class Collection:
 
         With `allow_partial`, shards that have no live replica are left out, and listed.
         """
-        request = self._search_request(attributes, options, k=k, allow_partial=allow_partial)
+        request = self._search_request(attributes, options, k, radius, allow_partial)
         return await run_search(self._transport, request, to_vectors(queries, "the queries"))
+
+    async def search_stream(
+        self,
+        queries: ArrayLike,
+        k: int | None = None,
+        *,
+        radius: float | None = None,
+        attributes: bool | Sequence[str] = False,
+        allow_partial: bool = False,
+        **options: Unpack[SearchOptions],
+    ) -> AsyncGenerator[SearchPiece, None]:
+        """The answer of `search_batch` in pieces of bounded size, as fast as they are read."""
+        request = self._search_request(attributes, options, k, radius, allow_partial)
+        matrix = to_vectors(queries, "the queries")
+        async with aclosing(stream_search(self._transport, request, matrix)) as pieces:
+            async for piece in pieces:
+                yield piece
 
     async def classify(
         self, vector: ArrayLike, attribute: str, k: int = 10, **options: Unpack[SearchOptions]
@@ -93,7 +117,7 @@ class Collection:
         **options: Unpack[SearchOptions],
     ) -> Classifications:
         """The same for each row of a matrix. `allow_partial` is as for `search_batch`."""
-        search = self._search_request(False, options, k=k, allow_partial=allow_partial)
+        search = self._search_request(False, options, k, None, allow_partial)
         request = checked(pb.ClassifyRequest, search=search, attribute=attribute)
         return await run_classify(self._transport, request, to_vectors(queries, "the queries"))
 
@@ -256,6 +280,51 @@ class Collection:
         job = await finish_job(self._transport, job_id, on_progress)
         return Graph(self._transport, job_id, outcome(job.graph))
 
+    async def cluster(
+        self,
+        radius: float | None = None,
+        *,
+        relative_radius: float | None = None,
+        scale: float | None = None,
+        min_size: int | None = None,
+        reassign: bool = False,
+        metric: Literal["l2", "cosine"] | None = None,
+        filter: str | None = None,
+        points: ArrayLike | None = None,
+        after: str | None = None,
+        strong: bool = False,
+    ) -> Clustering:
+        """Labels the rows of one snapshot with the clusters that a radius gives.
+
+        Args:
+            radius: How far a row may be from the start of its group, in the unit of the distance.
+            relative_radius: In its place: a length, in units of the rows' median from their mean.
+            scale: Groups join when their starts are within this many radii. Default: 1.5.
+            min_size: The rows of a smaller cluster are outliers.
+            reassign: Move each group of outliers to the nearest cluster.
+            points: Vectors that take no part, and each get the label of the nearest cluster.
+        """
+        freshness = self._transport.seen.for_read(self.name, after, strong)
+        request = checked(
+            clustering_pb2.ClusterRowsRequest,
+            collection=self.name,
+            radius=radius,
+            relative_radius=relative_radius,
+            scale=scale,
+            min_size=min_size,
+            reassign=reassign,
+            metric=metric,
+            filter=filter,
+            points=None if points is None else pack_vectors(to_vectors(points, "the points")),
+            after=freshness.after,
+            strong=freshness.strong,
+        )
+        pages = await self._transport.collect(
+            request, clustering_pb2.ClusterRowsResponse, self._transport.without_deadline
+        )
+        freshness.answered(pages[0].report.snapshot)
+        return unpack_clustering(pages)
+
     async def verify(self, *, on_progress: OnProgress = None) -> VerifyReport:
         """Compares every stored byte with its checksum."""
         report: VerifyReport | None = None
@@ -278,7 +347,12 @@ class Collection:
         return outcome(report)
 
     def _search_request(
-        self, attributes: bool | Sequence[str], options: SearchOptions, **fields: int
+        self,
+        attributes: bool | Sequence[str],
+        options: SearchOptions,
+        k: int | None,
+        radius: float | None,
+        allow_partial: bool = False,
     ) -> pb.SearchRequest:
         if unknown := options.keys() - SearchOptions.__optional_keys__:
             raise TypeError(f"a search has no option {min(unknown)!r}")
@@ -289,8 +363,10 @@ class Collection:
             collection=self.name,
             all_attributes=attributes is True,
             attribute_names=None if isinstance(attributes, bool) else attributes,
+            k=_DEFAULT_K if k is None and radius is None else k,
+            radius=radius,
+            allow_partial=allow_partial,
             **options,
-            **fields,  # type: ignore[arg-type]
         )
 
     async def _ids(self, ids: IdsLike) -> Ids:

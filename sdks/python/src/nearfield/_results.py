@@ -49,14 +49,45 @@ class BatchResult:
     def __iter__(self) -> Iterator[list[Hit]]:
         return (self[query] for query in range(len(self)))
 
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        """How many hits each query has."""
+        return np.diff(self.offsets)
+
+    def arrays(self, query: int) -> tuple[IdArray, NDArray[np.float32]]:
+        """The ids and the distances of one query, as views. It makes no object for a hit."""
+        query = range(len(self))[query]
+        hits = slice(self.offsets[query], self.offsets[query + 1])
+        return self.ids[hits], self.distances[hits]
+
+    def pairs(self) -> tuple[NDArray[np.int64], IdArray, NDArray[np.float32]]:
+        """The query, the id and the distance of each hit: a table, or a sparse matrix."""
+        return np.repeat(np.arange(len(self)), self.counts), self.ids, self.distances
+
     def matrices(self) -> tuple[IdArray, NDArray[np.float32]]:
         """The ids and the distances, with a row for each query. There is never a filler."""
-        counts = np.diff(self.offsets)
+        counts = self.counts
         shape = (len(self), int(counts.max(initial=0)))
         if (counts != shape[1]).any():
-            message = f"the queries have from {counts.min()} to {shape[1]} hits; use `offsets`"
+            message = f"the queries have from {counts.min()} to {shape[1]} hits; use `pairs()`"
             raise NearfieldError("failed_precondition", message)
         return self.ids.reshape(shape), self.distances.reshape(shape)
+
+
+@dataclass(frozen=True, eq=False)
+class SearchPiece(BatchResult):
+    """The hits of the next queries of a stream. `piece[0]` is of the query `first_query`."""
+
+    first_query: int
+    first_rank: int
+    """How many hits that query had in earlier pieces."""
+    continues: bool
+    """Whether its last query is also the first of the next piece. Only with a radius."""
+
+    def pairs(self) -> tuple[NDArray[np.int64], IdArray, NDArray[np.float32]]:
+        """The queries have their numbers in the whole stream."""
+        queries, ids, distances = super().pairs()
+        return queries + self.first_query, ids, distances
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,7 +104,9 @@ class Transport:
             except grpc.RpcError as error:
                 await attempts.pause_or_raise(error)
 
-    async def collect(self, request: Message, answer_type: type[Answer]) -> list[Answer]:
+    async def collect(
+        self, request: Message, answer_type: type[Answer], patience: Patience | None = None
+    ) -> list[Answer]:
         """All messages of a stream, which starts over if it breaks. There is at least one."""
         answers: list[Answer] = []
 
@@ -116,7 +118,7 @@ class Transport:
             answers.append(answer)
             return False
 
-        await self.follow(start, answer_type, on_answer)
+        await self.follow(start, answer_type, on_answer, patience)
         if not answers:
             raise malformed("it is empty")
         return answers

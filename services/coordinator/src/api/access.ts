@@ -24,6 +24,7 @@ const RULES: { [Name in keyof Methods]: Rule<RequestOf<Name>> } = {
   classify: ["read", ({ search }) => ({ collection: search?.collection ?? "" })],
   getRows: ["read", ofCollection],
   exportRows: ["read", ofCollection],
+  clusterRows: ["read", ofCollection],
   getJob: ["read", ({ id }) => ({ job: id })],
   listJobs: ["read", () => "own"],
   watchJob: ["read", ({ id }) => ({ job: id })],

@@ -19,6 +19,7 @@ import { SearchLog } from "../monitoring/search-log.ts";
 import { addCollectionMetrics, addJobMetrics } from "../monitoring/store-metrics.ts";
 import { createGuard, roleFor } from "./access.ts";
 import { classifyCalls } from "./classify-calls.ts";
+import { clusteringCalls } from "./clustering-calls.ts";
 import { collectionCalls } from "./collection-calls.ts";
 import type { ApiContext, ClusterParts } from "./context.ts";
 import { graphCalls } from "./graph-calls.ts";
@@ -63,6 +64,7 @@ export async function startApi(
     ...writeCalls(context),
     ...jobCalls(context),
     ...graphCalls(context),
+    ...clusteringCalls(context),
     getCluster: context.unary(async (_request, _signal, { key }) =>
       toWireCluster(visibleTo(key, cluster?.describe() ?? { searchers: [], loads: [] })),
     ),

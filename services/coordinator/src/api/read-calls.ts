@@ -3,12 +3,14 @@ import {
   type BatchResult,
   gatherAttributes,
   type IdArray,
-  type IdType,
   MAX_MESSAGE_BYTES,
   NearfieldError,
+  PieceGatherer,
   packHits,
+  packIds,
+  type SearchPiece,
 } from "@nearfield/common";
-import { type PinnedCollection, sliceRows } from "@nearfield/engine";
+import { PIECE_HITS, type PinnedCollection, searchPieces } from "@nearfield/engine";
 import {
   sizerOf,
   toAttributePieces,
@@ -24,10 +26,11 @@ const HIT_BYTES = 12;
 const OFFSET_BYTES = 4;
 /** Leaves room for the small fields of a message. */
 const MAX_ANSWER_BYTES = MAX_MESSAGE_BYTES - 2 ** 16;
-/** A piece of integer ids fits gRPC's usual limit of 4 MiB, and one of the longest strings ours. */
-const PIECE_HITS: Record<IdType, number> = { uint64: 240_000, string: 30_000 };
 /** One piece is computed while the one before goes out. */
 const STREAM_BYTES = 2 * PIECE_HITS.uint64 * HIT_BYTES;
+/** What a radius search is admitted with, and what it takes on once it has more than one piece. */
+const RADIUS_BYTES = 2 ** 20;
+const RADIUS_PAGE_BYTES = 2 ** 20 * HIT_BYTES;
 
 /** The attributes of so many rows take at most 64 MiB. */
 export const ATTRIBUTE_PAGE_ROWS = 1024;
@@ -37,11 +40,14 @@ export function readCalls(context: ApiContext): Calls<"search" | "streamSearch">
   return {
     search: unary(async (request, signal, caller) => {
       const search = readSearch(request, signal, caller);
-      const expectedBytes = checkFits(answerBytesOf(search));
+      const isNearest = search.options.radius === undefined;
+      const expectedBytes = isNearest ? checkFits(answerBytesOf(search)) : RADIUS_BYTES;
       return admitted(context, search, expectedBytes, async (pinned, names, grow) => {
-        const result = await pinned.search(search.queries, search.options, search.firstQuery);
+        const result = await (isNearest
+          ? pinned.search(search.queries, search.options, search.firstQuery)
+          : gatherWithin(pinned, search, grow));
         const response = toResponse(result, pinned);
-        let bytes = checkFits(expectedBytes + (response.hits?.ids?.text.length ?? 0));
+        let bytes = checkFits(hitBytesOf(result) + (response.hits?.ids?.text.length ?? 0));
         if (names.length === 0) return response;
         const pages: AttributeSource[] = [];
         for await (const page of attributePages(pinned, result.ids, names, search)) {
@@ -59,39 +65,62 @@ export function readCalls(context: ApiContext): Calls<"search" | "streamSearch">
 
     streamSearch: streaming(async (request, { signal, caller, send }) => {
       const search = readSearch(request.search, signal, caller);
-      const { queries, options, firstQuery } = search;
+      const expectedBytes =
+        search.options.radius === undefined ? streamedBytesOf(search) : RADIUS_BYTES;
       let hasSent = false;
-      await admitted(context, search, streamedBytesOf(search), async (pinned, names) => {
+      await admitted(context, search, expectedBytes, async (pinned, names, grow) => {
         if (hasSent) throw replacedDuring("search", search.collection);
-        const pieceQueries = Math.floor(PIECE_HITS[pinned.shape.idType] / options.k);
-        let start = 0;
-        do {
-          const end = Math.min(start + pieceQueries, queries.count);
-          const result = await pinned.search(
-            sliceRows(queries, start, end),
-            options,
-            firstQuery + start,
-          );
+        for await (const piece of piecesOf(pinned, search, names, grow)) {
           const attributes = names.length > 0 ? { count: 0, columns: [] } : undefined;
+          const part = { ...toResponse(piece, pinned), attributes, continues: piece.continues };
           hasSent = true;
-          await send({
-            piece: { $case: "part", value: { ...toResponse(result, pinned), attributes } },
-          });
-          for await (const { columns, count } of attributePages(
-            pinned,
-            result.ids,
-            names,
-            search,
-          )) {
+          await send({ piece: { $case: "part", value: part } });
+          for await (const { columns, count } of attributePages(pinned, piece.ids, names, search)) {
             for (const value of toAttributePieces(columns, count)) {
               await send({ piece: { $case: "moreAttributes", value } });
             }
           }
-          start = end;
-        } while (start < queries.count);
+        }
       });
     }),
   };
+}
+
+/** Without attributes. A radius search asks for more room once it turns out to be large. */
+async function* piecesOf(
+  pinned: PinnedCollection,
+  { queries, options, firstQuery }: Search,
+  names: readonly string[],
+  grow: (bytes: number) => void,
+): AsyncGenerator<SearchPiece> {
+  const isNearest = options.radius === undefined;
+  const k = isNearest ? options.k : undefined;
+  const asked = { ...options, k, firstQuery, leavesRoom: names.length > 0 };
+  let hasRoom = isNearest;
+  for await (const piece of searchPieces(pinned, queries, asked)) {
+    if (!hasRoom && (piece.continues || piece.offsets.length <= queries.count)) {
+      grow(RADIUS_PAGE_BYTES);
+      hasRoom = true;
+    }
+    yield piece;
+  }
+}
+
+/** The whole answer of a radius search, if it fits one message. */
+async function gatherWithin(
+  pinned: PinnedCollection,
+  search: Search,
+  grow: (bytes: number) => void,
+): Promise<BatchResult> {
+  const gatherer = new PieceGatherer();
+  let bytes = 0;
+  for await (const piece of piecesOf(pinned, search, [], grow)) {
+    const pieceBytes = hitBytesOf(piece) + (packIds(piece.ids).text?.length ?? 0);
+    bytes = checkFits(bytes + pieceBytes);
+    grow(pieceBytes);
+    gatherer.add(piece);
+  }
+  return gatherer.join();
 }
 
 /** Runs a search on one snapshot, if there is room for it, and tells the search log. */
@@ -151,6 +180,10 @@ export function streamedBytesOf(search: Search): number {
   return Math.min(answerBytesOf(search), STREAM_BYTES);
 }
 
+function hitBytesOf({ distances, offsets }: BatchResult): number {
+  return distances.length * HIT_BYTES + offsets.length * OFFSET_BYTES;
+}
+
 function checkFits(answerBytes: number): number {
   if (answerBytes <= MAX_ANSWER_BYTES) return answerBytes;
   throw new NearfieldError(
@@ -167,5 +200,6 @@ function toResponse(result: BatchResult, { token }: PinnedCollection): v1.Search
     missingShards,
     attributes: undefined,
     snapshot: token,
+    continues: false,
   };
 }

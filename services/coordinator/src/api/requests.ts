@@ -36,6 +36,7 @@ export interface Queries extends RowBatch {
 export interface Search {
   collection: string;
   queries: Queries;
+  /** With a radius, `k` is only the default. */
   options: BatchOptions & { k: number };
   attributes: true | string[];
   firstQuery: number;
@@ -75,7 +76,7 @@ export function readSearch(
   caller: Caller,
 ): Search {
   const request = required(message, "search");
-  const { collection, k, recall, exact, allowPartial, after, strong, filter } = request;
+  const { collection, k, radius, recall, exact, allowPartial, after, strong, filter } = request;
   const { allAttributes, attributeNames } = request;
   if (allAttributes && attributeNames.length > 0) {
     throw invalid("give only one of all_attributes and attribute_names");
@@ -85,7 +86,7 @@ export function readSearch(
     collection,
     queries: readVectors(request.queries, "queries"),
     options: {
-      ...checkSearchOptions({ k, recall, exact, params }),
+      ...checkSearchOptions({ k, radius, recall, exact, params }),
       allowPartial,
       after,
       strong,

@@ -76,7 +76,7 @@ export class SearchLog {
 }
 
 function describe({ caller, queries, options, tookMs, pinned, error }: EndedSearch): object {
-  const { k, recall, exact, params, filter } = options;
+  const { k, radius, recall, exact, params, filter } = options;
   const { name, manifest, entries } = pinned.snapshot;
   return {
     requestId: caller.requestId,
@@ -84,7 +84,7 @@ function describe({ caller, queries, options, tookMs, pinned, error }: EndedSear
     collection: name,
     tookMs: Math.round(tookMs),
     code: error ? toNearfieldError(error).code.toUpperCase() : "OK",
-    ...{ queries, k, recall, exact },
+    ...{ queries, ...(radius === undefined ? { k } : { radius }), recall, exact },
     params: error ? undefined : params,
     filter: filter && withoutValues(filter),
     index: manifest.model?.spec,

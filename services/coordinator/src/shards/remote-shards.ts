@@ -83,9 +83,9 @@ export class RemoteShards implements ShardTransport {
 
     const all: RowBatch = { count: vectors.length / dimension, dimension, vectors };
     const rowBytes = dimension * vectors.BYTES_PER_ELEMENT;
-    const step = Math.floor(
-      Math.min(MOST_QUERIES, MOST_HITS / request.k, MOST_QUERY_BYTES / rowBytes),
-    );
+    const fitting = Math.min(MOST_QUERIES, MOST_HITS / request.k, MOST_QUERY_BYTES / rowBytes);
+    // A page of a radius search is bounded already.
+    const step = request.within ? all.count : Math.max(1, Math.floor(fitting));
     const pieces: BatchResult[] = [];
     for (let start = 0; start < all.count; start += step) {
       const queries = sliceRows(all, start, Math.min(all.count, start + step));

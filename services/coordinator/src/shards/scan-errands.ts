@@ -3,7 +3,7 @@
 import { bytesOf, NearfieldError, type RowBatch } from "@nearfield/common";
 import type { ShardRequest } from "@nearfield/engine";
 import type { PartialHits, PartialTally, Probes } from "@nearfield/native";
-import { fromWireHits, type internal, toWireVectors, unpack } from "@nearfield/proto";
+import { fromWireHits, internal, toWireVectors, unpack } from "@nearfield/proto";
 import type { Errand } from "./scatter.ts";
 
 export interface Reply extends PartialHits {
@@ -62,7 +62,7 @@ export function tallyErrand(
 function toScan(
   shards: internal.Shards,
   { vectors, dimension }: RowBatch,
-  { k, exact, everyCell = false, params }: ShardRequest,
+  { k, exact, everyCell = false, params, within }: ShardRequest,
   part?: Part,
 ): internal.Scan {
   const none = new Uint8Array();
@@ -73,6 +73,7 @@ function toScan(
     exact,
     everyCell,
     params: new Map(Object.entries(params)),
+    within: within && internal.toWireWithin(within),
     probeOffsets: bytesOf(part?.probes.offsets ?? none),
     probeCells: bytesOf(part?.probes.cells ?? none),
     probeLimits: bytesOf(part?.probes.limits ?? none),

@@ -5,7 +5,8 @@ import { hasExactDistances, INDEXES, rowsToTrain } from "../specs.ts";
 import { type DatabaseFactory, Workspace } from "../workspace.ts";
 
 export function testDegenerateInput(factory: DatabaseFactory): void {
-  describe.each(INDEXES)("$index", ({ index }) => {
+  // `GroupTest` takes no l2, under which alone an offset changes nothing.
+  describe.each(INDEXES.filter(({ index }) => index !== "GroupTest"))("$index", ({ index }) => {
     test("finds the same neighbours with 1e6 added to every coordinate", async () => {
       const space = await Workspace.create(factory);
       const rows = shifted(clustered(rowsToTrain(index)), 1e6);

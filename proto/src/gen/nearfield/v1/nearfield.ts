@@ -22,6 +22,7 @@ import {
 } from "@grpc/grpc-js";
 import { Attributes, AttributeType } from "./attributes.ts";
 import { Classifications } from "./classification.ts";
+import { ClusterRowsRequest, ClusterRowsResponse } from "./clustering.ts";
 import { Collection, CollectionSettings } from "./collection.ts";
 import { GraphSettings } from "./graph.ts";
 import { InputFile, Job, Progress } from "./job.ts";
@@ -144,6 +145,8 @@ export interface SearchRequest {
   allAttributes: boolean;
   /** Return these attributes of the hits. Not together with `all_attributes`. */
   attributeNames: string[];
+  /** In place of `k`: every row whose distance is at most this. Exact, unless `recall` or `params` is given. */
+  radius?: number | undefined;
 }
 
 export interface SearchRequest_ParamsEntry {
@@ -153,7 +156,7 @@ export interface SearchRequest_ParamsEntry {
 
 /** See Search. */
 export interface SearchResponse {
-  /** min(k, live rows that pass the filter) for each query. */
+  /** For each query, min(k, live rows that pass the filter), or those within the radius. */
   hits:
     | Hits
     | undefined;
@@ -169,6 +172,8 @@ export interface SearchResponse {
     | undefined;
   /** The one that was searched. See `Collection.snapshot`. */
   snapshot: string;
+  /** Only in the stream of a radius search: the last query of this part is also the first of the next. */
+  continues: boolean;
 }
 
 /** See StreamSearch. */
@@ -1207,6 +1212,7 @@ function createBaseSearchRequest(): SearchRequest {
     filter: undefined,
     allAttributes: false,
     attributeNames: [],
+    radius: undefined,
   };
 }
 
@@ -1253,6 +1259,9 @@ export const SearchRequest: MessageFns<SearchRequest> = {
     }
     for (const v of message.attributeNames) {
       writer.uint32(106).string(v!);
+    }
+    if (message.radius !== undefined) {
+      writer.uint32(113).double(message.radius);
     }
     return writer;
   },
@@ -1377,6 +1386,14 @@ export const SearchRequest: MessageFns<SearchRequest> = {
             message.attributeNames.push(reader.string());
             continue;
           }
+          case 14: {
+            if (tag !== 113) {
+              break;
+            }
+
+            message.radius = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1448,7 +1465,14 @@ export const SearchRequest_ParamsEntry: MessageFns<SearchRequest_ParamsEntry> = 
 };
 
 function createBaseSearchResponse(): SearchResponse {
-  return { hits: undefined, expectedRecall: undefined, missingShards: [], attributes: undefined, snapshot: "" };
+  return {
+    hits: undefined,
+    expectedRecall: undefined,
+    missingShards: [],
+    attributes: undefined,
+    snapshot: "",
+    continues: false,
+  };
 }
 
 export const SearchResponse: MessageFns<SearchResponse> = {
@@ -1471,6 +1495,9 @@ export const SearchResponse: MessageFns<SearchResponse> = {
     }
     if (message.snapshot !== "") {
       writer.uint32(42).string(message.snapshot);
+    }
+    if (message.continues !== false) {
+      writer.uint32(48).bool(message.continues);
     }
     return writer;
   },
@@ -1536,6 +1563,14 @@ export const SearchResponse: MessageFns<SearchResponse> = {
             }
 
             message.snapshot = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.continues = reader.bool();
             continue;
           }
         }
@@ -4411,7 +4446,10 @@ export const NearfieldServiceService = {
       serialize(VerifyCollectionResponse, value),
     responseDeserialize: (value: Buffer): VerifyCollectionResponse => VerifyCollectionResponse.decode(value),
   },
-  /** Finds the nearest rows of each query. An answer that could be too large for one message is refused. */
+  /**
+   * Finds the nearest rows of each query, or those within a radius. An answer that could be too large
+   * for one message is refused.
+   */
   search: {
     path: "/nearfield.v1.NearfieldService/Search" as const,
     requestStream: false as const,
@@ -4627,6 +4665,16 @@ export const NearfieldServiceService = {
     responseSerialize: (value: DropGraphResponse): Buffer => serialize(DropGraphResponse, value),
     responseDeserialize: (value: Buffer): DropGraphResponse => DropGraphResponse.decode(value),
   },
+  /** Labels the rows of one snapshot with the clusters that a radius gives. A server runs one at a time. */
+  clusterRows: {
+    path: "/nearfield.v1.NearfieldService/ClusterRows" as const,
+    requestStream: false as const,
+    responseStream: true as const,
+    requestSerialize: (value: ClusterRowsRequest): Buffer => serialize(ClusterRowsRequest, value),
+    requestDeserialize: (value: Buffer): ClusterRowsRequest => ClusterRowsRequest.decode(value),
+    responseSerialize: (value: ClusterRowsResponse): Buffer => serialize(ClusterRowsResponse, value),
+    responseDeserialize: (value: Buffer): ClusterRowsResponse => ClusterRowsResponse.decode(value),
+  },
   /** Describes the searchers, and the load that this coordinator has put on the shards. */
   getCluster: {
     path: "/nearfield.v1.NearfieldService/GetCluster" as const,
@@ -4650,7 +4698,10 @@ export interface NearfieldServiceServer extends UntypedServiceImplementation {
   dropCollection: handleUnaryCall<DropCollectionRequest, DropCollectionResponse>;
   /** Reads every stored byte of a collection and compares it with its checksum. */
   verifyCollection: handleServerStreamingCall<VerifyCollectionRequest, VerifyCollectionResponse>;
-  /** Finds the nearest rows of each query. An answer that could be too large for one message is refused. */
+  /**
+   * Finds the nearest rows of each query, or those within a radius. An answer that could be too large
+   * for one message is refused.
+   */
   search: handleUnaryCall<SearchRequest, SearchResponse>;
   /** The same, with the answer in pieces, in order of query. */
   streamSearch: handleServerStreamingCall<StreamSearchRequest, StreamSearchResponse>;
@@ -4695,6 +4746,8 @@ export interface NearfieldServiceServer extends UntypedServiceImplementation {
   readGraph: handleServerStreamingCall<ReadGraphRequest, ReadGraphResponse>;
   /** Deletes that graph. Otherwise it stays for as long as its job is listed. */
   dropGraph: handleUnaryCall<DropGraphRequest, DropGraphResponse>;
+  /** Labels the rows of one snapshot with the clusters that a radius gives. A server runs one at a time. */
+  clusterRows: handleServerStreamingCall<ClusterRowsRequest, ClusterRowsResponse>;
   /** Describes the searchers, and the load that this coordinator has put on the shards. */
   getCluster: handleUnaryCall<GetClusterRequest, GetClusterResponse>;
 }
@@ -4774,7 +4827,10 @@ export interface NearfieldServiceClient extends Client {
     metadata?: Metadata,
     options?: Partial<CallOptions>,
   ): ClientReadableStream<VerifyCollectionResponse>;
-  /** Finds the nearest rows of each query. An answer that could be too large for one message is refused. */
+  /**
+   * Finds the nearest rows of each query, or those within a radius. An answer that could be too large
+   * for one message is refused.
+   */
   search(
     request: SearchRequest,
     callback: (error: ServiceError | null, response: SearchResponse) => void,
@@ -5060,6 +5116,13 @@ export interface NearfieldServiceClient extends Client {
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: DropGraphResponse) => void,
   ): ClientUnaryCall;
+  /** Labels the rows of one snapshot with the clusters that a radius gives. A server runs one at a time. */
+  clusterRows(request: ClusterRowsRequest, options?: Partial<CallOptions>): ClientReadableStream<ClusterRowsResponse>;
+  clusterRows(
+    request: ClusterRowsRequest,
+    metadata?: Metadata,
+    options?: Partial<CallOptions>,
+  ): ClientReadableStream<ClusterRowsResponse>;
   /** Describes the searchers, and the load that this coordinator has put on the shards. */
   getCluster(
     request: GetClusterRequest,

@@ -1,5 +1,6 @@
 from nearfield.v1 import attributes_pb2 as _attributes_pb2
 from nearfield.v1 import classification_pb2 as _classification_pb2
+from nearfield.v1 import clustering_pb2 as _clustering_pb2
 from nearfield.v1 import collection_pb2 as _collection_pb2
 from nearfield.v1 import graph_pb2 as _graph_pb2
 from nearfield.v1 import job_pb2 as _job_pb2
@@ -86,7 +87,7 @@ class VerifyReport(_message.Message):
     def __init__(self, objects: _Optional[int] = ..., bytes: _Optional[int] = ..., problems: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class SearchRequest(_message.Message):
-    __slots__ = ("collection", "queries", "k", "recall", "exact", "params", "allow_partial", "after", "first_query", "strong", "filter", "all_attributes", "attribute_names")
+    __slots__ = ("collection", "queries", "k", "recall", "exact", "params", "allow_partial", "after", "first_query", "strong", "filter", "all_attributes", "attribute_names", "radius")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -107,6 +108,7 @@ class SearchRequest(_message.Message):
     FILTER_FIELD_NUMBER: _ClassVar[int]
     ALL_ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
     ATTRIBUTE_NAMES_FIELD_NUMBER: _ClassVar[int]
+    RADIUS_FIELD_NUMBER: _ClassVar[int]
     collection: str
     queries: _rows_pb2.Vectors
     k: int
@@ -120,21 +122,24 @@ class SearchRequest(_message.Message):
     filter: str
     all_attributes: bool
     attribute_names: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, collection: _Optional[str] = ..., queries: _Optional[_Union[_rows_pb2.Vectors, _Mapping]] = ..., k: _Optional[int] = ..., recall: _Optional[float] = ..., exact: bool = ..., params: _Optional[_Mapping[str, float]] = ..., allow_partial: bool = ..., after: _Optional[str] = ..., first_query: _Optional[int] = ..., strong: bool = ..., filter: _Optional[str] = ..., all_attributes: bool = ..., attribute_names: _Optional[_Iterable[str]] = ...) -> None: ...
+    radius: float
+    def __init__(self, collection: _Optional[str] = ..., queries: _Optional[_Union[_rows_pb2.Vectors, _Mapping]] = ..., k: _Optional[int] = ..., recall: _Optional[float] = ..., exact: bool = ..., params: _Optional[_Mapping[str, float]] = ..., allow_partial: bool = ..., after: _Optional[str] = ..., first_query: _Optional[int] = ..., strong: bool = ..., filter: _Optional[str] = ..., all_attributes: bool = ..., attribute_names: _Optional[_Iterable[str]] = ..., radius: _Optional[float] = ...) -> None: ...
 
 class SearchResponse(_message.Message):
-    __slots__ = ("hits", "expected_recall", "missing_shards", "attributes", "snapshot")
+    __slots__ = ("hits", "expected_recall", "missing_shards", "attributes", "snapshot", "continues")
     HITS_FIELD_NUMBER: _ClassVar[int]
     EXPECTED_RECALL_FIELD_NUMBER: _ClassVar[int]
     MISSING_SHARDS_FIELD_NUMBER: _ClassVar[int]
     ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
     SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
+    CONTINUES_FIELD_NUMBER: _ClassVar[int]
     hits: _rows_pb2.Hits
     expected_recall: float
     missing_shards: _containers.RepeatedScalarFieldContainer[int]
     attributes: _attributes_pb2.Attributes
     snapshot: str
-    def __init__(self, hits: _Optional[_Union[_rows_pb2.Hits, _Mapping]] = ..., expected_recall: _Optional[float] = ..., missing_shards: _Optional[_Iterable[int]] = ..., attributes: _Optional[_Union[_attributes_pb2.Attributes, _Mapping]] = ..., snapshot: _Optional[str] = ...) -> None: ...
+    continues: bool
+    def __init__(self, hits: _Optional[_Union[_rows_pb2.Hits, _Mapping]] = ..., expected_recall: _Optional[float] = ..., missing_shards: _Optional[_Iterable[int]] = ..., attributes: _Optional[_Union[_attributes_pb2.Attributes, _Mapping]] = ..., snapshot: _Optional[str] = ..., continues: bool = ...) -> None: ...
 
 class StreamSearchRequest(_message.Message):
     __slots__ = ("search",)

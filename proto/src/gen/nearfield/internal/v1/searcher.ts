@@ -113,11 +113,25 @@ export interface Scan {
   everyCell: boolean;
   /** Packed float32, or empty: for each query, the worst rank of a list that it scans. */
   probeLimits: Uint8Array;
+  /** Asks for a page of an exact radius search: the first k hits of all, by (query, distance, id). */
+  within: Within | undefined;
 }
 
 export interface Scan_ParamsEntry {
   key: string;
   value: number;
+}
+
+/** See `Scan.within`. */
+export interface Within {
+  /** Inclusive. */
+  radius: number;
+  /** If present, one id: the first query gets only the hits after (`after_distance`, this). */
+  afterId:
+    | Ids
+    | undefined;
+  /** See `after_id`. */
+  afterDistance: number;
 }
 
 /** The answer to a tally. */
@@ -557,6 +571,7 @@ function createBaseScan(): Scan {
     bounds: new Uint8Array(0),
     everyCell: false,
     probeLimits: new Uint8Array(0),
+    within: undefined,
   };
 }
 
@@ -591,6 +606,9 @@ export const Scan: MessageFns<Scan> = {
     }
     if (message.probeLimits.length !== 0) {
       writer.uint32(82).bytes(message.probeLimits);
+    }
+    if (message.within !== undefined) {
+      Within.encode(message.within, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -691,6 +709,14 @@ export const Scan: MessageFns<Scan> = {
             message.probeLimits = reader.bytes();
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.within = Within.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -746,6 +772,74 @@ export const Scan_ParamsEntry: MessageFns<Scan_ParamsEntry> = {
             }
 
             message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseWithin(): Within {
+  return { radius: 0, afterId: undefined, afterDistance: 0 };
+}
+
+export const Within: MessageFns<Within> = {
+  encode(message: Within, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.radius !== 0) {
+      writer.uint32(9).double(message.radius);
+    }
+    if (message.afterId !== undefined) {
+      Ids.encode(message.afterId, writer.uint32(18).fork()).join();
+    }
+    if (message.afterDistance !== 0) {
+      writer.uint32(29).float(message.afterDistance);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Within {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWithin();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.radius = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.afterId = Ids.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 29) {
+              break;
+            }
+
+            message.afterDistance = reader.float();
             continue;
           }
         }
