@@ -5,6 +5,7 @@
 
 #include "index/sort_hits.h"
 #include "scan/many_ties.h"
+#include "subspace/subspace_search.h"
 #include "tree/radius_tree.h"
 
 namespace nearfield {
@@ -25,10 +26,7 @@ class PageOfTile {
     for (size_t i = 0; i < rows.size; ++i) {
       const float distance = rows.scores[i];
       const uint32_t row = rows.positions[i];
-      if (query == 0 && after_ != nullptr &&
-          (distance != after_->distance ? distance < after_->distance : ids[row] <= after_->id)) {
-        continue;
-      }
+      if (query == 0 && after_ != nullptr && !after_->precedes(distance, ids[row])) continue;
       lists_[query].push_back({distance, member.first_position + row});
       ++held_;
     }
@@ -91,6 +89,31 @@ void fill_lists(const Model& model, const SegmentSet& segments, const RadiusRequ
   page.finish();
 }
 
+// Some points at a time, whose hits fit about two pages if every row is one, until the page is
+// full.
+void fill_lists_of_subspaces(const SubspaceIndex& index, const SegmentSet& segments,
+                             const RadiusRequest& request, HitLists lists, const Context& context) {
+  checked_floats(request.queries, Metric::l2, 0);
+  const size_t step =
+      std::max(context.threads_at_hand(), 2 * request.limit / (segments.live_rows() + 1));
+  for (size_t begin = 0, held = 0; begin < lists.size() && held < request.limit; begin += step) {
+    const SubspaceRequest some = {
+        .points = request.queries.slice(begin, std::min(begin + step, lists.size())),
+        .radius = request.radius,
+        .members = request.members};
+    size_t query = begin;
+    for (SubspaceAnswer& answer : search_subspaces(index, segments, some, context)) {
+      if (query == 0 && request.after) {
+        std::erase_if(answer.rows, [&](const ScoredRow& hit) {
+          return !request.after->precedes(hit.score, ByScoreThenMappedId{segments}.id_of(hit));
+        });
+      }
+      held += answer.rows.size();
+      lists[query++] = std::move(answer.rows);
+    }
+  }
+}
+
 }  // namespace
 
 Hits search_within(const Model& model, const SegmentSet& segments, const RadiusRequest& request,
@@ -98,7 +121,7 @@ Hits search_within(const Model& model, const SegmentSet& segments, const RadiusR
   if (!segments.has_vectors()) {
     fail(ErrorCode::failed_precondition, "an exact radius search needs the original vectors");
   }
-  if (request.queries.dimension != model.space().dimension() || request.limit == 0 ||
+  if (request.queries.dimension != model.query_dimension() || request.limit == 0 ||
       request.limit > UINT32_MAX ||
       (!request.members.empty() && request.members.size() != segments.members().size())) {
     fail(ErrorCode::invalid_argument, "the radius search does not fit the index");
@@ -107,10 +130,14 @@ Hits search_within(const Model& model, const SegmentSet& segments, const RadiusR
   constexpr size_t kLeastQueries = 4;
   std::vector<std::vector<ScoredRow>> lists(request.queries.count);
   const size_t step = std::max(ceil_div(lists.size(), context.threads_at_hand()), kLeastQueries);
-  context.for_slices(lists.size(), step, [&](size_t begin, size_t end) {
-    fill_lists(model, segments, request, begin, HitLists(lists).subspan(begin, end - begin),
-               context);
-  });
+  if (model.subspaces() != nullptr) {
+    fill_lists_of_subspaces(*model.subspaces(), segments, request, lists, context);
+  } else {
+    context.for_slices(lists.size(), step, [&](size_t begin, size_t end) {
+      fill_lists(model, segments, request, begin, HitLists(lists).subspan(begin, end - begin),
+                 context);
+    });
+  }
 
   Hits hits;
   hits.offsets = {0};

@@ -9,6 +9,10 @@ namespace nearfield {
 struct LastHit {
   float distance;
   Id id;
+
+  bool precedes(float other_distance, const Id& other_id) const {
+    return distance != other_distance ? distance < other_distance : id < other_id;
+  }
 };
 
 struct RadiusRequest {

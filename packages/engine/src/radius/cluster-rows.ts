@@ -5,6 +5,7 @@ import {
   type Clustering,
   type ClusterOptions,
   checkClusterSettings,
+  checkRowsArePoints,
   type IdArray,
   invalid,
   MAX_CLUSTERING_BYTES,
@@ -29,10 +30,11 @@ export async function clusterRows(
 ): Promise<Clustering> {
   const { session, snapshot, shape } = pinned;
   const { settings, segments } = snapshot.manifest;
+  checkRowsArePoints(shape, "clustering");
   const { metric = settings.metric, ...rules } = checkClusterSettings(options);
-  if (metric === "ip") {
+  if (metric !== "l2" && metric !== "cosine") {
     throw invalid(
-      `collection "${shape.name}" has the metric ip, by which a row is not nearest to itself; cluster it with the metric l2 or cosine`,
+      `collection "${shape.name}" has the metric ${metric}, by which a row is not nearest to itself; cluster it with the metric l2 or cosine`,
     );
   }
   if (!keepsVectors(segments)) {

@@ -89,6 +89,19 @@ export function testRadius(factory: DatabaseFactory, traits: Traits): void {
     expect(ids.findIndex((id, hit) => Number(id) !== expected(hit))).toBe(-1);
   });
 
+  test("a point finds the subspaces within it", async () => {
+    const { db } = await Workspace.create(factory);
+    const lines = await db.createCollection(NAME, { dimension: 2, rank: 1 });
+    await lines.upsert({ ids: [1, 2], vectors: [1, 0, 0, 1] });
+    await lines.compact();
+    await lines.upsert({ ids: [3], vectors: [2, 0] });
+    const { ids, offsets } = await lines.searchBatch([3, 4, 9, 9, 5, 0], { radius: 4.5 });
+    expect([`${ids}`, `${offsets}`]).toEqual(["2,1,3,1,3", "0,3,3,5"]);
+    expect(await failure(lines.cluster({ radius: 1 }), "failed_precondition")).toContain(
+      "subspaces",
+    );
+  });
+
   test("a stream of the k nearest is the batch in pieces", async () => {
     const space = await Workspace.create(factory);
     const collection = await space.importEntries(named(clustered(50)));
