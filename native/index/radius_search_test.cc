@@ -17,7 +17,7 @@
 #include "tree/snn.h"
 #include "tree/snn_clustering.h"
 
-namespace nearfield {
+namespace nearfield::radius_search_test {
 namespace {
 
 // Query, distance and id.
@@ -348,4 +348,4 @@ TEST(SnnClustering, SeparatesTwoMoonsAndTwoRings) {
 }
 
 }  // namespace
-}  // namespace nearfield
+}  // namespace nearfield::radius_search_test
