@@ -62,6 +62,9 @@ test("classify prints and writes labels in their own type, and text stays text",
   expect(await box.ok("classify labelled --id 1 --attribute name")).toBe(
     'query  votes  voters  label\n    0      2       3  "b"\n',
   );
+  expect(await box.ok("classify labelled --vector 2 --radius 1 --attribute name --json")).toBe(
+    '{"query":0,"label":"b","votes":2,"voters":2}\n',
+  );
   await box.ok(`${classify} name --out labels.csv`);
   expect(await readFile(box.path("labels.csv"), "utf8")).toBe(
     `query,label,votes,voters\n0,"'=1+1",1,2\n1,"b",2,2\n`,

@@ -7,7 +7,7 @@ import { invalid, show } from "./checks.ts";
 /** A value of an attribute, or one string of a list. */
 export type Label = number | bigint | boolean | string;
 
-export interface ClassifyOptions extends Omit<SearchOptions, "attributes" | "radius"> {
+export interface ClassifyOptions extends Omit<SearchOptions, "attributes"> {
   /** The one whose values the nearest rows vote for. */
   attribute: string;
 }

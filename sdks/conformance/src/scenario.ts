@@ -51,6 +51,8 @@ function rowsAndFilters(data: Data): Script {
     { k: 9, filter: "genre = 'jazz' AND year >= 1990" },
     isRecentJazz,
   );
+  script.classify(queries, "genre", { radius: 150 });
+  script.classify([query], "year", { radius: 0 });
   script.classify([], "year", { k: 4 });
   script.search(query, { radius: 200, attributes: true });
   script.searchBatch(

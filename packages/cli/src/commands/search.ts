@@ -18,11 +18,6 @@ export function registerSearch(program: Command): void {
     .description("find the rows nearest to each query, or those within a radius")
     .argument("<name>", "the collection");
   addQueryOptions(command)
-    .addOption(
-      new Option("--radius <distance>", "every row within it; exact without --recall or --param")
-        .argParser(parseNumber)
-        .conflicts("k"),
-    )
     .option("--attributes [names]", "give each hit's attributes: all, or such as a,b", collectList)
     .option("--out <file>", "write the ids to a .ivecs, .npy, .csv or .jsonl file");
   addColumnOptions(command).action(async (name: string, flags: SearchFlags) => {
@@ -38,6 +33,11 @@ export function addQueryOptions(command: Command): Command {
     .addOption(new Option("--vector <numbers>", "one query, such as 1,2,3").conflicts("id"))
     .option("--id <id>", "use this row's vector as the query")
     .option("-k <n>", "hits for each query", wholeNumber(1, MAX_K), DEFAULT_K)
+    .addOption(
+      new Option("--radius <distance>", "every row within it; exact without --recall or --param")
+        .argParser(parseNumber)
+        .conflicts("k"),
+    )
     .addOption(
       new Option("--recall <target>", `the recall to aim for (default: ${DEFAULT_RECALL})`)
         .argParser(parseRecall)

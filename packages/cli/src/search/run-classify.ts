@@ -2,14 +2,18 @@ import { type Classifications, classificationOf } from "@nearfield/common";
 import { createLabelWriter, formatLabel, formatLabelLine } from "@nearfield/formats";
 import type { GlobalOptions } from "../global-options.ts";
 import { formatTable } from "../text.ts";
-import { runQueries } from "./run-search.ts";
+import { reachOf, runQueries } from "./run-search.ts";
 import type { ClassifyFlags } from "./search-flags.ts";
 
 export function runClassify(name: string, flags: ClassifyFlags, globals: GlobalOptions) {
   return runQueries<Classifications>(name, flags, globals, {
     noun: "labels",
     ask: (collection, vectors, options) =>
-      collection.classifyBatch(vectors, { ...options, attribute: flags.attribute }),
+      collection.classifyBatch(vectors, {
+        ...options,
+        ...reachOf(flags),
+        attribute: flags.attribute,
+      }),
     countOf: ({ labels }) => labels.length,
     asJson: (result, firstQuery) =>
       result.labels.map((_, index) => formatLabelLine(result, index, firstQuery + index)),

@@ -56,8 +56,7 @@ interface Search<Result = unknown> {
 type ResultSink<Result> = (result: Result, firstQuery: number) => Promise<void>;
 
 export function runSearch(name: string, flags: SearchFlags, globals: GlobalOptions) {
-  const radius = flags.radius === undefined ? undefined : asPrinted(flags.radius);
-  const k = radius === undefined ? flags.k : undefined;
+  const { k, radius } = reachOf(flags);
   return runQueries<ResultPart>(name, flags, globals, {
     noun: "hits",
     ask: (collection, queries, options) =>
@@ -78,6 +77,11 @@ export function runSearch(name: string, flags: SearchFlags, globals: GlobalOptio
       return writer;
     },
   });
+}
+
+/** One of the two is absent. */
+export function reachOf({ k, radius }: SearchFlags): Pick<BatchOptions, "k" | "radius"> {
+  return radius === undefined ? { k } : { k: undefined, radius: asPrinted(radius) };
 }
 
 /** A distance that is printed as 0.1 is a little above 0.1, and is still within `--radius 0.1`. */

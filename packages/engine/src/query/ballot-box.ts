@@ -2,6 +2,7 @@ import {
   type AttributeColumn,
   type AttributeInfo,
   bytesOf,
+  NearfieldError,
   type PackedClassifications,
   TAGS,
 } from "@nearfield/common";
@@ -10,6 +11,9 @@ import { KeyTable } from "./key-table.ts";
 const SLOT_BYTES = 8;
 const LENGTH_BYTES = 4;
 const NOBODY = -1;
+/** Only a radius can hold rows with more. */
+const MOST_LABELS = 2 ** 22;
+const MOST_LABEL_BYTES = 2 ** 30;
 
 /** Counts the votes of consecutive queries. Rows come nearest first, and none is made an object. */
 export class BallotBox {
@@ -22,21 +26,21 @@ export class BallotBox {
   readonly #lastRowOf: number[] = [];
   /** The labels that have votes in the open query, in the order of their first. */
   readonly #standing: number[] = [];
-  readonly #winners: Int32Array;
-  readonly #votes: Uint32Array;
-  readonly #voters: Uint32Array;
-  #query = 0;
-  #row: number;
+  /** Where the rows of each query end, if that is known. */
+  readonly #ends: number[] = [];
+  /** Of the queries that are closed. */
+  readonly #winners: number[] = [];
+  readonly #votes: number[] = [];
+  readonly #voters: number[] = [];
+  #openVoters = 0;
+  #row = 0;
 
-  /** The rows of query i are from `offsets[i]` up to `offsets[i + 1]`. */
-  constructor(
-    private readonly attribute: AttributeInfo,
-    private readonly offsets: Uint32Array,
-  ) {
-    this.#winners = new Int32Array(offsets.length - 1).fill(NOBODY);
-    this.#votes = new Uint32Array(offsets.length - 1);
-    this.#voters = new Uint32Array(offsets.length - 1);
-    this.#row = offsets[0] ?? 0;
+  constructor(readonly attribute: AttributeInfo) {}
+
+  /** Says whose the next rows are. If the last query `continues`, it is the first of the next call. */
+  expect(offsets: Uint32Array, continues: boolean): void {
+    const shift = this.#row - (offsets[0] ?? 0);
+    for (const end of offsets.subarray(1, continues ? -1 : undefined)) this.#ends.push(end + shift);
   }
 
   /** What the distinct labels take. */
@@ -51,22 +55,25 @@ export class BallotBox {
       const { tags, text } = column;
       const [slots, lengths] = [viewOf(bytesOf(column.values)), viewOf(text)];
       for (let index = 0; index < rows; index++, this.#row++) {
-        while (this.#row >= (this.offsets[this.#query + 1] ?? end)) this.#closeQuery();
+        while (this.#row >= (this.#ends[this.#winners.length] ?? end)) this.#closeQuery();
         const tag = tags[index] ?? TAGS.none;
         const low = slots.getUint32(SLOT_BYTES * index, true);
         const high = slots.getUint32(SLOT_BYTES * index + 4, true);
         if (tag === TAGS.none || (tag === TAGS.strings && high === 0)) continue;
-        this.#voters[this.#query] = (this.#voters[this.#query] ?? 0) + 1;
+        this.#openVoters++;
         if (tag === TAGS.string) this.#vote(text, low, high);
         else if (tag === TAGS.strings) this.#voteForEach(text, lengths, low, low + high);
         else this.#voteForSlot(tag, low, high);
       }
     }
     this.#row = end;
+    if (this.#labels.size <= MOST_LABELS && this.bytes <= MOST_LABEL_BYTES) return;
+    const message = `a vote has more than ${MOST_LABELS} distinct labels, or ${MOST_LABEL_BYTES} bytes of them; give a smaller radius or k`;
+    throw new NearfieldError("resource_exhausted", message);
   }
 
   finish(): PackedClassifications {
-    while (this.#query < this.#winners.length) this.#closeQuery();
+    while (this.#winners.length < this.#ends.length) this.#closeQuery();
     const { name, type } = this.attribute;
     const isText = type === "string" || type === "strings";
     const keys = this.#labels.bytes;
@@ -86,7 +93,8 @@ export class BallotBox {
       tags[query] = isText ? TAGS.string : (keys[end - 1] ?? TAGS.none);
     });
     const text = isText ? keys : new Uint8Array();
-    return { labels: [{ name, tags, values, text }], votes: this.#votes, voters: this.#voters };
+    const [votes, voters] = [Uint32Array.from(this.#votes), Uint32Array.from(this.#voters)];
+    return { labels: [{ name, tags, values, text }], votes, voters };
   }
 
   #voteForEach(text: Uint8Array, lengths: DataView, start: number, end: number): void {
@@ -124,14 +132,18 @@ export class BallotBox {
   }
 
   #closeQuery(): void {
-    const query = this.#query++;
+    let [winner, most] = [NOBODY, 0];
     for (const label of this.#standing) {
       const votes = this.#votesOf[label] ?? 0;
       this.#votesOf[label] = 0;
-      if (votes <= (this.#votes[query] ?? 0)) continue;
-      this.#votes[query] = votes;
-      this.#winners[query] = label;
+      if (votes <= most) continue;
+      winner = label;
+      most = votes;
     }
+    this.#winners.push(winner);
+    this.#votes.push(most);
+    this.#voters.push(this.#openVoters);
+    this.#openVoters = 0;
     this.#standing.length = 0;
   }
 }

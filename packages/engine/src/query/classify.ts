@@ -2,21 +2,17 @@
 
 import {
   type AttributeInfo,
-  type BatchResult,
   type ClassifyBatchOptions,
-  checkSearchOptions,
   checkVotedAttribute,
-  invalid,
+  type IdArray,
   NearfieldError,
   type PackedClassifications,
   type RowBatch,
 } from "@nearfield/common";
-import { sliceRows } from "../row-batches.ts";
 import { BallotBox } from "./ballot-box.ts";
 import type { PinnedCollection } from "./pinned-collection.ts";
+import { searchPieces } from "./search-pieces.ts";
 
-/** Of one search. */
-const PIECE_HITS = 2 ** 18;
 /** Of one ballot box, unless a single query has more, and of one look-up of numbers. */
 const BOX_HITS = 16_384;
 /** The text of so many rows takes at most 64 MiB. */
@@ -35,25 +31,26 @@ export async function* classifyInPieces(
   queries: RowBatch,
   voting: Voting,
 ): AsyncGenerator<PackedClassifications> {
-  if ("radius" in voting && voting.radius !== undefined) {
-    throw invalid("a vote is among the k nearest rows, and takes no radius");
-  }
   const [name] = pinned.attributeNames([checkVotedAttribute(voting.attribute)]);
   const attribute = pinned.snapshot.schema.find((known) => known.name === name) as AttributeInfo;
-  const pieceQueries = Math.floor(PIECE_HITS / checkSearchOptions(voting).k);
-  const options = { ...voting, attributes: false };
-  let start = 0;
-  do {
-    const end = Math.min(start + pieceQueries, queries.count);
-    const firstQuery = (voting.firstQuery ?? 0) + start;
-    const hits = await pinned.search(sliceRows(queries, start, end), options, firstQuery);
-    const { expectedRecall, missingShards } = hits;
-    for (const offsets of inBoxes(hits.offsets)) {
-      const votes = await vote(pinned, attribute, { ...hits, offsets }, voting);
-      yield { ...votes, expectedRecall, missingShards };
+  let box = new BallotBox(attribute);
+  let expectedRecall: number | undefined;
+  const missingShards = new Set<number>();
+  for await (const hits of searchPieces(pinned, queries, { ...voting, attributes: false })) {
+    if (hits.expectedRecall !== undefined) {
+      expectedRecall = Math.min(hits.expectedRecall, expectedRecall ?? 1);
     }
-    start = end;
-  } while (start < queries.count);
+    for (const shard of hits.missingShards ?? []) missingShards.add(shard);
+    const parts = [...inBoxes(hits.offsets)];
+    for (const offsets of parts) {
+      const continues = hits.continues && offsets === parts.at(-1);
+      box.expect(offsets, continues);
+      await fill(box, pinned, hits.ids.slice(offsets[0], offsets.at(-1)), voting);
+      if (continues) continue;
+      yield { ...box.finish(), expectedRecall, missingShards: [...missingShards] };
+      box = new BallotBox(attribute);
+    }
+  }
 }
 
 /** Cuts offsets between queries. There is at least one part. */
@@ -68,17 +65,16 @@ function* inBoxes(offsets: Uint32Array): Generator<Uint32Array> {
   } while (end < queries);
 }
 
-async function vote(
+async function fill(
+  box: BallotBox,
   pinned: PinnedCollection,
-  attribute: AttributeInfo,
-  { ids, offsets }: BatchResult,
+  ids: IdArray,
   voting: Voting,
-): Promise<PackedClassifications> {
-  const box = new BallotBox(attribute, offsets);
+): Promise<void> {
+  const { attribute } = box;
   const step = attribute.type.startsWith("string") ? TEXT_PAGE_HITS : BOX_HITS;
-  const end = offsets.at(-1) ?? 0;
-  for (let start = offsets[0] ?? 0; start < end; start += step) {
-    const page = ids.slice(start, Math.min(start + step, end));
+  for (let start = 0; start < ids.length; start += step) {
+    const page = ids.slice(start, start + step);
     const found = await pinned.selectAttributes(page, [attribute.name], voting);
     if (found.ids.length < page.length) {
       const message = `a shard of collection "${pinned.shape.name}" was lost between the search and the vote; try again`;
@@ -87,5 +83,4 @@ async function vote(
     box.add(found.attributes?.[0], page.length);
     voting.onHolding?.(box.bytes);
   }
-  return box.finish();
 }

@@ -101,23 +101,30 @@ class Collection:
                 yield piece
 
     async def classify(
-        self, vector: ArrayLike, attribute: str, k: int = 10, **options: Unpack[SearchOptions]
+        self,
+        vector: ArrayLike,
+        attribute: str,
+        k: int | None = None,
+        *,
+        radius: float | None = None,
+        **options: Unpack[SearchOptions],
     ) -> Classification:
         """The majority vote, on one attribute, of the rows that `search` would find."""
         query = to_vectors(vector, "the query", axes=1)
-        return (await self.classify_batch(query, attribute, k, **options))[0]
+        return (await self.classify_batch(query, attribute, k, radius=radius, **options))[0]
 
     async def classify_batch(
         self,
         queries: ArrayLike,
         attribute: str,
-        k: int = 10,
+        k: int | None = None,
         *,
+        radius: float | None = None,
         allow_partial: bool = False,
         **options: Unpack[SearchOptions],
     ) -> Classifications:
         """The same for each row of a matrix. `allow_partial` is as for `search_batch`."""
-        search = self._search_request(False, options, k, None, allow_partial)
+        search = self._search_request(False, options, k, radius, allow_partial)
         request = checked(pb.ClassifyRequest, search=search, attribute=attribute)
         return await run_classify(self._transport, request, to_vectors(queries, "the queries"))
 

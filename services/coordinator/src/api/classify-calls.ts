@@ -21,7 +21,8 @@ export function classifyCalls(context: ApiContext): Calls<"classify"> {
           if (bytes > mostBytes) grow(bytes - mostBytes);
           mostBytes = Math.max(mostBytes, bytes);
         };
-        const voting = { ...options, attribute: request.attribute, firstQuery, onHolding };
+        const k = options.radius === undefined ? options.k : undefined;
+        const voting = { ...options, k, attribute: request.attribute, firstQuery, onHolding };
         for await (const piece of classifyInPieces(pinned, queries, voting)) {
           hasSent = true;
           for (const message of toWireClassifications(piece, pinned.token)) await send(message);

@@ -100,6 +100,24 @@ export function testClassification(factory: DatabaseFactory): void {
     expect((await things.classifyBatch([], { attribute: "tags" })).labels).toEqual([]);
   });
 
+  test("all the rows within a radius vote, however many pieces they come in", async () => {
+    const { db } = await Workspace.create(factory);
+    const things = await db.createCollection(NAME, { dimension: 1, idType: "string" });
+    const vectors = Array.from({ length: 400 }, (_, row) => row);
+    const attributes = vectors.map((row) => ({ third: row % 3 }));
+    await things.upsert({ ids: vectors.map(String), vectors, attributes });
+    // Every other query has no hits, and the others have more than a piece holds in all.
+    const queries = Array.from({ length: 200 }, (_, query) => (query % 2 ? -999 : query + 0.25));
+    const result = await things.classifyBatch(queries, { attribute: "third", radius: 350 ** 2 });
+    expect(queries.map((_, query) => classificationOf(result, query))).toEqual(
+      queries.map((query) => {
+        const within = vectors.filter((row) => Math.abs(row - query) <= 350);
+        within.sort((a, b) => Math.abs(a - query) - Math.abs(b - query));
+        return plainVote(within.map((row) => row % 3));
+      }),
+    );
+  });
+
   test("equal numbers are one label, and integers that no float holds stay apart", async () => {
     const values = [0.5, 2n ** 60n + 1n, 2n ** 60n, 2 ** 60];
     const things = await line(
