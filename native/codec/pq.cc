@@ -69,6 +69,9 @@ class Pq final : public FieldCodec {
     return size_t{layout().code_bytes} * (nibbles_ ? 2 * 16 : 256);
   }
   ScanKernel kernel() const override { return nibbles_ ? kernels().scan_pq4 : kernels().scan_pq8; }
+  StreamKernel stream_kernel() const override {
+    return nibbles_ ? kernels().stream_pq4 : kernels().stream_pq8;
+  }
 
   FittedTable make_table(const float* query, float* scratch, uint8_t* entries) const override {
     const size_t subspaces = quantizer_.subspaces();

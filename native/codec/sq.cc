@@ -133,6 +133,9 @@ class ScalarQuantizer final : public TableCodec {
   ScanKernel kernel() const override {
     return nibbles_ ? kernels().scan_nibbles : kernels().bytes.scan;
   }
+  StreamKernel stream_kernel() const override {
+    return nibbles_ ? kernels().stream_nibbles : kernels().stream_bytes;
+  }
   ScatteredKernels::Products row_kernel() const override {
     const auto& use = family<ScatteredKernels>();
     return nibbles_ ? use.nibble_products : use.byte_products;

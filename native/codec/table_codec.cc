@@ -4,8 +4,10 @@
 #include <array>
 #include <cmath>
 #include <cstring>
+#include <optional>
 
 #include "codec/estimating_codec.h"
+#include "codec/stream_scan.h"
 #include "math/distances.h"
 
 namespace nearfield {
@@ -18,6 +20,7 @@ class TableScanner final : public Scanner {
  public:
   TableScanner(const TableCodec& codec, MatrixView queries, Metric metric)
       : kernel_(codec.kernel()),
+        stream_kernel_(codec.stream_kernel()),
         anchor_distances_(distance_kernel(metric, ElementType::float32)),
         layout_(codec.layout()),
         scanned_{static_cast<uint32_t>(codec.scanned_bytes()), layout_.block_rows,
@@ -27,8 +30,7 @@ class TableScanner final : public Scanner {
         table_bytes_(round_up(codec.bytes_per_query(), kCacheLineBytes)),
         // About what the L1 cache holds, so that every group of queries finds the codes there.
         chunk_rows_(std::clamp<size_t>(32768 / scanned_.code_bytes / 256 * 256, 256, 1024)),
-        entries_(queries.rows * table_bytes_),
-        space_(chunk_rows_) {
+        entries_(queries.rows * table_bytes_) {
     const float factor = metric == Metric::l2 ? -2 : -1;
     Buffer<float> scratch(table_bytes_);
     tables_.reserve(queries.rows);
@@ -48,6 +50,7 @@ class TableScanner final : public Scanner {
   }
 
   void scan(const ListVisit& visit, Shortlists& shortlists) override {
+    if (!space_) space_.emplace(chunk_rows_);
     measure_anchor(visit);
     const Columns& columns = visit.member->segment->columns();
     const Blocks stored = {columns.codes, layout_.code_bytes, columns.terms};
@@ -58,6 +61,18 @@ class TableScanner final : public Scanner {
         scan_group(visit, chunk, first, shortlists);
       }
     }
+  }
+
+  bool streams() const override { return stream_kernel_ != nullptr; }
+
+  void stream(size_t query, std::span<const ListVisit> lists, Shortlists& shortlists) override {
+    pointers_.resize(lists.size());
+    biases_.resize(lists.size());
+    for (size_t i = 0; i < lists.size(); ++i) pointers_[i] = byte_pointer(lists[i].anchor);
+    anchor_distances_(queries_.row(query), queries_.columns, pointers_.data(), lists.size(),
+                      biases_.data());
+    if (!streams_) streams_.emplace(stream_kernel_, layout_);
+    streams_->scan(query, tables_[query].table, lists, biases_.data(), shortlists);
   }
 
  private:
@@ -113,7 +128,7 @@ class TableScanner final : public Scanner {
       const uint32_t query = visit.queries[first + i];
       tables[i] = tables_[query].table;
       tables[i].bias += biases_[first + i];
-      survivors[i] = space_.slot(i, shortlists.threshold(query));
+      survivors[i] = space_->slot(i, shortlists.threshold(query));
       shortlists.prefetch(query);
     }
     kernel_(chunk.blocks, chunk.rows, tables.data(), survivors.data(), count);
@@ -135,6 +150,7 @@ class TableScanner final : public Scanner {
   }
 
   ScanKernel kernel_;
+  StreamKernel stream_kernel_;
   DistanceKernel anchor_distances_;
   CodeLayout layout_;
   // Of copies, which have only what the kernel reads.
@@ -145,7 +161,8 @@ class TableScanner final : public Scanner {
   size_t chunk_rows_;
   Buffer<uint8_t> entries_;
   std::vector<TableCodec::FittedTable> tables_;
-  SurvivorSpace space_;
+  std::optional<SurvivorSpace> space_;
+  std::optional<StreamScan> streams_;
   std::vector<const uint8_t*> pointers_;
   std::vector<float> biases_;
   Buffer<uint32_t> picked_;

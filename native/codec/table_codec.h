@@ -30,6 +30,8 @@ class TableCodec : public Codec {
   FittedTable make_scaled_table(const float* query, float factor, float* scratch,
                                 uint8_t* entries) const;
   virtual ScanKernel kernel() const = 0;
+  // Null if it has none.
+  virtual StreamKernel stream_kernel() const { return nullptr; }
   // How much of each code, from its start, the kernel reads. The rest is only for `decode`.
   virtual size_t scanned_bytes() const { return layout().code_bytes; }
   // The same sum for row-major codes, if it has such a kernel. That takes the entries as

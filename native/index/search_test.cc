@@ -324,6 +324,29 @@ TEST(Search, NoRungOfTheEffortLadderFindsLessAndTheLastFindsAll) {
   }
 }
 
+TEST(Search, ALoneQueryStreamsLongListsUnderAMaskAndGetsWhatABatchDoes) {
+  constexpr size_t kManyRows = 70000;
+  const TypedRows base = clustered(kManyRows, 8, ElementType::uint8, 2);
+  const TypedRows queries = clustered(4, 8, ElementType::uint8, 3);
+  for (const char* spec : {"IVF200,SQ4,RFlat", "PQ2"}) {
+    const TestIndex index(spec, base.rows(),
+                          {.partitions = 2, .sample = base.rows().slice(0, 600)});
+    SegmentSet segments = index.segments;
+    for (const size_t hidden_rows : {0, 20000, 69000}) {
+      const std::vector<uint32_t> chosen = Random(1).choose(hidden_rows, kManyRows);
+      const std::vector<uint64_t> hidden(chosen.begin(), chosen.end());
+      hide_ids(segments, {false, hidden, {}}, test_context());
+      SearchRequest request = request_for(queries.rows(), 30, 150, 2);
+      const Hits batch = search(index.model, segments, request, test_context());
+      for (size_t query = 0; query < 4; ++query) {
+        request.queries = queries.rows().slice(query, query + 1);
+        EXPECT_EQ(answer_to(search(index.model, segments, request, test_context()), 0),
+                  answer_to(batch, query));
+      }
+    }
+  }
+}
+
 TEST(Search, OpqGivesTheSameModelForAnyNumberOfThreads) {
   const Matrix rows = correlated_rows(1100, 6, 3, 9);
   EXPECT_TRUE(TestIndex("OPQ2,SQ8", as_rows(rows.view()), {.threads = 1}).model_file ==

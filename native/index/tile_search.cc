@@ -12,6 +12,7 @@
 #include "index/device_scan.h"
 #include "index/expect_finite.h"
 #include "index/list_schedule.h"
+#include "index/query_by_query.h"
 #include "index/sort_hits.h"
 #include "index/tour_planner.h"
 #include "math/distances.h"
@@ -252,8 +253,15 @@ class TileSearch final : private Rescorer {
     } else {
       probes = partitioner.route(coded_, request_.params);
     }
-    const ListSchedule schedule(probes, partitioner.cell_count());
     const CellOwners owners(members_);
+    // A long list is scanned in pieces, between which a search can be cancelled.
+    const bool are_lists_long = segments_.live_rows() / partitioner.cell_count() > (1 << 20);
+    if (scanner_->streams() && !are_lists_long &&
+        share_few_cells(probes, partitioner.cell_count())) {
+      return scan_query_by_query(probes, partitioner, coded_.columns, owners, *scanner_,
+                                 shortlists_, context_);
+    }
+    const ListSchedule schedule(probes, partitioner.cell_count());
     // Each list is scanned one step late, while the next is on its way from memory.
     ListVisit waiting;
     uint32_t waiting_cell = 0;

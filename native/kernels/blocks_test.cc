@@ -2,6 +2,7 @@
 // floats are exact and every instruction set must give just what a loop over the rows gives.
 #include <cstring>
 #include <limits>
+#include <map>
 
 #include "base/buffer.h"
 #include "base/error.h"
@@ -197,6 +198,52 @@ TEST_P(BlockKernels, ScansMatchAPlainLoopForAnyLengthAndNumberOfQueries) {
         check_scan(scan_of(use_, format), problem,
                    problem.blocks(queries % 2 == 0, queries % 3 == 0), {0, 100}, queries);
       }
+    }
+  }
+}
+
+// Eight blocks, the last first, each with its own bias and some of its rows.
+void check_streams(StreamKernel stream, const Problem& problem, const Blocks& blocks) {
+  const size_t block_rows = problem.rows() / 8;
+  const Table& table = problem.tables()[1];
+  Random random(2);
+  std::vector<BlockVisit> visits;
+  std::map<uint32_t, float> expected;
+  const float threshold = problem.score(blocks, 1, 0);
+  for (uint32_t end = problem.rows(); end > 0; end -= block_rows) {
+    const uint32_t first = end - block_rows;
+    const auto extra = static_cast<float>(random.below(50));
+    const uint64_t visible = random.next();
+    visits.push_back({blocks.data + first * blocks.code_bytes,
+                      blocks.terms != nullptr ? blocks.terms + first : nullptr, table.bias + extra,
+                      first + 1000, visible});
+    for (uint32_t row = first; row < end; ++row) {
+      const float score = problem.score(blocks, 1, row) + extra;
+      if ((visible >> (row - first) & 1) != 0 && score <= threshold) expected[row + 1000] = score;
+    }
+  }
+  Misaligned<float> scores(problem.rows() + kStoreSlack);
+  Misaligned<uint32_t> rows(problem.rows() + kStoreSlack);
+  Survivors passed = {threshold, 0, scores.data(), rows.data()};
+  for (const size_t step : {0, 1}) {
+    stream({visits.data(), 2, blocks.code_bytes, 1}, step, step + 1, table, passed);
+  }
+  std::map<uint32_t, float> found;
+  for (size_t i = 0; i < passed.count; ++i) found[rows[i]] = scores[i];
+  ASSERT_EQ(passed.count, expected.size());
+  ASSERT_EQ(found, expected);
+}
+
+TEST_P(BlockKernels, StreamsMatchAPlainLoop) {
+  const StreamKernel streams[] = {nullptr, use_.stream_bytes, use_.stream_nibbles, use_.stream_pq4,
+                                  use_.stream_pq8};
+  for (const Format format : kFormats) {
+    const StreamKernel stream = streams[static_cast<size_t>(format)];
+    if (stream == nullptr) continue;
+    for (const size_t length : kAwkwardLengths) {
+      SCOPED_TRACE(concat("format ", static_cast<int>(format), ", length ", length));
+      const Problem problem(format, 8 * traits_of(format).block_rows, length);
+      check_streams(stream, problem, problem.blocks(length % 2 == 0, false));
     }
   }
 }

@@ -80,6 +80,31 @@ struct RowTerms {
 // Scans the range once for `count` queries.
 using ScanKernel = void (*)(const Blocks&, RowRange, const Table*, Survivors*, size_t count);
 
+// One block of a list, as one query visits it. Its `bias` takes the place of the table's.
+struct BlockVisit {
+  const uint8_t* codes;
+  // Null stands for zeros.
+  const float* terms;
+  float bias;
+  uint32_t first_row;
+  // Bit i shows row i.
+  uint64_t visible;
+};
+
+// Blocks as [stream][step]. Each step takes one from every stream.
+struct BlockStreams {
+  static constexpr size_t kStreams = 4;
+
+  const BlockVisit* visits;
+  size_t steps;
+  size_t code_bytes;
+  // How many steps early a block is asked for.
+  size_t ahead;
+};
+
+using StreamKernel = void (*)(const BlockStreams&, size_t first_step, size_t end_step, const Table&,
+                              Survivors&);
+
 // Kernels on blocks of 16 rows whose groups are one float or four bytes.
 struct DotKernels {
   ScanKernel scan;
@@ -163,6 +188,11 @@ struct Kernels {
   ScanKernel scan_pq4;
   // 8-bit codes in wide blocks with groups of one byte. Entries: [subspace][256] bytes.
   ScanKernel scan_pq8;
+  // The same scans for one query. Null where the arithmetic is too slow to wait for memory.
+  StreamKernel stream_bytes;
+  StreamKernel stream_nibbles;
+  StreamKernel stream_pq4;
+  StreamKernel stream_pq8;
   // Writes [subspace][codeword] bytes with <weights, codeword> ~ step * (byte - 128), and returns
   // the step. Leaves the products themselves in `scratch`.
   float (*make_pq_table)(const float* weights, const Codebooks&, float* scratch, uint8_t* table);

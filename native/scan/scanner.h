@@ -48,6 +48,11 @@ class Scanner {
   // Asks for the start of a list that will be scanned next.
   virtual void prefetch(const Member& member, RowRange rows) const = 0;
   virtual void scan(const ListVisit& visit, Shortlists& shortlists) = 0;
+
+  // Whether it has `stream`, a faster way through lists that only one query visits.
+  virtual bool streams() const { return false; }
+  virtual void stream(size_t /*query*/, std::span<const ListVisit> /*lists*/,
+                      Shortlists& /*shortlists*/) {}
 };
 
 // Where the kernels put the survivors of one chunk of rows, for a group of queries.

@@ -256,5 +256,16 @@ NEARFIELD_INLINE Ints add_byte_products(Ints sums, Ints unsigned_bytes, Ints sig
                     products(unsigned_bytes.high, signed_bytes.high)});
 }
 
+// The same for two pairs, whose unsigned bytes are below 16. Such sums cannot saturate 16 bits.
+NEARFIELD_INLINE Ints add_nibble_products(Ints sums, Ints a, Ints a_weights, Ints b,
+                                          Ints b_weights) {
+  const auto half = [&](__m256i Ints::* part) {
+    const __m256i pairs = _mm256_add_epi16(_mm256_maddubs_epi16(a.*part, a_weights.*part),
+                                           _mm256_maddubs_epi16(b.*part, b_weights.*part));
+    return _mm256_madd_epi16(pairs, _mm256_set1_epi16(1));
+  };
+  return add(sums, {half(&Ints::low), half(&Ints::high)});
+}
+
 }  // namespace
 }  // namespace nearfield

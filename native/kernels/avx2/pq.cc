@@ -2,7 +2,7 @@
 #include "kernels/avx2/avx2.h"
 #include "kernels/avx2/lanes.h"
 // The lanes come first.
-#include "kernels/simd/tiles.h"
+#include "kernels/simd/streams.h"
 
 namespace nearfield {
 namespace {
@@ -117,6 +117,7 @@ struct Pq8Format {
 
 void install_avx2_pq(Kernels& table) {
   table.scan_pq4 = scan_blocks<Pq4Format>;
+  table.stream_pq4 = scan_streams<Pq4Format>;
   table.scan_pq8 = scan_blocks<Pq8Format>;
 }
 

@@ -133,6 +133,12 @@ NEARFIELD_INLINE Ints add_byte_products(Ints sums, Ints unsigned_bytes, Ints sig
   return sums;
 }
 
+// The same for two pairs, whose unsigned bytes are below 16.
+NEARFIELD_INLINE Ints add_nibble_products(Ints sums, Ints a, Ints a_weights, Ints b,
+                                          Ints b_weights) {
+  return add_byte_products(add_byte_products(sums, a, a_weights), b, b_weights);
+}
+
 // Adds to each lane the squared differences of its four bytes, which are below 128.
 NEARFIELD_INLINE Ints add_squared_gaps(Ints sums, Ints a, Ints b) {
   const Ints gaps = _mm512_abs_epi8(_mm512_sub_epi8(a, b));

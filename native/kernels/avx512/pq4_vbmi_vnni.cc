@@ -2,7 +2,7 @@
 // into 32-bit sums, which cannot overflow.
 #include "kernels/avx512/lanes.h"
 // The lanes come first.
-#include "kernels/simd/tiles.h"
+#include "kernels/simd/streams.h"
 
 namespace nearfield {
 namespace {
@@ -39,6 +39,7 @@ struct Pq4Step : IntegerStep {
 
 void install_avx512_vbmi_vnni(Kernels& table) {
   table.scan_pq4 = scan_blocks<GroupedFormat<Pq4Step>>;
+  table.stream_pq4 = scan_streams<GroupedFormat<Pq4Step>>;
 }
 
 }  // namespace nearfield

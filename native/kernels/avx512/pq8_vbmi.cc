@@ -2,7 +2,7 @@
 // 64 rows in them.
 #include "kernels/avx512/lanes.h"
 // The lanes come first.
-#include "kernels/simd/tiles.h"
+#include "kernels/simd/streams.h"
 
 namespace nearfield {
 namespace {
@@ -65,6 +65,9 @@ struct Pq8Format {
 
 }  // namespace
 
-void install_avx512_vbmi(Kernels& table) { table.scan_pq8 = scan_blocks<Pq8Format>; }
+void install_avx512_vbmi(Kernels& table) {
+  table.scan_pq8 = scan_blocks<Pq8Format>;
+  table.stream_pq8 = scan_streams<Pq8Format>;
+}
 
 }  // namespace nearfield

@@ -1,7 +1,7 @@
 // Dot products with blocks of 8-bit and 4-bit integers.
 #pragma once
 
-#include "kernels/simd/tiles.h"
+#include "kernels/simd/streams.h"
 
 namespace nearfield {
 namespace {
@@ -27,8 +27,7 @@ struct NibbleStep : IntegerStep {
   }
   NEARFIELD_INLINE static Ints add_to(Ints sum, const NibblePair& codes,
                                       const NibblePair& weights) {
-    return add_byte_products(add_byte_products(sum, codes.low, weights.low), codes.high,
-                             weights.high);
+    return add_nibble_products(sum, codes.low, weights.low, codes.high, weights.high);
   }
 };
 
@@ -53,6 +52,8 @@ inline void byte_moments(const Blocks& blocks, size_t block_count, uint32_t* sum
 inline void install_byte_blocks(Kernels& table) {
   table.bytes = kDotKernels<GroupedFormat<ByteStep>>;
   table.scan_nibbles = scan_blocks<GroupedFormat<NibbleStep>>;
+  table.stream_bytes = scan_streams<GroupedFormat<ByteStep>>;
+  table.stream_nibbles = scan_streams<GroupedFormat<NibbleStep>>;
   table.byte_moments = byte_moments;
 }
 

@@ -56,28 +56,38 @@ NEARFIELD_INLINE void score_tile(const Blocks& blocks, size_t first_row, const T
   }
 }
 
-// Which of the 16 rows from `first` on are in the range and not hidden.
+// Which of the 16 rows from `first` on are in the range.
+NEARFIELD_INLINE uint32_t lanes_within(const RowRange& range, size_t first) {
+  if (__builtin_expect(first >= range.begin && first + 16 <= range.end, 1)) return first_lanes(16);
+  const auto lanes_before = [first](size_t row) {
+    return first_lanes(lesser<size_t>(16, row - lesser(row, first)));
+  };
+  return lanes_before(range.end) & ~lanes_before(range.begin);
+}
+
+// Those of them that are not hidden.
 NEARFIELD_INLINE uint32_t visible_lanes(const RowRange& range, size_t first) {
   if (first >= range.end) return 0;
-  uint32_t visible = first_lanes(lesser<size_t>(16, range.end - first));
-  if (first < range.begin) visible &= ~first_lanes(lesser<size_t>(16, range.begin - first));
+  const uint32_t visible = lanes_within(range, first);
   return range.hidden != nullptr ? visible & ~uint32_t{range.hidden[first / 16]} : visible;
 }
 
-// Testing for a mask at run time would cost scans without one about 3%.
+// Without a mask, which rows are in the range matters only once some row passes.
 template <typename Format, size_t kQueries, size_t kBlocks, bool kMasked>
 [[gnu::noinline, gnu::flatten]] void scan_tile(const Blocks& blocks, const RowRange& range,
                                                size_t first_row, const Table* tables,
                                                Survivors* survivors) {
   constexpr size_t kVectors = kBlocks * Format::kRows / 16;
   uint32_t visible[kVectors];
-  uint32_t any_visible = 0;
-  NEARFIELD_UNROLL
-  for (size_t i = 0; i < kVectors; ++i) {
-    visible[i] = visible_lanes(range, first_row + 16 * i);
-    any_visible |= visible[i];
+  if constexpr (kMasked) {
+    uint32_t any_visible = 0;
+    NEARFIELD_UNROLL
+    for (size_t i = 0; i < kVectors; ++i) {
+      visible[i] = visible_lanes(range, first_row + 16 * i);
+      any_visible |= visible[i];
+    }
+    if (any_visible == 0) return;
   }
-  if (kMasked && any_visible == 0) return;
 
   const auto append = [&](size_t q, const Floats(&scores)[kVectors]) {
     Survivors& out = survivors[q];
@@ -93,7 +103,8 @@ template <typename Format, size_t kQueries, size_t kBlocks, bool kMasked>
     uint32_t* const to_rows = out.rows;
     NEARFIELD_UNROLL
     for (size_t i = 0; i < kVectors; ++i) {
-      const auto chosen = static_cast<Mask>(at_most(scores[i], threshold) & visible[i]);
+      const uint32_t shown = kMasked ? visible[i] : lanes_within(range, first_row + 16 * i);
+      const auto chosen = static_cast<Mask>(at_most(scores[i], threshold) & shown);
       const Ints rows = add(lane_numbers(), splat(static_cast<int32_t>(first_row + 16 * i)));
       store_chosen(chosen, scores[i], rows, to_scores + count, to_rows + count);
       count += count_lanes(chosen);
