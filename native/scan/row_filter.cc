@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "math/distances.h"
 
@@ -144,8 +145,10 @@ float RowFilter::error(size_t query) const {
   const float relative = static_cast<float>(dimension_ + 16) * 0x1p-23F;
   const float length = query_lengths_[query];
   if (metric_ == Metric::cosine) return 2 * relative;
-  if (metric_ == Metric::ip) return relative * length * longest_row_;
-  return relative * (length + longest_row_) * (length + longest_row_);
+  // Products that underflow lose less than this in all.
+  constexpr float kUnderflow = std::numeric_limits<float>::min();
+  if (metric_ == Metric::ip) return relative * length * longest_row_ + kUnderflow;
+  return relative * (length + longest_row_) * (length + longest_row_) + kUnderflow;
 }
 
 }  // namespace nearfield
