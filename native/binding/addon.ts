@@ -73,6 +73,14 @@ export interface SpecTraits {
   centroids: number;
 }
 
+/** Element i of each is what a PCA to i + 1 dimensions would keep. */
+export interface Spectrum {
+  /** The share of the variance. */
+  varianceShares: ArrayLike<number>;
+  /** The share of the squared distance from a row to its nearest. */
+  neighbourShares: ArrayLike<number>;
+}
+
 export interface Centroids {
   centroids: Float32Array;
   /** The training rows of each. */
@@ -177,6 +185,14 @@ export interface Scan {
   within?: Within;
 }
 
+export type SearchSettings = Pick<Scan, "k" | "exact" | "everyCell" | "params">;
+
+/**
+ * Writes one query's hits to the arrays that it was prepared with, and gives their number or, if they
+ * are strings, their ids. It gives `undefined` once the segments are closed.
+ */
+export type SearchHere = (query: VectorArray) => number | string[] | undefined;
+
 export interface ScannedHits extends PackedHits {
   /** With `probes`: for each query, the score that a row elsewhere must beat to be worth keeping. */
   bounds?: Float32Array;
@@ -241,7 +257,7 @@ export interface AsyncCalls extends DescentCalls, RadiusCalls, RotationCalls {
   checkRows: [Sample, undefined];
   /** `dimension` is the length of a whole basis. */
   checkBases: [Omit<Sample, "metric"> & { rank: number }, undefined];
-  varianceShares: [Sample & { axes: number }, Float64Array];
+  measureSpectrum: [Sample & { axes: number }, Spectrum];
   trainModel: [
     Geometry & {
       vectors: VectorArray;
@@ -304,10 +320,19 @@ export interface AsyncCalls extends DescentCalls, RadiusCalls, RotationCalls {
   ];
 }
 
+export interface CallSetup {
+  runtime: Handle<"runtime">;
+  call?: Handle<"call">;
+  /** Do the work on this thread, and return the result itself. */
+  here?: boolean;
+  /** Is given the milliseconds that the work took. */
+  clock?: Float64Array;
+}
+
 export type AsyncFunctions = {
   [Name in keyof AsyncCalls]: (
-    args: AsyncCalls[Name][0] & { runtime: Handle<"runtime">; call?: Handle<"call"> },
-  ) => Promise<AsyncCalls[Name][1]>;
+    args: AsyncCalls[Name][0] & CallSetup,
+  ) => AsyncCalls[Name][1] | Promise<AsyncCalls[Name][1]>;
 };
 
 export interface Addon extends AsyncFunctions, DescentFunctions, RotationFunctions {
@@ -317,6 +342,15 @@ export interface Addon extends AsyncFunctions, DescentFunctions, RotationFunctio
   cellsToChoose(args: OfModel & { params: SearchParams }): number;
   widenParams(args: OfModel & { params: SearchParams }): SearchParams;
   loadMixture(args: { file: Uint8Array }): Handle<"mixture">;
+  prepareSearch(
+    args: SearchSettings &
+      OfSegments & {
+        runtime: Handle<"runtime">;
+        numbers: BigUint64Array;
+        distances: Float32Array;
+        clock: Float64Array;
+      },
+  ): SearchHere;
   closeSegments(args: OfSegments): void;
   createRuntime(args: { threads: number; device?: DeviceSpec }): Handle<"runtime">;
   closeRuntime(args: { runtime: Handle<"runtime"> }): void;

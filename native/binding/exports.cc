@@ -99,6 +99,7 @@ Napi::Object export_all(Napi::Env /*env*/, Napi::Object target) {
   exports.add("cancelCall", cancel_call);
   exports.add("callProgress", call_progress);
   export_descent(exports);
+  export_lone_search(exports);
   export_mixtures(exports);
   export_models(exports);
   export_radius(exports);
@@ -117,10 +118,18 @@ void Exports::add(const char* name, Napi::Value (*function)(const Napi::Object&)
 
 void Exports::add_async(const char* name, Work (*prepare)(const Napi::Object&)) {
   const auto start = [prepare](const Napi::Object& arguments) {
+    const std::shared_ptr<Runtime> runtime = Handle<Runtime>::get(arguments["runtime"]);
+    const Napi::Value given = arguments["clock"];
+    auto* clock = given.IsUndefined() ? nullptr : to_output<double>(given, 1);
+    if (arguments.Get("here").ToBoolean()) {
+      const Work work = prepare(arguments);
+      Finish finish;
+      runtime->run_here(clock, [&](const Context& context) { finish = work(context); });
+      return finish(arguments.Env());
+    }
     const Napi::Value call = arguments["call"];
     auto state = call.IsUndefined() ? std::make_shared<CallState>() : Handle<CallState>::get(call);
-    return Handle<Runtime>::get(arguments["runtime"])
-        ->run(arguments, std::move(state), prepare(arguments));
+    return runtime->run(arguments, std::move(state), clock, prepare(arguments));
   };
   target_.Set(name, guarded(target_.Env(), name, start));
 }

@@ -18,7 +18,9 @@ class Exports {
   // A function that is quick enough for the event loop.
   void add(const char* name, Napi::Value (*function)(const Napi::Object& arguments));
   // A function that returns a promise. `prepare` reads the arguments, and its work runs on the
-  // pool of `arguments.runtime`, watched through `arguments.call` if that is given.
+  // pool of `arguments.runtime`, watched through `arguments.call` if that is given. With
+  // `arguments.here` it runs at once, and returns the result itself. The milliseconds that it took
+  // go to `arguments.clock`, if that is given.
   void add_async(const char* name, Work (*prepare)(const Napi::Object& arguments));
 
  private:
@@ -38,6 +40,7 @@ inline Finish finish_with_nothing() {
 }
 
 void export_descent(Exports& exports);
+void export_lone_search(Exports& exports);
 void export_mixtures(Exports& exports);
 void export_models(Exports& exports);
 void export_radius(Exports& exports);

@@ -11,6 +11,7 @@ export type {
   SegmentFacts,
   SegmentSource,
   SpecTraits,
+  Spectrum,
 } from "./addon.ts";
 export {
   CHANNELS,
@@ -27,6 +28,7 @@ export {
 } from "./descent.ts";
 export { BadRowError, namingRows } from "./errors.ts";
 export { GENERATED_DIMENSION, generateRows } from "./generated-rows.ts";
+export { LoneSearch } from "./lone-search.ts";
 export { describeSpec, Model, type Run } from "./model.ts";
 export type { Within } from "./radius-calls.ts";
 export {
@@ -43,3 +45,4 @@ export {
   SegmentSet,
   type StoredRows,
 } from "./segment-set.ts";
+export { overdueTurn } from "./short-calls.ts";

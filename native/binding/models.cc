@@ -86,10 +86,13 @@ Work check_basis_rows(const Napi::Object& arguments) {
 Work profile(const Napi::Object& arguments) {
   return [rows = rows_argument(arguments), metric = to_metric(arguments["metric"]),
           axes = to_size(arguments["axes"])](const Context& context) {
-    return finish_with(variance_shares(rows, metric, axes, context),
-                       [](Napi::Env env, const std::vector<double>& shares) {
-                         return from_span<double>(env, shares);
-                       });
+    return finish_with(
+        measure_spectrum(rows, metric, axes, context), [](Napi::Env env, const Spectrum& spectrum) {
+          Napi::Object result = Napi::Object::New(env);
+          result.Set("varianceShares", from_span<double>(env, spectrum.variance_shares));
+          result.Set("neighbourShares", from_span<double>(env, spectrum.neighbour_shares));
+          return result;
+        });
   };
 }
 
@@ -254,7 +257,7 @@ void export_models(Exports& exports) {
   exports.add("splitCells", split_cells);
   exports.add_async("checkRows", check_rows);
   exports.add_async("checkBases", check_basis_rows);
-  exports.add_async("varianceShares", profile);
+  exports.add_async("measureSpectrum", profile);
   exports.add_async("trainModel", train_model);
   exports.add_async("replaceRefiner", replace_refiner);
   exports.add_async("clusterRegions", find_centroids);

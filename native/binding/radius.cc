@@ -13,11 +13,10 @@ double to_double(const Napi::Value& value) { return value.As<Napi::Number>().Dou
 
 Work search_segments_within(const Napi::Object& arguments) {
   const auto open = SegmentsHandle::get(arguments["segments"]);
-  RadiusRequest request = {
-      .queries = to_rows(arguments["queries"], open->model->query_dimension()),
-      .radius = float_at_most(to_double(arguments["radius"])),
-      .limit = to_size(arguments["limit"]),
-      .members = members_argument(arguments)};
+  RadiusRequest request = {.queries = to_rows(arguments["queries"], open->model->query_dimension()),
+                           .radius = float_at_most(to_double(arguments["radius"])),
+                           .limit = to_size(arguments["limit"]),
+                           .members = members_argument(arguments)};
   if (const Napi::Value given = arguments["after"]; !given.IsUndefined()) {
     const auto after = given.As<Napi::Object>();
     const Ids id = to_ids(after["id"]);

@@ -1,19 +1,33 @@
 #include "binding/runtime.h"
 
 #include <array>
+#include <chrono>
 #include <new>
 #include <unordered_set>
 #include <utility>
 
 namespace nearfield::binding {
+namespace {
+
+template <typename Body>
+double milliseconds_of(const Body& body) {
+  const auto start = std::chrono::steady_clock::now();
+  body();
+  const auto taken = std::chrono::steady_clock::now() - start;
+  return std::chrono::duration<double, std::milli>(taken).count();
+}
+
+}  // namespace
 
 struct Runtime::Call {
   Napi::Promise::Deferred deferred;
   Napi::ObjectReference arguments;
   std::shared_ptr<CallState> state;
+  double* clock;
   Work work;
-  Finish finish;
-  std::exception_ptr error;
+  Finish finish = nullptr;
+  std::exception_ptr error = nullptr;
+  double milliseconds = 0;
 };
 
 struct Runtime::Core {
@@ -22,6 +36,11 @@ struct Runtime::Core {
   std::unique_ptr<Device> device;
   Completions completions;
   std::unordered_set<Call*> under_way;
+
+  ThreadPool& open_pool() const {
+    if (!pool) fail(ErrorCode::failed_precondition, "the database is closed");
+    return *pool;
+  }
 
   void stop_threads() {
     for (Call* call : under_way) call->state->cancelled = true;
@@ -51,30 +70,32 @@ void Runtime::close() {
 }
 
 Napi::Value Runtime::run(const Napi::Object& arguments, std::shared_ptr<CallState> state,
-                         Work work) {
-  if (!core_->pool) fail(ErrorCode::failed_precondition, "the database is closed");
+                         double* clock, Work work) {
+  ThreadPool& pool = core_->open_pool();
   const Napi::Env env = arguments.Env();
-  auto* call = new Call{Napi::Promise::Deferred::New(env),
-                        Napi::Persistent(arguments),
-                        std::move(state),
-                        std::move(work),
-                        nullptr,
-                        nullptr};
+  auto* call = new Call{Napi::Promise::Deferred::New(env), Napi::Persistent(arguments),
+                        std::move(state), clock, std::move(work)};
   if (core_->under_way.empty()) core_->completions.Ref(env);
   core_->under_way.insert(call);
   const Napi::Value promise = call->deferred.Promise();
-  core_->pool->submit(
-      [call, pool = core_->pool.get(), gpu = device(), completions = core_->completions] {
-        try {
-          const Context context(*pool, *call->state, gpu);
-          context.throw_if_cancelled();
-          call->finish = call->work(context);
-        } catch (...) {
-          call->error = std::current_exception();
-        }
-        completions.NonBlockingCall(call);
-      });
+  pool.submit([call, &pool, gpu = device(), completions = core_->completions] {
+    try {
+      const Context context(pool, *call->state, gpu);
+      context.throw_if_cancelled();
+      call->milliseconds = milliseconds_of([&] { call->finish = call->work(context); });
+    } catch (...) {
+      call->error = std::current_exception();
+    }
+    completions.NonBlockingCall(call);
+  });
   return promise;
+}
+
+void Runtime::run_here(double* clock, const std::function<void(const Context&)>& work) {
+  CallState state;
+  const Context context(core_->open_pool(), state, device());
+  const double milliseconds = milliseconds_of([&] { work(context); });
+  if (clock != nullptr) *clock = milliseconds;
 }
 
 void Runtime::settle(Napi::Env env, Napi::Function /*unused*/, Core* core, Call* call) {
@@ -88,6 +109,7 @@ void Runtime::settle(Napi::Env env, Napi::Function /*unused*/, Core* core, Call*
   if (core->under_way.empty()) core->completions.Unref(env);
   try {
     if (call->error) std::rethrow_exception(call->error);
+    if (call->clock != nullptr) *call->clock = call->milliseconds;
     call->deferred.Resolve(call->finish(env));
   } catch (...) {
     call->deferred.Reject(to_js_error(env, std::current_exception()).Value());

@@ -27,7 +27,11 @@ class Runtime {
   Device* device() const;
 
   // `arguments` is kept alive until the work has ended, with the arrays that it borrows.
-  Napi::Value run(const Napi::Object& arguments, std::shared_ptr<CallState> state, Work work);
+  // `clock` may be null; it is given the milliseconds that the work took.
+  Napi::Value run(const Napi::Object& arguments, std::shared_ptr<CallState> state, double* clock,
+                  Work work);
+  // On this thread, so it cannot be cancelled.
+  void run_here(double* clock, const std::function<void(const Context&)>& work);
   // Cancels the calls under way and ends the threads.
   void close();
 

@@ -16,14 +16,21 @@ import {
   type MachineFacts,
   type PartialHits,
   type PartialTally,
+  type Spectrum,
 } from "./addon.ts";
 import { deviceSpec } from "./device.ts";
 import { fromAddon, translatingErrors } from "./errors.ts";
+import { overdueTurn, Pace } from "./short-calls.ts";
 
 export interface CallOptions {
   signal?: AbortSignal;
   /** Called a few times a second, by the calls that count their work. */
   onProgress?: (done: number, total: number) => void;
+}
+
+export interface AloneOptions {
+  /** The caller has nothing else under way, so a short call may be made on its thread. */
+  isAlone?: boolean;
 }
 
 const PROGRESS_INTERVAL_MS = 100;
@@ -51,6 +58,7 @@ export class Runtime {
   scanned?: { queries: number; codes: number };
 
   readonly #handle: Handle<"runtime">;
+  readonly #mergePace = new Pace();
   readonly #absence?: string;
   readonly #onDeviceNote?: (line: string) => void;
 
@@ -69,6 +77,11 @@ export class Runtime {
     this.close();
     const message = `the device ${options.device} cannot be used: ${absence}; "auto" and "cpu" need no GPU`;
     throw new NearfieldError("failed_precondition", message);
+  }
+
+  /** For the other classes of this folder. */
+  get handle(): Handle<"runtime"> {
+    return this.#handle;
   }
 
   countScans(): { queries: number; codes: number } {
@@ -99,13 +112,12 @@ export class Runtime {
     await this.call("refuseNegatives", { vectors, dimension });
   }
 
-  /** Element i is the share of the variance that a PCA to i + 1 dimensions would keep. */
-  varianceShares(
+  measureSpectrum(
     { vectors, dimension }: RowBatch,
     options: CallOptions & { metric: Metric; axes: number },
-  ): Promise<Float64Array> {
+  ): Promise<Spectrum> {
     const { metric, axes } = options;
-    return this.call("varianceShares", { vectors, dimension, metric, axes }, options);
+    return this.call("measureSpectrum", { vectors, dimension, metric, axes }, options);
   }
 
   /** Compares every byte of a segment, given by its path or whole, with its checksum. */
@@ -114,8 +126,14 @@ export class Runtime {
   }
 
   /** For each query, the best k of several answers, by (distance, id). */
-  mergeHits(parts: readonly PartialHits[], queryCount: number, k: number): Promise<PackedHits> {
-    return this.call("mergeHits", { parts, queryCount, k });
+  mergeHits(
+    parts: readonly PartialHits[],
+    queryCount: number,
+    k: number,
+    { isAlone }: AloneOptions = {},
+  ): Promise<PackedHits> {
+    const pace = isAlone && queryCount === 1 ? this.#mergePace : undefined;
+    return this.call("mergeHits", { parts, queryCount, k }, { pace });
   }
 
   /** For each query, the limit at which its lists in all shards hold `maxCodes` live rows. */
@@ -127,17 +145,25 @@ export class Runtime {
     return this.call("limitsForBudget", { parts, queryCount, maxCodes });
   }
 
-  /** For the other classes of this folder. */
+  /**
+   * For the other classes of this folder. With a `pace`, the call is made on this thread while those
+   * of its kind are short.
+   */
   async call<Name extends keyof AsyncCalls>(
     name: Name,
     args: AsyncCalls[Name][0],
-    { signal, onProgress }: CallOptions = {},
+    { signal, onProgress, pace }: CallOptions & { pace?: Pace } = {},
   ): Promise<AsyncCalls[Name][1]> {
+    const turn = pace?.isShort ? overdueTurn() : undefined;
+    if (turn) await turn;
     throwIfCancelled(signal);
     const functions: AsyncFunctions = addon();
-    const watch = signal || onProgress ? watchCall(signal, onProgress) : undefined;
+    const here = pace?.isShort;
+    const watch = !here && (signal || onProgress) ? watchCall(signal, onProgress) : undefined;
     try {
-      const result = await functions[name]({ ...args, runtime: this.#handle, call: watch?.call });
+      const setup = { runtime: this.#handle, call: watch?.call, here, clock: pace?.clock };
+      const result = await functions[name](Object.assign(setup, args));
+      pace?.readClock();
       watch?.throwIfReportFailed();
       return result;
     } catch (error) {

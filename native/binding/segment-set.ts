@@ -5,6 +5,7 @@ import {
   type Id,
   type IdArray,
   packIds,
+  throwIfCancelled,
   unpackHits,
   unpackIds,
   VECTOR_ARRAYS,
@@ -25,11 +26,15 @@ import {
   type SegmentSource,
   type Tally,
 } from "./addon.ts";
+import { LoneSearch } from "./lone-search.ts";
 import type { Model } from "./model.ts";
-import type { CallOptions, Runtime } from "./runtime.ts";
+import type { AloneOptions, CallOptions, Runtime } from "./runtime.ts";
+import { overdueTurn, Pace } from "./short-calls.ts";
 
-export interface ScanRequest extends Scan {
+export interface ScanRequest extends Scan, AloneOptions {
   signal?: AbortSignal;
+  /** Is given the means to repeat a lone search. */
+  onLoneSearch?: (search: LoneSearch) => void;
 }
 
 export interface StoredRows {
@@ -52,10 +57,17 @@ export interface Derivation {
   filter?: FilterTree;
 }
 
+/** A program seldom asks with more settings by turns. */
+const KEPT_LONE_SEARCHES = 8;
+/** A lone call for more rows than this is not taken for a short one. */
+const MOST_SHORT_ROWS = 256;
+
 /** Segments of one model, mapped into memory and searched as one. */
 export class SegmentSet {
   readonly #runtime: Runtime;
   readonly #segments: Handle<"segments">;
+  #loneSearches: LoneSearch[] = [];
+  readonly #selectPace = new Pace();
 
   private constructor(
     readonly model: Model,
@@ -103,7 +115,31 @@ export class SegmentSet {
   }
 
   async search(queries: VectorArray, request: ScanRequest): Promise<BatchResult> {
-    return unpackHits(await this.searchPacked(queries, request));
+    const { isAlone, within, probes, members, ownIds, signal } = request;
+    const { dimension, rank = 1 } = this.model.traits;
+    const isOne = queries.length * rank === dimension;
+    if (!isAlone || !isOne || within || probes || members || ownIds) {
+      return unpackHits(await this.searchPacked(queries, request));
+    }
+    const lone = this.#loneSearchFor(request);
+    request.onLoneSearch?.(lone);
+    const { pace } = lone;
+    const turn = pace.isShort ? overdueTurn() : undefined;
+    if (turn) await turn;
+    throwIfCancelled(signal);
+    const result = pace.isShort ? lone.result(queries) : undefined;
+    if (result) return result;
+    const scan = this.#scanArguments(queries, request);
+    return unpackHits(await this.#runtime.call("search", scan, { signal, pace }));
+  }
+
+  #loneSearchFor(request: ScanRequest): LoneSearch {
+    const known = this.#loneSearches.find((search) => search.has(request));
+    if (known) return known;
+    const handles = { runtime: this.#runtime.handle, segments: this.#segments };
+    const search = new LoneSearch(handles, request);
+    this.#loneSearches = [search, ...this.#loneSearches].slice(0, KEPT_LONE_SEARCHES);
+    return search;
   }
 
   async searchPacked(queries: VectorArray, request: ScanRequest): Promise<ScannedHits> {
@@ -149,7 +185,7 @@ export class SegmentSet {
 
   async selectRows(
     query: RowQuery,
-    options?: CallOptions & { members?: Uint8Array },
+    options?: CallOptions & AloneOptions & { members?: Uint8Array },
   ): Promise<StoredRows> {
     const { vectors, attributes } = query;
     const which =
@@ -163,7 +199,9 @@ export class SegmentSet {
       attributes,
       ...which,
     };
-    return unpackRows(await this.#runtime.call("selectRows", args, options));
+    const isFew = "ids" in query && query.ids.length <= MOST_SHORT_ROWS;
+    const pace = options?.isAlone && isFew ? this.#selectPace : undefined;
+    return unpackRows(await this.#runtime.call("selectRows", args, { ...options, pace }));
   }
 
   /** Up to `count` live rows, from the `first`-th on, in stored order, with all their attributes. */

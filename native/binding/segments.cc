@@ -91,12 +91,8 @@ Napi::Value close_segments(const Napi::Object& arguments) {
 // `probes` is given what the request points to.
 SearchRequest to_request(const Napi::Object& arguments, const Model& model,
                          std::shared_ptr<Probes>& probes) {
-  SearchRequest request;
+  SearchRequest request = to_settings(arguments);
   request.queries = to_rows(arguments["queries"], model.query_dimension());
-  request.k = to_size(arguments["k"]);
-  request.exact = arguments["exact"].As<Napi::Boolean>();
-  request.every_cell = arguments.Get("everyCell").ToBoolean();
-  request.params = to_params(arguments["params"]);
   if (const Napi::Value given = arguments["probes"]; !given.IsUndefined()) {
     probes = std::make_shared<Probes>(to_probes(given));
     request.probes = probes.get();

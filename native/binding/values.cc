@@ -52,6 +52,15 @@ SearchParams to_params(const Napi::Value& value) {
   return params;
 }
 
+SearchRequest to_settings(const Napi::Object& arguments) {
+  SearchRequest request;
+  request.k = to_size(arguments["k"]);
+  request.exact = arguments["exact"].As<Napi::Boolean>();
+  request.every_cell = arguments.Get("everyCell").ToBoolean();
+  request.params = to_params(arguments["params"]);
+  return request;
+}
+
 Bytes to_bytes(const Napi::Value& value, size_t alignment) {
   if (!value.IsTypedArray()) fail(ErrorCode::invalid_argument, "expected a typed array");
   // Unlike the array's buffer, this also reaches shared memory.

@@ -57,6 +57,8 @@ size_t to_size(const Napi::Value& value);
 std::string to_text(const Napi::Value& value);
 Metric to_metric(const Napi::Value& value);
 SearchParams to_params(const Napi::Value& value);
+// `{ k, exact, everyCell?, params }`, as a request without queries.
+SearchRequest to_settings(const Napi::Object& arguments);
 // Any typed array, whose start must be a multiple of `alignment`.
 Bytes to_bytes(const Napi::Value& value, size_t alignment = 1);
 Rows to_rows(const Napi::Value& vectors, size_t dimension);
@@ -70,6 +72,14 @@ template <typename T>
 std::span<const T> to_span(const Napi::Value& value) {
   const Bytes bytes = to_bytes(value, alignof(T));
   return {reinterpret_cast<const T*>(bytes.data()), bytes.size() / sizeof(T)};
+}
+
+// An array that the addon writes to, of at least `count` elements.
+template <typename T>
+T* to_output(const Napi::Value& value, size_t count) {
+  const std::span<const T> array = to_span<T>(value);
+  if (array.size() < count) fail(ErrorCode::internal, "the addon was given too short an array");
+  return const_cast<T*>(array.data());
 }
 
 template <typename Convert>

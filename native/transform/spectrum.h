@@ -7,9 +7,15 @@
 
 namespace nearfield {
 
-// Element i is the share of the rows' variance that their first i + 1 principal axes hold: what a
-// PCA to that many dimensions would keep.
-std::vector<double> variance_shares(const Rows& rows, Metric metric, size_t axes,
-                                    const Context& context);
+// Element i of each is what a PCA to i + 1 dimensions would keep.
+struct Spectrum {
+  // The share of the rows' variance.
+  std::vector<double> variance_shares;
+  // The share of the squared distance from a row to its nearest. It is far lower where the first
+  // axes only tell clusters apart.
+  std::vector<double> neighbour_shares;
+};
+
+Spectrum measure_spectrum(const Rows& rows, Metric metric, size_t axes, const Context& context);
 
 }  // namespace nearfield

@@ -113,10 +113,21 @@ TEST(Itq, FindsTheSquareWhoseCornersTheRowsLieNear) {
   EXPECT_GT(pq_error("LSH", applied(*trained("PCAR2", rows), rows)), 0.004 * energy_of(rows));
 }
 
-TEST(VarianceShares, RiseToOneAtTheRankOfTheRows) {
+TEST(Spectrum, TellsAxesThatPartClustersFromThoseThatPartNeighbours) {
+  Matrix centres = normal_rows(5, 40, 1);
+  for (float& value : centres.values()) value *= 20;
+  const Matrix rows = rows_around(centres.view(), 1000, 1, 2);
+  const Spectrum spectrum = measure_spectrum(as_rows(rows.view()), Metric::l2, 40, test_context());
+  EXPECT_GT(spectrum.variance_shares[9], 0.99);
+  // The noise is alike along all axes.
+  EXPECT_NEAR(spectrum.neighbour_shares[9], 10.0 / 40, 0.05);
+  EXPECT_NEAR(spectrum.neighbour_shares[39], 1, 1e-3);
+}
+
+TEST(Spectrum, RisesToOneAtTheRankOfTheRows) {
   const Matrix rows = correlated_rows(400, 20, 3, 7);
   const std::vector<double> shares =
-      variance_shares(as_rows(rows.view()), Metric::l2, 50, test_context());
+      measure_spectrum(as_rows(rows.view()), Metric::l2, 50, test_context()).variance_shares;
   ASSERT_EQ(shares.size(), 20U);
   EXPECT_LT(shares[1], 0.95);
   EXPECT_NEAR(shares[2], 1, 1e-3);

@@ -1,4 +1,5 @@
 export * from "./abort.ts";
+export * from "./alike.ts";
 export type * from "./api.ts";
 export * from "./attributes.ts";
 export * from "./checks.ts";

@@ -8,6 +8,14 @@ export class OpenCalls {
 
   constructor(private readonly owner = "the database") {}
 
+  get count(): number {
+    return this.#count;
+  }
+
+  get isClosed(): boolean {
+    return this.#closing !== undefined;
+  }
+
   /** Runs a public call, unless its owner is closed. */
   async run<T>(work: () => Promise<T>): Promise<T> {
     if (this.#closing) throw new NearfieldError("failed_precondition", `${this.owner} is closed`);

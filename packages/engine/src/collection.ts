@@ -59,6 +59,12 @@ import { tokenOf } from "./log/token.ts";
 import { classifyInPieces } from "./query/classify.ts";
 import { traitsOf } from "./query/params.ts";
 import { PinnedCollection, readPinned, shapeOf } from "./query/pinned-collection.ts";
+import {
+  copyOfOptions,
+  RepeatedSearch,
+  repeatForBatch,
+  repeatForHits,
+} from "./query/repeated-search.ts";
 import { searchPieces } from "./query/search-pieces.ts";
 import { clusterRows } from "./radius/cluster-rows.ts";
 import { joinIds } from "./row-batches.ts";
@@ -67,28 +73,40 @@ import type { ReindexRequest } from "./upkeep/changes.ts";
 
 export class EngineCollection implements Collection {
   readonly #session: Session;
+  readonly #repeatedHits: RepeatedSearch<Hit[]>;
+  readonly #repeatedBatch: RepeatedSearch<BatchResult>;
 
   constructor(
     session: Session,
     readonly name: string,
   ) {
     this.#session = session;
+    this.#repeatedHits = new RepeatedSearch(session, repeatForHits);
+    this.#repeatedBatch = new RepeatedSearch(session, repeatForBatch);
   }
 
-  search(vector: Vectors, options: SearchOptions = {}): Promise<Hit[]> {
-    // Hits have no place to say that shards are missing.
-    const whole = { ...options, attributes: options.attributes ?? true, allowPartial: false };
-    return this.read(options, async (pinned) => {
-      const query = toOneQuery(vector, pinned.shape);
-      const isNearest = options.radius === undefined;
-      return toHits(
-        await (isNearest ? pinned.search(query, whole) : pinned.gather(query, whole, true)),
-      );
-    });
+  async search(vector: Vectors, options: SearchOptions = {}): Promise<Hit[]> {
+    return (
+      this.#repeatedHits.answer(vector, options) ??
+      this.#searchAfresh(this.#repeatedHits, options, async (pinned, asked) => {
+        // Hits have no place to say that shards are missing.
+        const whole = { ...asked, attributes: asked.attributes ?? true, allowPartial: false };
+        const query = toOneQuery(vector, pinned.shape);
+        const isNearest = asked.radius === undefined;
+        return toHits(
+          await (isNearest ? pinned.search(query, whole) : pinned.gather(query, whole, true)),
+        );
+      })
+    );
   }
 
-  searchBatch(queries: Vectors, options: BatchOptions = {}): Promise<BatchResult> {
-    return this.read(options, (pinned) => pinned.search(toQueries(queries, pinned.shape), options));
+  async searchBatch(queries: Vectors, options: BatchOptions = {}): Promise<BatchResult> {
+    return (
+      this.#repeatedBatch.answer(queries, options) ??
+      this.#searchAfresh(this.#repeatedBatch, options, (pinned, asked) =>
+        pinned.search(toQueries(queries, pinned.shape), asked),
+      )
+    );
   }
 
   /** Each piece is a call of its own, as for `export`. */
@@ -240,6 +258,19 @@ export class EngineCollection implements Collection {
         pieces.push(piece);
       }
       return joinClassifications(pieces);
+    });
+  }
+
+  #searchAfresh<Answer>(
+    repeated: RepeatedSearch<Answer>,
+    options: BatchOptions,
+    search: (pinned: PinnedCollection, options: BatchOptions) => Promise<Answer>,
+  ): Promise<Answer> {
+    const asked = copyOfOptions(options);
+    return this.read(asked, async (pinned) => {
+      const answer = await search(pinned, asked);
+      repeated.remember(asked, pinned.precedent);
+      return answer;
     });
   }
 

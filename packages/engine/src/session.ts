@@ -45,12 +45,14 @@ export class Session {
   readonly upkeep: Upkeep;
   readonly watch?: RecallWatch;
 
+  readonly #isServer?: boolean;
   readonly #calls = new OpenCalls();
   readonly #writers = new Map<string, LogWriter>();
 
   constructor(parts: EngineParts) {
     const { environment, shards, batchesAtOnce, upkeep = "here", budget = DEFAULT_BUDGET } = parts;
     this.builder = { ...environment, runner: new InProcessRunner(environment), budget };
+    this.#isServer = parts.isServer;
     this.driver = parts.driver;
     this.jobs = new EngineJobs(this);
     this.snapshots = new SnapshotCache(environment.store);
@@ -67,6 +69,16 @@ export class Session {
     };
     this.upkeep = new Upkeep(this, options);
     this.watch = perform && new RecallWatch(this, options);
+  }
+
+  /** Whether the call under way has the thread to itself. A server's thread is for its next request. */
+  get isAlone(): boolean {
+    return !this.#isServer && this.#calls.count === 1;
+  }
+
+  /** Whether a call could start now, and be alone. */
+  get isIdle(): boolean {
+    return this.#calls.count === 0 && !this.#calls.isClosed;
   }
 
   /** Runs a public call, unless the database is closed. */

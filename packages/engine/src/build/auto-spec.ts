@@ -1,12 +1,13 @@
 // What `auto` means. docs/indexes.md has the reasons.
 
+import type { Spectrum } from "@nearfield/native";
 import type { Settings } from "../catalog/manifest.ts";
 
 export interface DataProfile {
   rows: number;
   trainingRows: number;
-  /** Element i is the share of the variance that a PCA to i + 1 dimensions keeps. */
-  varianceShares: ArrayLike<number>;
+  /** Absent if it was not measured. */
+  spectrum?: Spectrum;
 }
 
 /** Below this, an exact scan takes about as long as a call does. */
@@ -14,7 +15,7 @@ export const LEAST_AUTO_ROWS = 4096;
 
 /** How many principal axes `chooseSpec` wants to know about. */
 export function axesToProfile(dimension: number): number {
-  return dimension >= 192 ? Math.min(Math.floor(dimension / 2), 512) : 0;
+  return dimension > 64 ? Math.min(Math.floor(0.75 * dimension), 512) : 0;
 }
 
 /** From here on, a graph finds a row's cell sooner than a scan of the centroids does. */
@@ -55,11 +56,15 @@ export function chooseSpec(settings: Settings, profile: DataProfile): string {
     const bytes = Math.min(dimension, Math.max(8, Math.ceil(dimension / 4)));
     return `${groupedCells(settings, profile)?.name ?? cells},PQ${bytes}`;
   }
-  const reduced = reducedDimension(profile);
-  if (reduced) return `PCAR${reduced},${cells},SQ8,RFlat`;
-  return dimension <= 64
-    ? `${cells},SQ8,RFlat`
-    : `${cells},PQ${Math.ceil(dimension / 2)}x4fs,RFlat`;
+  const reduced = reducedDimension(dimension, profile);
+  if (reduced) return `PCAR${reduced},${cells},${gridFor(reduced)},RFlat`;
+  const codec = dimension <= 64 ? gridFor(dimension) : `PQ${Math.ceil(dimension / 2)}x4fs`;
+  return `${cells},${codec},RFlat`;
+}
+
+/** Rows of few dimensions lie close together, and their codes are short anyway. */
+function gridFor(dimension: number): string {
+  return dimension <= 32 ? "SQ8" : "SQ4";
 }
 
 function powerOfTwoNear(count: number): number {
@@ -71,9 +76,15 @@ function cellsWithin(wanted: number, dimension: number, { trainingRows }: DataPr
   return powerOfTwoNear(Math.min(wanted, trainingRows / 16, 2 ** 27 / Math.max(dimension, 128)));
 }
 
-export function reducedDimension({ varianceShares }: DataProfile): number | undefined {
+/**
+ * The fewest axes that keep nearly all the variance and, of the distances between neighbours, lose at
+ * most half of what as many random axes would.
+ */
+function reducedDimension(dimension: number, { spectrum }: DataProfile): number | undefined {
+  const { varianceShares = [], neighbourShares = [] } = spectrum ?? {};
   for (let axes = 32; axes <= varianceShares.length; axes += 16) {
-    if ((varianceShares[axes - 1] ?? 0) >= 0.9) return axes;
+    const lost = 1 - (neighbourShares[axes - 1] ?? 0);
+    if ((varianceShares[axes - 1] ?? 0) >= 0.92 && lost <= (1 - axes / dimension) / 2) return axes;
   }
   return undefined;
 }

@@ -7,7 +7,12 @@ import { axesToProfile } from "./auto-spec.ts";
 import { bytesPerVectorOf, chooseSpecWithin } from "./budget-spec.ts";
 
 function profileOf(rows: number, vectorBytes: number, varianceShares: number[] = []) {
-  return { rows, trainingRows: rows, vectorBytes, varianceShares };
+  return {
+    rows,
+    trainingRows: rows,
+    vectorBytes,
+    spectrum: { varianceShares, neighbourShares: varianceShares },
+  };
 }
 
 test.each([

@@ -3,13 +3,11 @@
 import { describeSpec } from "@nearfield/native";
 import { hotBytesOf, liveRowsOf, type Manifest, type Settings } from "../catalog/manifest.ts";
 import {
-  axesToProfile,
   chooseSpec,
   type DataProfile,
   groupedCells,
   LEAST_AUTO_ROWS,
   plainCells,
-  reducedDimension,
 } from "./auto-spec.ts";
 
 export interface SizedProfile extends DataProfile {
@@ -120,8 +118,9 @@ function candidatesFor(
     (bytes) => dimension <= MOST_LEARNED_DIMENSION && 4 * bytes <= dimension,
   );
   const coded = (codec: string, worth: number) => ({ spec: `${cells},${codec}`, worth });
+  const halfShare = profile.spectrum?.varianceShares[Math.min(dimension >> 1, 512) - 1];
   // RaBitQ learns nothing, which costs it least where the variance is spread over many axes.
-  const isSpread = axesToProfile(dimension) > 0 && !reducedDimension(profile);
+  const isSpread = dimension >= 192 && (halfShare ?? 0) < 0.9;
   const rabitqWorth = (bits: number) => {
     if (bits >= 4) return 1.05;
     return isSpread ? 0.9 + 0.05 * bits : 0.3 + 0.15 * bits;

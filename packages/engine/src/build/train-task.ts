@@ -1,5 +1,5 @@
 import { rowLengthOf } from "@nearfield/common";
-import { describeSpec, Model } from "@nearfield/native";
+import { describeSpec, Model, type Spectrum } from "@nearfield/native";
 import { CALIBRATION_QUERIES } from "../calibration/truth.ts";
 import type { Settings } from "../catalog/manifest.ts";
 import { AUTO } from "../catalog/settings.ts";
@@ -53,13 +53,13 @@ export function sampleRowsOf({
   return Math.floor(sampleBytes / (4 * rowLengthOf(settings)));
 }
 
-export function resolveSpec(task: TrainTask, varianceShares: ArrayLike<number>): string {
+export function resolveSpec(task: TrainTask, spectrum?: Spectrum): string {
   const { settings } = task;
   const sourceRows = countRows(sourceOf(task));
   if (sourceRows < leastRowsFor(settings)) return "Flat";
   if (settings.index !== AUTO) return settings.index;
   const rows = Math.min(countRows(task.ranges), 1024 * sourceRows);
-  const profile = { rows, trainingRows: sourceRows, varianceShares };
+  const profile = { rows, trainingRows: sourceRows, spectrum };
   if (settings.bytesPerVector === undefined) return chooseSpec(settings, profile);
   const vectorBytes = task.ranges.reduce((bytes, range) => Math.max(bytes, range.rowBytes), 0);
   return chooseSpecWithin(settings.bytesPerVector, settings, { ...profile, vectorBytes });
@@ -92,11 +92,11 @@ export async function runTrain(task: TrainTask, context: TaskContext): Promise<v
   const source = sourceOf(task);
   const budgetRows = sampleRowsOf(task);
   const axes =
-    settings.index === AUTO && resolveSpec(task, []) !== "Flat" ? axesToProfile(dimension) : 0;
+    settings.index === AUTO && resolveSpec(task) !== "Flat" ? axesToProfile(dimension) : 0;
   const profiled = axes > 0 && (await draw(source, Math.min(PROFILE_ROWS, budgetRows))).rows;
   const spec = resolveSpec(
     task,
-    profiled ? await runtime.varianceShares(profiled, { metric, axes, signal }) : [],
+    profiled ? await runtime.measureSpectrum(profiled, { metric, axes, signal }) : undefined,
   );
 
   const centroids = await mapInTurns(task.centroidKeys ?? [], (key) => readCentroids(store, key));

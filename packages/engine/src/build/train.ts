@@ -78,7 +78,7 @@ async function findCentroids(
   const { settings, seed } = task;
   const source = sourceOf(task);
   // Which transform `auto` will choose has no bearing on the centroids.
-  const { centroids } = describeSpec(resolveSpec(task, []), settings);
+  const { centroids } = describeSpec(resolveSpec(task), settings);
   const { least, most } = ROWS_PER_CENTROID;
   if (Math.min(countRows(source), least * centroids) <= sampleRowsOf(task)) return {};
 

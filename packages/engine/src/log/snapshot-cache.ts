@@ -43,12 +43,19 @@ export class SnapshotCache {
     const known = this.#known.get(name);
     const snapshot = known?.seen === known?.news ? known?.snapshot : undefined;
     if (!known || !snapshot || (least && !reaches(snapshot, least))) return this.latest(name);
+    return (
+      this.atHand(name) ?? unlessStoreIsDown(known.reading ?? this.latest(name), known, snapshot)
+    );
+  }
+
+  /** The `recent` one, if there is no need to wait for it. */
+  atHand(name: string): Snapshot | undefined {
+    const known = this.#known.get(name);
+    if (!known?.snapshot || known.seen !== known.news) return undefined;
     const ageMs = this.nowMs() - known.asOfMs;
-    if (ageMs < REFRESH_AGE_MS) return snapshot;
-    const reading = known.reading ?? this.latest(name);
-    if (ageMs >= MAX_AGE_MS && !known.overdue) return unlessStoreIsDown(reading, known, snapshot);
-    reading.catch(() => {});
-    return snapshot;
+    if (ageMs >= MAX_AGE_MS && !known.overdue) return undefined;
+    if (ageMs >= REFRESH_AGE_MS && !known.reading) this.latest(name).catch(() => {});
+    return known.snapshot;
   }
 
   /** For a writer, which finds out by itself if it is behind, but had better not be by much. */

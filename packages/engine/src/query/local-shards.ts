@@ -29,9 +29,9 @@ export class LocalShards implements ShardTransport {
   selectRows(
     snapshot: Snapshot,
     query: RowQuery,
-    { filter, signal }: ShardScope,
+    { filter, signal, isAlone }: ShardScope,
   ): Promise<StoredRows> {
-    return this.#views.use(snapshot, filter, (set) => set.selectRows(query, { signal }));
+    return this.#views.use(snapshot, filter, (set) => set.selectRows(query, { signal, isAlone }));
   }
 
   countRows(snapshot: Snapshot, { filter }: ShardScope): Promise<RowCount> {

@@ -30,6 +30,7 @@ import { tokenOf } from "../log/token.ts";
 import { toIdArray } from "../row-batches.ts";
 import type { Session } from "../session.ts";
 import { planSearch } from "./plan.ts";
+import type { Precedent } from "./repeated-search.ts";
 import { type PieceOptions, searchPieces } from "./search-pieces.ts";
 import type { ShardScope } from "./shard-transport.ts";
 
@@ -69,6 +70,8 @@ const PAGE_IDS = 262_144;
 /** Reads of one snapshot. Their queries and ids must have been checked against `shape`. */
 export class PinnedCollection {
   readonly shape: Shape;
+  /** Its last search, if that can be repeated without it. */
+  precedent?: Precedent;
 
   constructor(
     readonly session: Session,
@@ -91,6 +94,12 @@ export class PinnedCollection {
     const { session, snapshot } = this;
     const names = this.attributeNames(options.attributes ?? false);
     const plan = await planSearch(snapshot, queries, options, session.filters);
+    plan.isAlone = session.isAlone;
+    if (plan.isAlone && names.length === 0) {
+      plan.onLoneSearch = (search) => {
+        this.precedent = { snapshot, plan, search };
+      };
+    }
     throwIfCancelled(plan.signal);
     const startMs = performance.now();
     const result =
@@ -208,7 +217,8 @@ export class PinnedCollection {
     { signal, allowPartial }: Pick<ShardScope, "signal" | "allowPartial">,
   ): Promise<StoredRows> {
     const query = { ids, vectors: false, attributes };
-    return this.session.rows.selectRows(this.snapshot, query, { signal, allowPartial });
+    const { rows, isAlone } = this.session;
+    return rows.selectRows(this.snapshot, query, { signal, allowPartial, isAlone });
   }
 
   /** Has a place for each of the ids, which may repeat. */

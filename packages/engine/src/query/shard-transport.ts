@@ -1,5 +1,12 @@
 import type { BatchResult, FilterTree, VectorArray } from "@nearfield/common";
-import type { RowCount, RowQuery, SearchParams, StoredRows, Within } from "@nearfield/native";
+import type {
+  LoneSearch,
+  RowCount,
+  RowQuery,
+  SearchParams,
+  StoredRows,
+  Within,
+} from "@nearfield/native";
 import type { Snapshot } from "../log/snapshot.ts";
 
 /** Which of a snapshot's live rows a call is about. */
@@ -8,6 +15,8 @@ export interface ShardScope {
   filter?: FilterTree;
   /** Leave out shards that cannot be reached. A search names them in its result. */
   allowPartial?: boolean;
+  /** The caller has nothing else under way, so short work may be done on its thread. */
+  isAlone?: boolean;
   signal?: AbortSignal;
 }
 
@@ -20,6 +29,8 @@ export interface ShardRequest extends ShardScope {
   params: SearchParams;
   /** Asks for a page of a radius search. The answer's first k hits are that page; it may have more. */
   within?: Within;
+  /** Is called if one set of segments in this process gives the whole answer to a lone query. */
+  onLoneSearch?: (search: LoneSearch) => void;
 }
 
 /**

@@ -46,13 +46,14 @@ export class ShardsAndTail implements ShardTransport {
     queries: VectorArray,
     request: ShardRequest,
   ): Promise<BatchResult> {
-    const { k, within, filter, signal } = request;
+    const { k, within, filter, signal, isAlone } = request;
+    const ofShards = hasTail(snapshot) ? { ...request, onLoneSearch: undefined } : request;
     const parts = await this.#ask(
       snapshot,
-      () => this.shards.search(snapshot, queries, request),
+      () => this.shards.search(snapshot, queries, ofShards),
       () =>
         this.#tails.use(snapshot, filter, (tail) =>
-          tail.search(queries, { k, within, exact: true, params: {}, signal }),
+          tail.search(queries, { k, within, exact: true, params: {}, signal, isAlone }),
         ),
     );
     const count = queries.length / snapshot.manifest.settings.dimension;
@@ -60,16 +61,20 @@ export class ShardsAndTail implements ShardTransport {
     const result =
       first && parts.length === 1
         ? first
-        : { ...first, ...unpackHits(await this.runtime.mergeHits(parts.map(packHits), count, k)) };
+        : {
+            ...first,
+            ...unpackHits(await this.runtime.mergeHits(parts.map(packHits), count, k, request)),
+          };
     return withIdType(snapshot, result);
   }
 
   async selectRows(snapshot: Snapshot, query: RowQuery, scope: ShardScope): Promise<StoredRows> {
-    const { filter, signal } = scope;
+    const { filter, signal, isAlone } = scope;
     const parts = await this.#ask(
       snapshot,
       () => this.shards.selectRows(snapshot, query, scope),
-      () => this.#tails.use(snapshot, filter, (tail) => tail.selectRows(query, { signal })),
+      () =>
+        this.#tails.use(snapshot, filter, (tail) => tail.selectRows(query, { signal, isAlone })),
     );
     return withIdType(snapshot, combineRows(parts, query, rowLengthOf(snapshot.manifest.settings)));
   }
@@ -97,8 +102,7 @@ export class ShardsAndTail implements ShardTransport {
   /** Without segments the tail is asked even if it is empty, so that there is an answer. */
   #ask<T>(snapshot: Snapshot, ofShards: () => Promise<T>, ofTail: () => Promise<T>): Promise<T[]> {
     if (snapshot.manifest.segments.length === 0) return Promise.all([ofTail()]);
-    if (snapshot.entries.some(({ rows }) => rows.count > 0))
-      return allOrFirstError([ofShards(), ofTail()]);
+    if (hasTail(snapshot)) return allOrFirstError([ofShards(), ofTail()]);
     this.#tails.release(snapshot.name);
     return Promise.all([ofShards()]);
   }
@@ -109,6 +113,10 @@ export class ShardsAndTail implements ShardTransport {
     this.#models.set(key, model);
     return model;
   }
+}
+
+function hasTail({ entries }: Snapshot): boolean {
+  return entries.some(({ rows }) => rows.count > 0);
 }
 
 /** They become one segment, so a tail that is seldom read has few. */

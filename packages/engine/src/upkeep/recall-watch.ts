@@ -4,7 +4,7 @@ import { type CollectionInfo, hasCode, newId, type RowBatch } from "@nearfield/c
 import { storeTuneQueries } from "../build/tune.ts";
 import { recallMeter } from "../calibration/recall.ts";
 import { commit, exists, readHead } from "../catalog/catalog.ts";
-import { keepsVectors, liveRowsOf } from "../catalog/manifest.ts";
+import { keepsVectors, liveRowsOf, type Manifest } from "../catalog/manifest.ts";
 import type { Snapshot } from "../log/snapshot.ts";
 import { traitsOf } from "../query/params.ts";
 import type { SearchPlan } from "../query/plan.ts";
@@ -17,6 +17,8 @@ type Measured = NonNullable<CollectionInfo["measuredRecall"]>;
 interface Watched {
   /** What was measured holds only for this calibration. */
   calibration: string;
+  /** The last one that had it. */
+  manifest?: Manifest;
   /** Queries for the next check, and the settings that the last of them had. */
   sampled: RowBatch[];
   creditMs: number;
@@ -102,8 +104,9 @@ export class RecallWatch {
   }
 
   #of({ name, manifest }: Snapshot): Watched {
-    const calibration = `${manifest.model?.key} ${manifest.calibration?.id}`;
     let watched = this.#watched.get(name);
+    if (watched?.manifest === manifest) return watched;
+    const calibration = `${manifest.model?.key} ${manifest.calibration?.id}`;
     if (watched?.calibration !== calibration) {
       const scanMs = FIRST_COST.msPerRow * liveRowsOf(manifest.segments);
       const { checking, costMs = Math.max(FIRST_COST.leastMs, scanMs) } = watched ?? {};
@@ -122,6 +125,7 @@ export class RecallWatch {
         );
       this.#watched.set(name, watched);
     }
+    watched.manifest = manifest;
     return watched;
   }
 
