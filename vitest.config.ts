@@ -19,7 +19,7 @@ class SlowestFirst extends BaseSequencer {
 }
 
 const ALL =
-  "{src,scripts,native/binding,packages,proto,sdks,services,cluster-tests,infra,load-tests}/**/*.test.ts";
+  "{src,compatibility,scripts,native/binding,packages,proto,sdks,services,cluster-tests,infra,load-tests}/**/*.test.ts";
 /** These share their processes and modules, so they must leave no stub or mock behind. */
 const SHARING =
   "{packages/{cluster,common,engine,formats,rpc},sdks/typescript,services}/**/*.test.ts";

@@ -7,6 +7,7 @@ import { capture, dispatch, ROOT, run, ScriptError } from "./lib/run.js";
 import { checkSdkCode, generateSdkCode } from "./lib/sdk-code.js";
 
 const PROTO = join(ROOT, "proto");
+const RELEASED = join(ROOT, "compatibility", "fixtures", "proto.binpb");
 const TOOLS = join(ROOT, "node_modules", ".bin");
 
 /** @param {string[]} args */
@@ -70,9 +71,11 @@ await dispatch({
     generate(PROTO);
     await generateSdkCode();
   },
+  release: () => buf("build", "--exclude-source-info", "--output", RELEASED),
   format: () => buf("format", "--write"),
   async lint() {
     buf("lint");
+    buf("breaking", "--against", RELEASED);
     buf("format", "--diff", "--exit-code");
     await checkGenerated();
     checkSdkCode();

@@ -144,7 +144,8 @@ Slots arrange(const std::vector<Name>& names) {
   if (tree_name && make<Tree>(*tree_name, 1, Metric::l2)->is_exact()) {
     constexpr const char* kReason = "this tree is exact, so it works on the original vectors alone";
     drop(kTransform, kReason);
-    if (slots[kCodec] && slots[kCodec]->text != "Flat") drop(kCodec, kReason);
+    const std::optional<Name>& given = slots[kCodec];
+    if (given && given->text != "Flat") drop(kCodec, kReason);
     drop(kRefiner, kReason);
   }
   const std::optional<Name>& graph_name = slots[kGraph];
