@@ -113,7 +113,7 @@ program
 program
   .command("mrpt")
   .description("race PyPI's mrpt with our MRPT on Fashion-MNIST, at equal measured recall")
-  .option("--queries <n>", "how many of the queries to use", wholeNumber(1), 10_000)
+  .option("--queries <n>", "how many of the queries to use", wholeNumber(1), 1000)
   .addOption(rounds(3))
   .addOption(out())
   .action(action(raceMrpt));

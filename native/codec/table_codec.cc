@@ -4,7 +4,7 @@
 #include <array>
 #include <cmath>
 #include <cstring>
-#include <optional>
+#include <memory>
 
 #include "codec/estimating_codec.h"
 #include "codec/stream_scan.h"
@@ -50,7 +50,7 @@ class TableScanner final : public Scanner {
   }
 
   void scan(const ListVisit& visit, Shortlists& shortlists) override {
-    if (!space_) space_.emplace(chunk_rows_);
+    if (!space_) space_ = std::make_unique<SurvivorSpace>(chunk_rows_);
     measure_anchor(visit);
     const Columns& columns = visit.member->segment->columns();
     const Blocks stored = {columns.codes, layout_.code_bytes, columns.terms};
@@ -71,7 +71,7 @@ class TableScanner final : public Scanner {
     for (size_t i = 0; i < lists.size(); ++i) pointers_[i] = byte_pointer(lists[i].anchor);
     anchor_distances_(queries_.row(query), queries_.columns, pointers_.data(), lists.size(),
                       biases_.data());
-    if (!streams_) streams_.emplace(stream_kernel_, layout_);
+    if (!streams_) streams_ = std::make_unique<StreamScan>(stream_kernel_, layout_);
     streams_->scan(query, tables_[query].table, lists, biases_.data(), shortlists);
   }
 
@@ -161,8 +161,9 @@ class TableScanner final : public Scanner {
   size_t chunk_rows_;
   Buffer<uint8_t> entries_;
   std::vector<TableCodec::FittedTable> tables_;
-  std::optional<SurvivorSpace> space_;
-  std::optional<StreamScan> streams_;
+  // Each is made on first use.
+  std::unique_ptr<SurvivorSpace> space_;
+  std::unique_ptr<StreamScan> streams_;
   std::vector<const uint8_t*> pointers_;
   std::vector<float> biases_;
   Buffer<uint32_t> picked_;

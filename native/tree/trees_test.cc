@@ -300,6 +300,7 @@ TEST(Mrpt, ElectsTheRowsThatAPlainCountGives) {
         }
       }
       std::vector<size_t> falling;
+      falling.reserve(votes.size());
       for (const auto& [row, each] : votes) falling.push_back(each);
       std::ranges::sort(falling, std::greater());
       const auto expect_top = [&](std::span<const uint32_t> elected, size_t size) {

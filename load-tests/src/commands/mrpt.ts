@@ -11,7 +11,7 @@ import { log, printLines, withScratchFolder, writeResults } from "../toolkit.ts"
 
 /** With 60,000 rows, leaves of at most 256, 128 and 64 are at the depths 8, 9 and 10. */
 const GRIDS = {
-  nearfield: ["MRPT100", "MRPT100x128", "MRPT200x128", "MRPT250x64"],
+  nearfield: ["MRPT100x128", "MRPT200x128"],
   mrpt: [
     "autotune,trees=500",
     "trees=100,depth=8",

@@ -2,6 +2,7 @@ import type { DeviceOptions, TaskOptions } from "@nearfield/common";
 import { checkInteger, MAX_THREADS } from "@nearfield/common";
 import { Runtime } from "@nearfield/native";
 import { type LocalFiles, localFilesOf, type ObjectStore } from "@nearfield/store";
+import type { RunStore } from "./build/held-runs.ts";
 import { SharedModels } from "./catalog/shared-models.ts";
 
 /** All that a build task or a searcher works with. */
@@ -14,7 +15,10 @@ export interface Environment {
 }
 
 /** Its progress is that of the one task. */
-export interface TaskContext extends Environment, TaskOptions {}
+export interface TaskContext extends Environment, TaskOptions {
+  /** In place of the store, for the runs of map tasks. */
+  runs?: RunStore;
+}
 
 export interface ProcessOptions extends DeviceOptions {
   /** Threads for searches and builds. Default: the processors that this process may use. */

@@ -22,12 +22,12 @@ export interface OpenOptions extends ProcessOptions {
  * write creates the folder.
  */
 export async function open(location: string, options: OpenOptions = {}): Promise<Database> {
-  return openEmbedded(await openStore(location), options);
+  return openEmbedded(await openStore(location), { ...options, holdsRuns: true });
 }
 
 export function openEmbedded(
   store: ObjectStore,
-  options: OpenOptions & Pick<EngineParts, "budget" | "policy">,
+  options: OpenOptions & Pick<EngineParts, "budget" | "holdsRuns" | "policy">,
 ): EngineDatabase {
   const environment = createEnvironment(store, options);
   return new EngineDatabase({
@@ -37,6 +37,7 @@ export function openEmbedded(
     upkeep: options.upkeep === false ? "off" : "here",
     onUpkeepError: options.onUpkeepError,
     budget: options.budget,
+    holdsRuns: options.holdsRuns,
     policy: options.policy,
   });
 }

@@ -30,6 +30,7 @@ export interface EngineParts {
   /** If given, small searches are joined into batches once this many are under way. */
   batchesAtOnce?: number;
   budget?: BuildBudget;
+  holdsRuns?: Builder["holdsRuns"];
   policy?: Partial<UpkeepPolicy>;
 }
 
@@ -51,7 +52,8 @@ export class Session {
 
   constructor(parts: EngineParts) {
     const { environment, shards, batchesAtOnce, upkeep = "here", budget = DEFAULT_BUDGET } = parts;
-    this.builder = { ...environment, runner: new InProcessRunner(environment), budget };
+    const runner = new InProcessRunner(environment);
+    this.builder = { ...environment, runner, budget, holdsRuns: parts.holdsRuns };
     this.#isServer = parts.isServer;
     this.driver = parts.driver;
     this.jobs = new EngineJobs(this);

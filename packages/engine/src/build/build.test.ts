@@ -1,3 +1,4 @@
+import type { Metric } from "@nearfield/common";
 import { describe, expect, test } from "vitest";
 import { sha256 } from "../catalog/document.ts";
 import { at, clustered, flatten, named, numbered, queriesLike, shifted } from "../testing/data.ts";
@@ -91,19 +92,43 @@ describe("with a tiny budget", () => {
   });
 });
 
-async function storedBytes(index: string, options: { threads: number; seed: number }) {
-  const { space, store } = await embedded({ threads: options.threads });
+async function storedBytes(
+  index: string,
+  { seed, metric, ...options }: Parameters<typeof embedded>[0] & { seed: number; metric?: Metric },
+) {
+  const { space, store } = await embedded(options);
   const rows = clustered(2 * rowsToTrain(index) + 500);
-  const collection = await space.importVectors(rows, { index, shards: 2, seed: options.seed });
+  const collection = await space.importVectors(rows, { index, metric, shards: 2, seed });
   const keys = (await store.keys()).filter((key) => !key.includes("/manifests/"));
   const hashes = await Promise.all(keys.map(async (key) => sha256(await store.read(key))));
   return { hashes, calibration: (await collection.info()).calibration };
 }
 
-test.each(INDEXES)("$index has the same bytes with 1 thread and 2", async ({ index }) => {
-  const alone = await storedBytes(index, { threads: 1, seed: 7 });
+test.each(INDEXES)("$index has the same bytes with 1 thread and 2", async ({ index, metric }) => {
+  const alone = await storedBytes(index, { metric, threads: 1, seed: 7 });
   expect(alone.hashes.length).toBeGreaterThan(1);
-  expect(await storedBytes(index, { threads: 2, seed: 7 })).toEqual(alone);
+  expect(await storedBytes(index, { metric, threads: 2, seed: 7 })).toEqual(alone);
+});
+
+test("a small build that holds its runs stores none, and makes the same segments", async () => {
+  const build = async (holdsRuns: boolean) => {
+    const budget = { ...DEFAULT_BUDGET, rangeBytes: TINY_BUDGET.rangeBytes };
+    const { space, store } = await embedded({ budget, holdsRuns });
+    let runs = 0;
+    store.onCreate = (key, write) => {
+      if (key.includes("/run-")) runs++;
+      return write();
+    };
+    await space.importVectors(clustered(1000), { index: "IVF16,SQ4,RFlat", shards: 3 });
+    const keys = await store.keys("/segments/");
+    return {
+      runs,
+      hashes: await Promise.all(keys.map(async (key) => sha256(await store.read(key)))),
+    };
+  };
+  const stored = await build(false);
+  expect(stored.runs).toBe(4);
+  expect(await build(true)).toEqual({ ...stored, runs: 0 });
 });
 
 test("another seed trains another model", async () => {

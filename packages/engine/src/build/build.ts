@@ -14,6 +14,7 @@ import type { BuildPlan } from "./build-plan.ts";
 import { type BuildWork, runAlone, runTogether } from "./builder.ts";
 import { type CalibrateTask, readCalibration } from "./calibrate-task.ts";
 import { type DedupeTask, readDeduped } from "./dedupe-task.ts";
+import { HeldRuns } from "./held-runs.ts";
 import { countRows, type NumberedRange, splitNumbered } from "./input-range.ts";
 import { bytesOfPieces, type MapTask, readPartitions } from "./map-task.ts";
 import { type ReduceTask, readSegmentOutlines } from "./reduce-task.ts";
@@ -54,11 +55,7 @@ export async function build(work: BuildWork, job: BuildJob): Promise<Manifest> {
   if (!model) return base;
   const traits = describeSpec(model.spec, base.settings);
   const maps = mapTasks(work, { ...job, base }, model.key, traits);
-  const sized = {
-    ...work,
-    budget: { ...work.budget, segmentBytes: segmentBytesFor(work.budget, traits) },
-  };
-  const added = await (maps.length < MANY_RUNS ? mapReduce : mapReduceOnce)(sized, job, maps);
+  const added = await encodeRows(work, job, maps, traits);
   const { segments, truths } = await dedupe(
     work,
     job,
@@ -160,6 +157,23 @@ function mapTasks(
   }));
 }
 
+function encodeRows(
+  work: BuildWork,
+  job: BuildJob,
+  maps: readonly MapTask[],
+  traits: SpecTraits,
+): Promise<Reduced> {
+  const budget = { ...work.budget, segmentBytes: segmentBytesFor(work.budget, traits) };
+  if (maps.length >= MANY_RUNS) return mapReduceOnce({ ...work, budget }, job, maps);
+  const runBytes = maps.reduce(
+    (bytes, { range }) => bytes + range.rows * (ID_BYTES + traits.codeBytes + range.rowBytes),
+    0,
+  );
+  // The two reduce tasks under way would hold about as much anyway.
+  const fits = work.holdsRuns && runBytes <= 2 * work.budget.segmentBytes;
+  return mapReduce({ ...work, budget, runs: fits ? new HeldRuns() : undefined }, job, maps);
+}
+
 async function mapReduce(
   work: BuildWork,
   job: BuildJob,
@@ -200,7 +214,7 @@ async function reduce(
 ): Promise<Reduced> {
   const { store, budget, keys } = work;
   const { partitions = 0, modelKey = "" } = maps[0] ?? {};
-  const tasks = (await readPartitions(store, maps, partitions))
+  const tasks = (await readPartitions(work.runs ?? store, maps, partitions))
     .flatMap((all, partition) => {
       const shard = Math.floor((partition * base.settings.shards) / partitions);
       // One segment, unless it has many more rows than the sample foretold, as when one cell holds most.

@@ -1,5 +1,6 @@
 import { type Progress, type TaskOptions, throwIfCancelled } from "@nearfield/common";
 import type { Environment } from "../environment.ts";
+import type { RunStore } from "./held-runs.ts";
 import { runTask, type Task } from "./tasks.ts";
 
 /** Tasks that are independent of each other. */
@@ -10,6 +11,8 @@ export interface Step {
    * task, and its own progress is the step's.
    */
   tally?: Pick<Progress, "step" | "unit"> & { sizes: readonly number[] };
+  /** Only for a runner in this process. */
+  runs?: RunStore;
 }
 
 /** Where a build's tasks run. */
@@ -43,7 +46,7 @@ export class InProcessRunner implements JobRunner {
         try {
           throwIfCancelled(signal);
           const report = tally && ((progress: Progress) => tally.advance(index, progress));
-          await runTask(task, { ...this.environment, signal, onProgress: report });
+          await runTask(task, { ...this.environment, runs: step.runs, signal, onProgress: report });
           tally?.finish(index);
         } catch (error) {
           failures.push({ index, error });

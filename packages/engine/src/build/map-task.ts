@@ -1,9 +1,9 @@
 import { bytesOf } from "@nearfield/common";
 import { type Model, namingRows, type Run } from "@nearfield/native";
-import type { ObjectStore } from "@nearfield/store";
 import { loadModel } from "../catalog/open-index.ts";
 import type { TaskContext } from "../environment.ts";
 import { mapInTurns } from "../promises.ts";
+import type { RunStore } from "./held-runs.ts";
 import { type NumberedRange, numberedId, rowName, withRange } from "./input-range.ts";
 import { type TruthTask, writeTruth } from "./truth-task.ts";
 
@@ -49,10 +49,10 @@ export async function runMap(task: MapTask, context: TaskContext): Promise<void>
   });
   const run = await namingRows(encoding, (row) => rowName(range, row));
   if (task.truth) await writeTruth(task.truth, rows, context);
-  await writeRun(context.store, task.output, run);
+  await writeRun(context.runs ?? context.store, task.output, run);
 }
 
-export async function writeRun(store: ObjectStore, key: string, run: Run): Promise<void> {
+export async function writeRun(store: RunStore, key: string, run: Run): Promise<void> {
   await store.create(key, [bytesOf(BigUint64Array.from(run.pieceEnds, BigInt)), run.bytes]);
 }
 
@@ -68,7 +68,7 @@ function partitionEndsOf(model: Model, partitions: number): number[] {
 
 /** For each partition, its pieces of these runs, in their order. None is empty. */
 export async function readPartitions(
-  store: ObjectStore,
+  store: RunStore,
   runs: readonly { output: string }[],
   partitions: number,
 ): Promise<Piece[][]> {
@@ -87,7 +87,7 @@ export function bytesOfPieces(pieces: readonly Piece[]): number {
   return pieces.reduce((bytes, { length }) => bytes + length, 0);
 }
 
-async function readPieces(store: ObjectStore, key: string, partitions: number): Promise<Piece[]> {
+async function readPieces(store: RunStore, key: string, partitions: number): Promise<Piece[]> {
   const tableBytes = partitions * BigUint64Array.BYTES_PER_ELEMENT;
   const table = await store.read(key, { offset: 0, length: tableBytes });
   const ends = Array.from(new BigUint64Array(table.buffer, 0, partitions), Number);

@@ -65,7 +65,8 @@ export async function readSegmentOutlines(
 /** A function of its own, so that the pieces are garbage before the segment is written. */
 async function merge(task: ReduceTask, context: TaskContext): Promise<MergedSegment> {
   const model = await loadModel(context, task.modelKey);
-  const pieces = await mapInTurns(task.pieces, (piece) => context.store.read(piece.key, piece));
+  const runs = context.runs ?? context.store;
+  const pieces = await mapInTurns(task.pieces, (piece) => runs.read(piece.key, piece));
   return reading(
     `a run for ${task.segmentKey}`,
     model.mergePieces(pieces, { signal: context.signal }),
