@@ -5,6 +5,8 @@ import { axesToProfile, chooseSpec } from "./auto-spec.ts";
 
 test.each([
   [1e6, { dimension: 128 }, "IVF2048,PQ64x4fs,RFlat"],
+  [4e5, { dimension: 50 }, "IVF2048,SQ4,RFlat"],
+  [4e5, { dimension: 50, metric: "ip" }, "IVF2048,SQ8,RFlat"],
   [1e8, { dimension: 128 }, "IVF32768_HNSW16,PQ64x4fs,RFlat"],
   [1e6, { dimension: 128, codesOnly: true }, "IVF2048,PQ32"],
   [1e8, { dimension: 64, codesOnly: true }, "GroupedIVF131072x64_Nerror,PQ16"],

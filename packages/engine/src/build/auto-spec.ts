@@ -57,14 +57,18 @@ export function chooseSpec(settings: Settings, profile: DataProfile): string {
     return `${groupedCells(settings, profile)?.name ?? cells},PQ${bytes}`;
   }
   const reduced = reducedDimension(dimension, profile);
-  if (reduced) return `PCAR${reduced},${cells},${gridFor(reduced)},RFlat`;
-  const codec = dimension <= 64 ? gridFor(dimension) : `PQ${Math.ceil(dimension / 2)}x4fs`;
+  if (reduced) return `PCAR${reduced},${cells},${gridFor(reduced, settings)},RFlat`;
+  const codec =
+    dimension <= 64 ? gridFor(dimension, settings) : `PQ${Math.ceil(dimension / 2)}x4fs`;
   return `${cells},${codec},RFlat`;
 }
 
-/** Rows of few dimensions lie close together, and their codes are short anyway. */
-function gridFor(dimension: number): string {
-  return dimension <= 32 ? "SQ8" : "SQ4";
+/**
+ * Rows of few dimensions lie close together, and their codes are short anyway. `SQ4` clips the longest
+ * rows, which are those that win under `ip`.
+ */
+function gridFor(dimension: number, { metric }: Settings): string {
+  return dimension <= 32 || metric === "ip" ? "SQ8" : "SQ4";
 }
 
 function powerOfTwoNear(count: number): number {
